@@ -1,0 +1,26 @@
+"""The mathematics of one queueing network. The names in `__all__` are the public interface."""
+
+from psim.errors import ComputationError, InputError, PsimError, UnsupportedError
+from psim.model.flows import Arrival, Route
+from psim.model.job_class import JobClass
+from psim.model.network import Network
+from psim.model.station import Station
+from psim.solution import Estimate, Solution
+from psim.solving import solve
+from psim.version import __version__
+
+__all__ = [
+    "Arrival",
+    "ComputationError",
+    "Estimate",
+    "InputError",
+    "JobClass",
+    "Network",
+    "PsimError",
+    "Route",
+    "Solution",
+    "Station",
+    "UnsupportedError",
+    "__version__",
+    "solve",
+]

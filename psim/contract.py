@@ -1,0 +1,203 @@
+"""What a method must provide. `sweeps` and `psim.solve` use methods through this contract alone.
+
+A module that defines a method must import quickly: it imports its kernels inside the functions that need them.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.estimation.intervals import Intervals, intervals
+from psim.estimation.laws import Occupancy
+from psim.estimation.layout import Layout
+from psim.estimation.sums import Sums
+from psim.metrics import MetricKey
+from psim.model.network import Network
+from psim.solution import Estimate, Solution
+
+Options = TypeVar("Options")
+
+_BATCH_VALUES = 1 << 21
+
+
+@dataclass(frozen=True)
+class Request(Generic[Options]):
+    """Everything that determines a method's numbers. The seed is below 2**64."""
+
+    network: Network
+    options: Options
+    seed: int = 0
+
+
+class Method(ABC, Generic[Options]):
+    """`version` must rise with any change that alters the numbers of a request: stored work is found by it."""
+
+    name: str
+    guarantee: str
+    version: int
+
+    @abstractmethod
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
+        """Validate the study's blocks that the method's row in `psim.methods` names; a missing one is None.
+
+        `targets` holds `stop.metrics`. The result is None or a frozen dataclass of plain values, and is part of a
+        point's identity, except for fields declared with `compare=False`. Raise `InputError` for a bad value. A key
+        that is missing but needed belongs in `refusal`, since options are also read for methods that are not in use.
+        """
+
+    @abstractmethod
+    def refusal(self, network: Network, options: Options) -> str | None:
+        """Why the method does not cover this network, or None if it does. Cheap: no kernel, no large array."""
+
+    @abstractmethod
+    def algorithm(self, network: Network, options: Options) -> str:
+        """The name of the algorithm for a network that is not refused. Cheap."""
+
+    def gives(self, key: MetricKey, options: Options) -> bool:
+        """Whether solutions hold this metric, so that a study that asks for another is refused before it runs."""
+        return key.metric != "overflow_probability"
+
+
+class Solver(Method[Options]):
+    """A method without randomness: one task for each network."""
+
+    @abstractmethod
+    def solve(self, network: Network, options: Options) -> Solution:
+        """Raise `ComputationError` rather than return a doubtful answer."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a pilot decided; a pure function of the request, from a random stream that no replicate uses.
+
+    `steps` (the expected work of a replicate, in events) and `seconds` (the same on a nominal core, never a
+    measured time) size the tasks. Ranges are cut at multiples of `grain` where possible. `settings` is the method's
+    own, of plain lists, numbers and text.
+    """
+
+    steps: float
+    seconds: float
+    grain: int = 1
+    settings: dict[str, Any] = field(default_factory=dict)
+
+
+Planned = tuple[Request[Options], Plan]
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Consecutive replicates: `values` is (replicates, columns of the layout), `states` is (replicates, stations)."""
+
+    values: NDArray[np.float64]
+    occupancy: Occupancy | None = None
+    states: NDArray[np.integer] | None = None
+
+
+@dataclass(frozen=True)
+class Tally:
+    """The mergeable summary of any number of replicates."""
+
+    sums: Sums
+    occupancy: Occupancy | None
+
+    @classmethod
+    def merge(cls, pieces: Sequence[Tally]) -> Tally:
+        seen = [piece.occupancy for piece in pieces if piece.occupancy is not None]
+        return cls(Sums.merge([piece.sums for piece in pieces]), Occupancy.merge(seen) if seen else None)
+
+
+@dataclass(frozen=True)
+class CouplingTimes:
+    """True coupling times in steps, of a chain that makes `event_rate` steps per unit of model time."""
+
+    steps: NDArray[np.int64]
+    event_rate: float
+
+
+class Sampler(Method[Options]):
+    """A method that averages independent replicates, each a pure function of (request, its index)."""
+
+    default_samples = 1000
+    family_size = 1
+
+    @abstractmethod
+    def plan(self, request: Request[Options]) -> Plan:
+        """Run the pilot."""
+
+    @abstractmethod
+    def layout(self, request: Request[Options], plan: Plan) -> Layout:
+        """The meaning of the columns. Cheap, and without kernels: the client calls it for every point."""
+
+    @abstractmethod
+    def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
+        """Replicates `start` to `stop - 1`, all of them or a `ComputationError`.
+
+        Kernels return within about 50 ms, and `psim.interrupt.checkpoint()` is called between them.
+        """
+
+    def coupling_samples(self, request: Request[Options]) -> int:
+        """How many coupling times the request asks for."""
+        return 0
+
+    def coupling_times(self, request: Request[Options], plan: Plan, start: int, stop: int) -> CouplingTimes:
+        """Coupling times number `start` to `stop - 1`. Only called if `coupling_samples` is above 0."""
+        raise NotImplementedError(f"method {self.name} has no coupling times")
+
+    def review(
+        self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
+    ) -> Solution:
+        """Add the method's own messages, or its doubts as `status="imprecise"`."""
+        return draft
+
+    def family(self, request: Request[Options]) -> Hashable | None:
+        """Requests with equal families are cheaper together than alone; None if there is no such gain. Cheap.
+
+        The three `..._together` methods get up to `family_size` requests of one family, and give each exactly the
+        numbers that it gets alone. If one raises, the caller tries its requests one by one to find the culprit.
+        """
+        return None
+
+    def plan_together(self, requests: Sequence[Request[Options]]) -> list[Plan]:
+        return [self.plan(request) for request in requests]
+
+    def draw_together(self, members: Sequence[Planned[Options]], start: int, stop: int) -> list[Draws]:
+        return [self.draw(request, plan, start, stop) for request, plan in members]
+
+    def coupling_together(self, members: Sequence[Planned[Options]], start: int, stop: int) -> list[CouplingTimes]:
+        return [self.coupling_times(request, plan, start, stop) for request, plan in members]
+
+    def tally(
+        self, members: Sequence[Planned[Options]], start: int, stop: int, keep_states: bool = False
+    ) -> list[tuple[Tally, NDArray[np.integer] | None]]:
+        """Draw and sum a range of replicates in bounded memory, for one request or one family.
+
+        The states come too if they are asked for and the method has any.
+        """
+        layouts = [self.layout(request, plan) for request, plan in members]
+        grain = max(plan.grain for _, plan in members)
+        batch = max(1, _BATCH_VALUES // sum(len(layout.low) for layout in layouts) // grain) * grain
+        totals: list[list[Tally]] = [[] for _ in members]
+        states: list[list[NDArray[np.integer]]] = [[] for _ in members]
+        for first in range(start, stop, batch):
+            drawn = self.draw_together(members, first, min(first + batch, stop))
+            for total, kept, layout, draws in zip(totals, states, layouts, drawn, strict=True):
+                total[:] = [Tally.merge([*total, Tally(Sums.of(draws.values, layout), draws.occupancy)])]
+                if keep_states and draws.states is not None:
+                    kept.append(draws.states)
+        return [(total[0], np.concatenate(kept) if kept else None) for total, kept in zip(totals, states, strict=True)]
+
+    def conclude(self, request: Request[Options], plan: Plan, tally: Tally, confidence: float) -> Solution:
+        """Turn the tally of replicates 0 to n - 1 into estimates."""
+        layout, network, count = self.layout(request, plan), request.network, tally.sums.count
+        found = intervals(tally.sums, layout, confidence)
+        columns = (column.tolist() for column in (found.estimate, found.std_error, found.low, found.high))
+        estimates = {each.key: Estimate(*row) for each, *row in zip(layout.estimands, *columns, strict=True)}
+        laws = None if tally.occupancy is None else tally.occupancy.laws(tuple(network.index), count, confidence)
+        draft = Solution(estimates, self.name, self.algorithm(network, request.options), self.guarantee, laws, count)
+        return self.review(request, plan, tally, found, draft)

@@ -1,0 +1,65 @@
+"""The errors that psim raises on purpose."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable
+from types import TracebackType
+
+KeyPath = tuple[str | int, ...]
+
+
+class PsimError(Exception):
+    """An error whose message is meant for the user, without a traceback."""
+
+
+class InputError(PsimError, ValueError):
+    """Bad input: the key that holds it, the cause and, if known, where it was typed."""
+
+    def __init__(self, cause: str, *path: str | int) -> None:
+        super().__init__(cause)
+        self.cause = cause
+        self.path: KeyPath = path
+        self.origin = ""
+
+    def __str__(self) -> str:
+        return ": ".join(part for part in (self.origin, format_path(self.path), self.cause) if part)
+
+
+class UnsupportedError(InputError):
+    """A valid network that the requested method does not cover."""
+
+
+class ComputationError(PsimError, RuntimeError):
+    """A method could not reach a trustworthy answer, and so gives none."""
+
+
+class under:
+    """Context that prefixes the key of any `InputError` raised inside it."""
+
+    def __init__(self, *path: str | int) -> None:
+        self.path = path
+
+    def __enter__(self) -> None:
+        return None
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: TracebackType | None) -> None:
+        if isinstance(error, InputError):
+            error.path = self.path + error.path
+
+
+def format_path(path: KeyPath) -> str:
+    """Spell a key as users write it: `network.routes[0].to`."""
+    return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence with the near miss for `word`, or else the valid choices."""
+    names = list(choices)
+    by_lower = {name.lower(): name for name in names}
+    close = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    if close:
+        return f'Did you mean "{by_lower[close[0]]}"?'
+    if not names:
+        return "There are none."
+    return f"Choose from: {', '.join(names[:20])}{', ...' if len(names) > 20 else ''}."

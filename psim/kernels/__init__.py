@@ -1,0 +1,1 @@
+"""What all compiled code shares. Importing a module of this folder imports numba."""

@@ -1,0 +1,73 @@
+"""The table of methods, and the choice of one for a network."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from psim import fields
+from psim.contract import Method
+from psim.errors import InputError, UnsupportedError
+from psim.metrics import MetricKey
+from psim.model.network import Network
+
+
+@dataclass(frozen=True)
+class Row:
+    """Where a method is defined, the top-level study keys that hold its options, and whether `auto` may pick it."""
+
+    location: str
+    blocks: tuple[str, ...] = ()
+    automatic: bool = False
+
+
+METHODS = {
+    "perfect": Row("psim.perfect.method:PERFECT", ("sampler",), automatic=True),
+}
+
+BLOCKS = tuple(dict.fromkeys(block for row in METHODS.values() for block in row.blocks))
+
+
+@functools.cache
+def load(name: str) -> Method[Any]:
+    module, attribute = METHODS[name].location.split(":")
+    method: Method[Any] = getattr(importlib.import_module(module), attribute)
+    return method
+
+
+def choose(
+    name: object, network: Network, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...] = ()
+) -> tuple[Method[Any], Any]:
+    """The named method and its options, or for `auto` the first that covers the network. There is no fallback."""
+    name = fields.choice(name, ("auto", *METHODS), "method")
+
+    def options_of(candidate: str) -> Any:
+        return load(candidate).read_options({key: blocks.get(key) for key in METHODS[candidate].blocks}, targets)
+
+    def objection(candidate: str) -> str | None:
+        method, options = load(candidate), options_of(candidate)
+        missing = (f'it does not give "{key}"' for key in targets if not method.gives(key, options))
+        return method.refusal(network, options) or next(missing, None)
+
+    for block in BLOCKS:  # a misspelt key is an error even if its method is not the one in use
+        if blocks.get(block) is not None:
+            options_of(next(owner for owner, row in METHODS.items() if block in row.blocks))
+    objections = {}
+    for candidate in [key for key, row in METHODS.items() if row.automatic] if name == "auto" else [name]:
+        reason = objection(candidate)
+        if reason is None:
+            return load(candidate), options_of(candidate)
+        objections[candidate] = reason
+    others = []
+    for candidate in METHODS:
+        try:
+            if candidate not in objections and objection(candidate) is None:
+                others.append(candidate)
+        except InputError:
+            continue
+    reasons = "; ".join(f"{candidate} does not apply: {reason.rstrip('.')}" for candidate, reason in objections.items())
+    advice = f"These methods do: {', '.join(others)}" if others else "No other method does"
+    raise UnsupportedError(f"{reasons}. {advice}", "method")

@@ -1,0 +1,38 @@
+"""A class of jobs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from psim import fields
+from psim.errors import InputError
+
+
+@dataclass(frozen=True)
+class JobClass:
+    """With a `population`, a closed class: its jobs start at the station `reference`, where its throughput is read.
+
+    Without one, the class holds the jobs that arrive in it or that routes turn into it.
+    """
+
+    name: str
+    population: int | None = None
+    reference: str | None = None
+
+    def __post_init__(self) -> None:
+        fields.assign(self, name=fields.name(self.name))
+        if self.population is not None:
+            fields.assign(self, population=fields.integer(self.population, "population", minimum=1))
+            if self.reference is None:
+                raise InputError("a class with a population needs the station where its jobs start", "reference")
+            fields.assign(self, reference=fields.name(self.reference, "reference"))
+        elif self.reference is not None:
+            raise InputError("only a class with a population has a reference station", "reference")
+
+    @classmethod
+    def from_dict(cls, name: str, data: object) -> JobClass:
+        return cls(name, **fields.record(data, ("population", "reference")))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {} if self.population is None else {"population": self.population, "reference": self.reference}

@@ -1,0 +1,138 @@
+"""A station: servers and their buffer."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from psim import fields
+from psim.errors import InputError, under
+from psim.model.distributions import Distribution, Exponential, positive_list, read_distribution
+
+DISCIPLINES = ("fcfs", "ps", "lcfs_pr")
+
+Value = TypeVar("Value")
+
+
+class ByClass(Mapping[str, Value]):
+    """A frozen mapping from the name of a job class to a value."""
+
+    def __init__(self, given: Mapping[Any, Any], read: Callable[[Any], Value]) -> None:
+        if not given:
+            raise InputError("the mapping by class is empty")
+        self._values: dict[str, Value] = {}
+        for job_class, value in given.items():
+            with under(str(job_class)):
+                self._values[fields.name(job_class)] = read(value)
+
+    def __getitem__(self, job_class: str) -> Value:
+        return self._values[job_class]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._values.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._values)
+
+
+@dataclass(frozen=True)
+class Station:
+    """Give one of `rate` (of one server), `rates` (in total, with 1, 2, .. jobs; the last repeats) and `service`.
+
+    `capacity` counts all jobs present, those in service included. It and `servers` may be `math.inf`.
+    """
+
+    name: str
+    rate: float | Mapping[str, float] | None = None
+    rates: tuple[float, ...] | None = None
+    service: Distribution | Mapping[str, Distribution] | None = None
+    servers: int | float = 1
+    capacity: int | float = math.inf
+    discipline: str = "fcfs"
+
+    def __post_init__(self) -> None:
+        fields.assign(
+            self,
+            name=fields.name(self.name),
+            servers=fields.integer_or_infinity(self.servers, "servers"),
+            capacity=fields.integer_or_infinity(self.capacity, "capacity"),
+            discipline=fields.choice(self.discipline, DISCIPLINES, "discipline"),
+        )
+        if self.name == "network":
+            raise InputError('the name "network" is kept for the rows of the whole network')
+        given = [key for key in ("rate", "rates", "service") if getattr(self, key) is not None]
+        if len(given) != 1:
+            raise InputError(f"give exactly one of rate, rates and service; found {' and '.join(given) or 'none'}")
+        if self.rates is not None:
+            fields.assign(self, rates=positive_list(self.rates, "rates"))
+            if self.servers != 1:
+                raise InputError("rates is the total rate of the station, so it cannot go with servers", "servers")
+        elif self.rate is not None:
+            with under("rate"):
+                read = fields.positive
+                fields.assign(
+                    self, rate=ByClass(self.rate, read) if isinstance(self.rate, Mapping) else read(self.rate)
+                )
+        else:
+            with under("service"):
+                fields.assign(self, service=_read_service(self.service))
+
+    @classmethod
+    def from_dict(cls, name: str, data: object) -> Station:
+        return cls(name, **fields.record(data, ("rate", "rates", "service", "servers", "capacity", "discipline")))
+
+    def to_dict(self) -> dict[str, Any]:
+        speed: dict[str, Any]
+        if self.rates is not None:
+            speed = {"rates": list(self.rates)}
+        elif self.service is None:
+            speed = {"rate": dict(self.rate) if isinstance(self.rate, Mapping) else self.rate}
+        elif isinstance(self.service, Mapping):
+            speed = {"service": {job_class: law.to_dict() for job_class, law in self.service.items()}}
+        else:
+            speed = {"service": self.service.to_dict()}
+        return speed | {"servers": self.servers, "capacity": self.capacity, "discipline": self.discipline}
+
+    @property
+    def is_finite(self) -> bool:
+        return self.capacity != math.inf
+
+    @property
+    def is_exponential(self) -> bool:
+        """Whether service is memoryless and the same for every class, so that `total_rate` says it all."""
+        return self.rates is not None or isinstance(self.rate, float) or isinstance(self.service, Exponential)
+
+    @property
+    def by_class(self) -> Mapping[str, object] | None:
+        """`rate` or `service`, where it is given for each class."""
+        speed = self.rate or self.service
+        return speed if isinstance(speed, Mapping) else None
+
+    def service_time(self, job_class: str | None = None) -> Distribution:
+        """The law of one service. With `rates` it is a unit of work, which the station does at `total_rate`."""
+        speed = self.rate or self.service or 1.0
+        law = speed[str(job_class)] if isinstance(speed, Mapping) else speed
+        return law if isinstance(law, Distribution) else Exponential(law)
+
+    def total_rate(self, jobs: int) -> float:
+        """The rate at which services end with `jobs` present and none blocked. Only if `is_exponential`."""
+        if self.rates is not None:
+            return self.rates[min(jobs, len(self.rates)) - 1] if jobs else 0.0
+        rate = self.service.rate if isinstance(self.service, Exponential) else self.rate
+        if not isinstance(rate, float):
+            raise TypeError(f'station "{self.name}" has no single exponential rate')
+        return rate * min(jobs, self.servers)
+
+
+def _read_service(value: object) -> Distribution | ByClass[Distribution]:
+    if isinstance(value, Mapping) and value and all(isinstance(law, Mapping | Distribution) for law in value.values()):
+        return ByClass(value, read_distribution)
+    return read_distribution(value)
