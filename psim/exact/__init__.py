@@ -1,0 +1,1 @@
+"""Exact solutions: traffic equations, product forms and the Markov chain."""
