@@ -1,0 +1,1 @@
+"""Perfect sampling: exact stationary states, and the windows that start from them."""

@@ -1,0 +1,101 @@
+"""Monotone coupling: the trajectories from the empty and the full state enclose all others.
+
+`capacities[member, station]` describes the members of a family that walk together.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.errors import ComputationError
+from psim.perfect.events import BLOCK, LANES, SAMPLE_STREAM, Events
+from psim.perfect.walkers import Walkers, batch_size
+
+Integers = NDArray[np.int64]
+
+
+def couple_from_the_past(
+    events: Events, capacities: Integers, seed: int, replicates: Integers, horizon: int, growth: float, limit: int
+) -> Integers:
+    """Exact `states[replicate, member, station]` at time 0 (Propp and Wilson, 1996).
+
+    Replicates whose bounds still differ at time 0 start again, `growth` times as far back, with the same events for
+    the steps already seen. The schedule affects the cost alone.
+    """
+    limits, extremes = _extremes(capacities)
+    states = np.empty((len(replicates), *capacities.shape), np.int64)
+    pending, size = np.arange(len(replicates)), batch_size(*limits.shape[::-1], legs=8)
+    while True:
+        horizon = _whole_blocks(min(horizon, limit))
+        unsettled = []
+        for first in range(0, len(pending), size):
+            batch = pending[first : first + size]
+            walkers = Walkers(events, limits, extremes, seed, SAMPLE_STREAM, replicates[batch])
+            walkers.advance(-horizon, 0)
+            bounds = walkers.states
+            states[batch] = bounds[:, ::2]
+            unsettled.append(batch[(bounds[:, ::2] != bounds[:, 1::2]).any(axis=(1, 2))])
+        pending = np.concatenate(unsettled)
+        if not len(pending):
+            return states
+        if horizon >= limit:
+            raise _no_meeting(limit)
+        horizon = int(horizon * growth) + 1
+
+
+def meeting_times(
+    events: Events, capacities: Integers, seed: int, stream: int, replicates: Integers, limit: int
+) -> Integers:
+    """`steps[replicate, member]` until the two trajectories first agree, going forward from time 0."""
+    size = batch_size(capacities.shape[1], 2 * len(capacities), legs=32)
+    batches = [replicates[first : first + size] for first in range(0, len(replicates), size)]
+    return np.concatenate([_meet(events, capacities, seed, stream, batch, limit) for batch in batches])
+
+
+def _meet(events: Events, capacities: Integers, seed: int, stream: int, replicates: Integers, limit: int) -> Integers:
+    from psim.perfect.meeting import find_meetings
+
+    limits, states = _extremes(capacities)
+    stations = capacities.shape[1]
+    times = np.zeros((len(replicates), len(capacities)), np.int64)
+    pair = np.zeros((stations + 1, LANES), np.int64)
+    pending, step = np.arange(len(replicates)), 0
+    while True:
+        walkers = Walkers(events, limits, states, seed, stream, replicates[pending])
+        chain = (events.rules, events.lists, events.boundaries, walkers.seed, walkers.indices)
+        found = times[pending]
+        apart = np.ones(len(pending), bool)
+        while 8 * np.count_nonzero(apart) > 7 * len(pending):  # then regroup those that are left
+            if step >= limit:
+                raise _no_meeting(limit)
+            stride = _whole_blocks(max(4 * stations, min(step // 512, 4096)))
+            trail = walkers.record(step, stride, max(256, step // 6) // stride + 1)
+            find_meetings(*chain, walkers.by_replicate(trail), capacities, step, stride, found, pair)
+            step += (trail.shape[2] - 1) * stride
+            apart = ~found.all(axis=1)
+        times[pending] = found
+        if found.max() > limit:
+            raise _no_meeting(limit)
+        if not apart.any():
+            return times
+        pending, states = pending[apart], walkers.states[apart]
+
+
+def _extremes(capacities: Integers) -> tuple[Integers, Integers]:
+    """The capacities of each copy, and its first state: empty and full for each member in turn."""
+    limits = capacities.repeat(2, axis=0)
+    states = limits[None].copy()
+    states[:, ::2] = 0
+    return limits, states
+
+
+def _whole_blocks(steps: int) -> int:
+    return -(-steps // BLOCK) * BLOCK
+
+
+def _no_meeting(limit: int) -> ComputationError:
+    return ComputationError(
+        f"the trajectories from the empty and the full network did not meet within {limit:,} steps, and leaving "
+        "such a sample out would bias the rest. Raise sampler.max_horizon, or lower the capacities"
+    )

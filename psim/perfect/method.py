@@ -1,0 +1,110 @@
+"""`method: perfect`: an algorithm draws exact stationary states, and a window from each gives a replicate."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
+from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler, Tally
+from psim.errors import UnsupportedError
+from psim.estimation.intervals import Intervals
+from psim.estimation.layout import Layout
+from psim.metrics import MetricKey
+from psim.model.network import Network
+from psim.perfect.algorithm import Algorithm, Requests
+from psim.perfect.algorithms import ALGORITHMS, choose
+from psim.perfect.columns import layout_of
+from psim.perfect.options import SamplerOptions
+from psim.perfect.walkers import GRAIN
+from psim.perfect.window import measure, window_seconds, window_steps
+from psim.solution import Solution
+
+Members = Sequence[Planned[SamplerOptions]]
+
+FEW_HITS = 10
+_SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
+_GRAIN_SECONDS = 1.0
+
+
+class Perfect(Sampler[SamplerOptions]):
+    name = "perfect"
+    guarantee = "unbiased"
+    version = 1
+    family_size = 16
+
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SamplerOptions:
+        return SamplerOptions.read(blocks.get("sampler"), ALGORITHMS)
+
+    def refusal(self, network: Network, options: SamplerOptions) -> str | None:
+        try:
+            choose(network, options)
+        except UnsupportedError as error:
+            return error.cause
+        return None
+
+    def algorithm(self, network: Network, options: SamplerOptions) -> str:
+        return choose(network, options).name
+
+    def family(self, request: Request[SamplerOptions]) -> Hashable | None:
+        algorithm = choose(request.network, request.options)
+        shared = algorithm.family(request.network)
+        return None if shared is None else (algorithm.name, shared, request.seed, request.options.max_horizon)
+
+    def layout(self, request: Request[SamplerOptions], plan: Plan) -> Layout:
+        return layout_of(request.network)
+
+    def coupling_samples(self, request: Request[SamplerOptions]) -> int:
+        return request.options.coupling_samples
+
+    def plan(self, request: Request[SamplerOptions]) -> Plan:
+        return self.plan_together([request])[0]
+
+    def draw(self, request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> Draws:
+        return self.draw_together([(request, plan)], start, stop)[0]
+
+    def coupling_times(self, request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> CouplingTimes:
+        return self.coupling_together([(request, plan)], start, stop)[0]
+
+    def plan_together(self, requests: Requests) -> list[Plan]:
+        plans = []
+        for request, pilot in zip(requests, _algorithm(requests).pilots(requests), strict=True):
+            window = window_steps(request.network, request.options.window, pilot.memory)
+            seconds = pilot.seconds + window_seconds(request.network, window)
+            grain = GRAIN if seconds * GRAIN < _GRAIN_SECONDS else GRAIN // 4
+            plans.append(Plan(pilot.steps + window, seconds, grain, {"window": window, "schedule": pilot.schedule}))
+        return plans
+
+    def draw_together(self, members: Members, start: int, stop: int) -> list[Draws]:
+        requests = [request for request, _ in members]
+        states = _algorithm(requests).states(requests, _settings(members, "schedule"), start, stop)
+        networks = [request.network for request in requests]
+        return measure(networks, states, _settings(members, "window"), requests[0].seed, start)
+
+    def coupling_together(self, members: Members, start: int, stop: int) -> list[CouplingTimes]:
+        requests = [request for request, _ in members]
+        return _algorithm(requests).coupling_times(requests, _settings(members, "schedule"), start, stop)
+
+    def review(
+        self, request: Request[SamplerOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
+    ) -> Solution:
+        estimates = dict(draft.estimates)
+        for (key, estimate), hits in zip(draft.estimates.items(), found.hits.tolist(), strict=True):
+            if key.metric == "loss_probability" and estimate.ci_high > 1:  # its column is a rate, which can pass 1
+                estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
+            if hits < min(FEW_HITS, tally.sums.count / 2):
+                seen = f"rests on about {max(1, round(hits))} of the samples" if hits else "never seen"
+                advice = "try method: splitting" if key.metric in _SPLITTING_METRICS else "take more samples"
+                estimates[key] = estimate._replace(message=f"{seen}: trust only the interval, or {advice}")
+        return dataclasses.replace(draft, estimates=estimates)
+
+
+def _algorithm(requests: Requests) -> Algorithm:
+    return choose(requests[0].network, requests[0].options)
+
+
+def _settings(members: Members, key: str) -> list[Any]:
+    return [plan.settings[key] for _, plan in members]
+
+
+PERFECT = Perfect()

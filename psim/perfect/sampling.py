@@ -1,0 +1,44 @@
+"""Exact stationary states of one network, in this process."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim import fields
+from psim.contract import Request
+from psim.errors import InputError
+from psim.model.network import Network
+from psim.perfect.algorithms import ALGORITHMS, choose
+from psim.perfect.options import SamplerOptions
+
+_MOST_VALUES = 2**31
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`states[k, i]` is the number of jobs at `stations[i]` in sample k."""
+
+    states: NDArray[np.int64]
+    stations: tuple[str, ...]
+    algorithm: str
+
+
+def sample(
+    network: Network, samples: int = 1000, seed: int = 1, *, algorithm: str = "auto", max_horizon: int | None = None
+) -> Samples:
+    """Independent draws from the stationary law: the states that a study with this seed starts its windows from.
+
+    `algorithm` and `max_horizon` are those of a study's `sampler` block.
+    """
+    if not isinstance(network, Network):
+        raise InputError("expected a psim.Network; build one with psim.Network.from_dict", "network")
+    count = fields.integer(samples, "samples", minimum=1, maximum=_MOST_VALUES // len(network.stations))
+    options = SamplerOptions.read({"algorithm": algorithm, "max_horizon": max_horizon}, ALGORITHMS)
+    requests = [Request(network, options, fields.seed(seed, "seed"))]
+    chosen = choose(network, options)
+    (pilot,) = chosen.pilots(requests)
+    (states,) = chosen.states(requests, [pilot.schedule], 0, count)
+    return Samples(states, tuple(network.index), chosen.name)

@@ -1,0 +1,181 @@
+"""Replicates on the move: their states as the kernels want them, and the choice of a kernel.
+
+A replicate has several copies, which see the same events: a lower and an upper state, say, for each capacity of a
+family. 32 replicates make a group, stored as one tile for each copy; a tile has a row of 32 lanes for each station,
+and one for the outside. Both kernels give the same states.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim import interrupt
+from psim.perfect.events import BLOCK, FEW_EVENTS, LANES, Events
+
+States = NDArray[np.signedinteger]
+
+GRAIN = 4 * LANES
+_CHUNK = 64  # steps whose events are drawn at once
+_CALL_SECONDS = 0.02
+_TRAIL_BYTES = 1 << 22
+_MOST_LEGS = 1 << 14
+_STREAM_SHIFT = 48
+_LARGEST_FAMILY_NETWORK = 4096
+
+
+def masked_seconds(events: Events, copies: int) -> float:
+    """The cost of a step of one replicate on a nominal core."""
+    passes = len(events.rules) + 1.5 * events.list_work[0]
+    return 1e-9 * (0.3 + 0.02 * min(len(events.rules), FEW_EVENTS) + 0.04 * copies * passes)
+
+
+def indexed_seconds(events: Events, copies: int) -> float:
+    in_lists, in_a_step = events.list_work
+    return 1e-9 * ((2.5 if copies <= 2 else 3.0) + (4 + 1.5 * in_a_step if in_lists else 0))
+
+
+def step_seconds(events: Events, copies: int) -> float:
+    return min(masked_seconds(events, copies), indexed_seconds(events, copies))
+
+
+def prefers_masks(events: Events, copies: int) -> bool:
+    return masked_seconds(events, copies) < indexed_seconds(events, copies)
+
+
+def parties(events: Events, stations: int, steps: list[float], copies: int) -> list[list[int]]:
+    """Split the members of a family, which need `steps` each, into those that walk together, at the least cost."""
+    order = sorted(range(len(steps)), key=steps.__getitem__)
+    alone, shared = step_seconds(events, copies), indexed_seconds(events, LANES)
+    best, size, total = 0.0, 0, 0.0
+    for place, member in enumerate(order[: LANES // 2] if stations <= _LARGEST_FAMILY_NETWORK else ()):
+        total += steps[member] * alone
+        if place and total - steps[member] * shared > best:
+            best, size = total - steps[member] * shared, place + 1
+    return ([order[:size]] if size else []) + [[member] for member in order[size:]]
+
+
+def batch_size(stations: int, copies: int, legs: int = 1) -> int:
+    """How many replicates to walk at once, for their states at `legs` moments to stay in the cache."""
+    fitting = _TRAIL_BYTES // (2 * (stations + 1) * copies * legs)
+    return max(LANES if copies * stations > 256 else GRAIN, min(fitting, 1 << 14) // GRAIN * GRAIN)
+
+
+class Walkers:
+    """Replicates number `replicates` of a stream, from `states[replicate, copy, station]` (broadcast if need be).
+
+    `capacities[copy, station]` sets the integer type, with room to spare, so it must be finite.
+    """
+
+    def __init__(
+        self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
+    ) -> None:
+        self.events, self.seed = events, np.uint64(seed)
+        self.count, (self.copies, self.stations) = len(replicates), capacities.shape
+        self.masked = self.copies <= 2 and prefers_masks(events, self.copies)
+        self.masked = self.masked and bool((capacities[0] == capacities[-1]).all())
+        self.width = self.copies if self.masked else next(width for width in (2, 16, 32) if width >= self.copies)
+        self.groups = -(-self.count // LANES)
+        self.indices = np.zeros((self.groups, LANES), np.uint64)
+        self.indices.reshape(-1)[: self.count] = replicates + (stream << _STREAM_SHIFT)
+        largest = int(capacities.max())
+        self.kind = np.int16 if largest < 2**15 - 1 else np.int32 if largest < 2**31 - 1 else np.int64
+        self.capacities = self.pack(capacities[None], 1, self.kind)
+        self.capacities[:, -1] = np.iinfo(self.kind).max
+        self.tiles = self.pack(states, self.groups, self.kind)
+        self._seconds = (masked_seconds if self.masked else indexed_seconds)(events, self.copies)
+        self._cells = _aligned((_CHUNK, LANES), np.uint16)
+        self._drawn = _aligned((GRAIN // LANES if self.masked else 1, _CHUNK, LANES), events.lookup.dtype)
+        self._space: NDArray[Any] = np.empty(0, self.kind)
+
+    def pack(self, values: States, groups: int, kind: Any) -> States:
+        """Tiles from `values[replicate, copy, row]`, with one more row. Lanes that are not in use hold 0."""
+        tiles = _aligned((groups * self.width, values.shape[2] + 1, LANES), kind)
+        if len(values) > 1:
+            padded = np.zeros((groups * LANES, *values.shape[1:]), kind)
+            padded[: len(values)] = values
+            values = padded.reshape(groups, LANES, *values.shape[1:])
+        if self.masked:
+            self.by_replicate(tiles)[:, 0, :, : self.copies, :-1] = values
+        else:
+            spread = np.broadcast_to(values, (groups, LANES, self.copies, values.shape[-1]))
+            target = self.by_replicate(tiles)[:, :, :, : self.copies, :-1]
+            target[...] = spread.reshape(target.shape)
+        return tiles
+
+    def by_replicate(self, tiles: NDArray[Any]) -> NDArray[Any]:
+        """A view of `tiles[tile, row, .., lane]` as [group, a, b, copy, row, ..]; (a, b) count a group's replicates."""
+        inner = range(2, tiles.ndim)
+        if self.masked:
+            split = tiles.reshape(-1, self.width, *tiles.shape[1:-1], 1, LANES)
+            return split.transpose(0, -2, -1, 1, *inner)
+        split = tiles.reshape(-1, self.width, *tiles.shape[1:-1], LANES // self.width, self.width)
+        return split.transpose(0, 1, -2, -1, *inner)
+
+    def unpack(self, tiles: NDArray[Any]) -> NDArray[Any]:
+        """[replicate, copy, row] from tiles."""
+        return self.by_replicate(tiles)[:, :, :, : self.copies].reshape(-1, self.copies, tiles.shape[1])[: self.count]
+
+    def lane_owners(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The replicate (its place among these) and the copy of each [tile, lane]. Spare lanes count on beyond them."""
+        tile, lane = np.arange(len(self.tiles))[:, None], np.arange(LANES)
+        if self.masked:
+            return tile // self.width * LANES + lane, tile % self.width + 0 * lane
+        return np.divmod(tile * LANES + lane, self.width)
+
+    @property
+    def states(self) -> States:
+        return self.unpack(self.tiles[:, :-1])
+
+    @functools.cached_property
+    def _steps_in_a_call(self) -> int:
+        return math.ceil(_CALL_SECONDS / (self._seconds * max(self.count, LANES) * _CHUNK)) * _CHUNK
+
+    def advance(self, start: int, stop: int) -> None:
+        """Make steps `start` to `stop - 1`. Both are multiples of `BLOCK`."""
+        no_trail = np.empty((0, 0, 0, LANES), self.kind)
+        for first in range(start, stop, self._steps_in_a_call):
+            steps = min(self._steps_in_a_call, stop - first)
+            self._walk(first, steps, steps, no_trail)
+
+    def record(self, start: int, stride: int, legs: int) -> States:
+        """Advance by at most `legs` legs of `stride` steps: as many as suit one call, and at least one if any.
+
+        Return `trail[tile, station, entry, lane]`, whose entry k is the state after k legs. The next call reuses it.
+        """
+        assert start % BLOCK == stride % BLOCK == 0
+        fitting = max(8, _TRAIL_BYTES // self.tiles.nbytes) & ~1  # an odd number of entries spreads over the cache
+        legs = min(legs, fitting, _MOST_LEGS, max(1, self._steps_in_a_call // stride))
+        shape = (len(self.tiles), self.stations, legs + 1, LANES)
+        if len(self._space) < math.prod(shape):
+            self._space = _aligned((math.prod(shape),), self.kind, np.empty)
+        trail = self._space[: math.prod(shape)].reshape(shape)
+        trail[:, :, 0] = self.tiles[:, :-1]
+        if legs:
+            self._walk(start, legs * stride, stride, trail)
+        return trail
+
+    def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
+        events = self.events
+        chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)
+        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, self._cells, self._drawn)
+        interrupt.checkpoint()
+        if self.masked:
+            from psim.perfect import masked_walk
+
+            masked_walk.walk(*arguments)
+        else:
+            from psim.perfect import indexed_walk
+
+            indexed_walk.walk(*arguments, (0,) * self.width, events.list_work[0] > 0)
+
+
+def _aligned(shape: tuple[int, ...], kind: Any, allocate: Any = np.zeros) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no row of a tile lies across two."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    space = allocate(size + 64, np.uint8)
+    return np.ndarray(shape, kind, space, -space.ctypes.data % 64)
