@@ -61,7 +61,7 @@ class Batch:
 class Moves:
     """The transitions of a space. On the way it adds up, in `counts`, how fast things happen in each state.
 
-    Its keys are (`departures`, `losses`, `removals` or `cut_off`, station) and (`admissions` or `exits`, -1).
+    Its keys are (`departures`, `losses` or `removals`, station) and (`admissions` or `exits`, -1).
     """
 
     def __init__(self, space: Space, size: int) -> None:
@@ -171,9 +171,7 @@ class Moves:
     def _enter(self, batch: Batch, chosen: NDArray[np.int32]) -> None:
         entering = chosen >= 0
         for i, ceiling in self.space.ceilings.items():
-            cut_off = (chosen == i) & (batch.state[:, i] == ceiling)
-            self._count("cut_off", i, batch, cut_off)
-            entering &= ~cut_off
+            entering &= (chosen != i) | (batch.state[:, i] < ceiling)
         batch.state[entering, chosen[entering]] += 1
 
     def _fill_vacancy(self, batch: Batch, j: int) -> Iterator[Batch]:

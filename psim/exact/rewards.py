@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from psim.exact.chain import Chain
+from psim.exact.measures import Measures
 from psim.exact.moves import Floats
 from psim.model import structure
 
@@ -41,3 +42,17 @@ def network_rewards(chain: Chain) -> dict[str, Floats]:
         "loss_rate": sum(losses, np.zeros(len(chain.states))),
         "entries": entries,
     }
+
+
+def chain_measures(chain: Chain) -> Measures:
+    network, law = chain.space.network, chain.probabilities
+    measures = Measures(network)
+    for i, station in enumerate(network.stations):
+        means = {name: float(law @ values) for name, values in station_rewards(chain, i).items()}
+        measures.jobs[i], measures.utilization[i] = means["mean_jobs"], means["utilization"]
+        measures.throughput[i], measures.visits[i] = means["throughput"], means["visits"]
+        measures.losses[i], measures.p_blocked[i] = means["loss_rate"], means["p_blocked"]
+        measures.laws[station.name] = np.bincount(chain.jobs[:, i], law).astype(np.float64)
+    overall = network_rewards(chain)
+    measures.completions[0], measures.entries[0] = law @ overall["throughput"], law @ overall["entries"]
+    return measures

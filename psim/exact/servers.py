@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.model.distributions import Distribution, MarkovianArrivalProcess
+from psim.model.phases import stationary_phases
 from psim.model.station import Station
 
 Configuration = tuple[int, ...]
@@ -43,7 +44,8 @@ class Servers(ABC):
         self.renews = not isinstance(law, MarkovianArrivalProcess)
         self.hidden = [_nonzero(row) for row in d0]
         self.ending = [_nonzero(row) for row in d1]
-        self.initial = _nonzero(d1.sum(axis=0) / d1.sum())
+        starting = d1.sum(axis=0) if self.renews else stationary_phases(d0 + d1) @ d1
+        self.initial = _nonzero(starting / starting.sum())
         self.ends = [math.fsum(rate for _, rate in row) for row in self.ending]
 
     @abstractmethod
@@ -121,12 +123,10 @@ class Pool(Servers):
     """Independent phase-type times, served side by side: the number of jobs in each phase."""
 
     def size(self, started: int) -> int:
-        return math.comb(started + self.phases - 1, started)
+        return _count_splits(started, self.phases)
 
     def with_started(self, started: int) -> Iterable[Configuration]:
-        slots = started + self.phases - 1
-        for bars in itertools.combinations(range(slots), self.phases - 1):
-            yield tuple(right - left - 1 for left, right in itertools.pairwise((-1, *bars, slots)))
+        return _splits(started, self.phases)
 
     def changes(self, now: Configuration) -> Iterator[Step]:
         return ((_shift(now, k, to), jobs * rate, 1) for k, jobs in _held(now) for to, rate in self.hidden[k])
@@ -173,31 +173,36 @@ class Stack(Servers):
 
 
 class Processes(Servers):
-    """Servers with a MAP each: 2 * phase + (1 if busy) for every server. A job takes the first idle one."""
+    """Servers with a MAP each: the busy ones in each phase, then the idle ones. A job takes an idle one at random."""
 
     def size(self, started: int) -> int:
-        return math.comb(self.count, started) * int(self.phases**self.count)
+        return _count_splits(started, self.phases) * _count_splits(self.count - started, self.phases)
 
     def with_started(self, started: int) -> Iterable[Configuration]:
-        for busy in itertools.combinations(range(self.count), started):
-            for phases in itertools.product(range(self.phases), repeat=self.count):
-                yield tuple(2 * phase + (k in busy) for k, phase in enumerate(phases))
+        halves = itertools.product(_splits(started, self.phases), _splits(self.count - started, self.phases))
+        return (busy + idle for busy, idle in halves)
 
     def changes(self, now: Configuration) -> Iterator[Step]:
-        return ((_put(now, k, 2 * to + 1), rate, 1) for k in _busy(now) for to, rate in self.hidden[now[k] // 2])
+        return self._busy_steps(now, self.hidden, 0)
 
     def finishes(self, now: Configuration) -> Iterator[Step]:
-        return ((_put(now, k, 2 * to), rate, 1) for k in _busy(now) for to, rate in self.ending[now[k] // 2])
+        return self._busy_steps(now, self.ending, self.phases)
 
     def repeats(self, now: Configuration) -> Iterator[Step]:
-        return ((_put(now, k, 2 * to + 1), rate, 1) for k in _busy(now) for to, rate in self.ending[now[k] // 2])
+        return self._busy_steps(now, self.ending, 0)
 
     def starts(self, now: Configuration) -> Iterator[Step]:
-        idle = [k for k, code in enumerate(now) if code % 2 == 0]
-        return ((_put(now, k, now[k] + 1), 1.0, 0) for k in idle[:1])
+        idle = now[self.phases :]
+        if self.count - sum(idle) < self.most:
+            yield from ((_shift(now, self.phases + k, k), many / sum(idle), 0) for k, many in _held(idle))
 
     def removals(self, now: Configuration) -> Iterator[Step]:
-        return ((_put(now, k, now[k] - 1), 1 / len(_busy(now)), 0) for k in _busy(now))
+        busy = now[: self.phases]
+        return ((_shift(now, k, self.phases + k), many / sum(busy), 0) for k, many in _held(busy))
+
+    def _busy_steps(self, now: Configuration, rates: list[list[tuple[int, float]]], offset: int) -> Iterator[Step]:
+        busy = _held(now[: self.phases])
+        return ((_shift(now, k, offset + to), many * rate, 1) for k, many in busy for to, rate in rates[k])
 
 
 def servers_of(station: Station, job_class: str | None, bound: int) -> Servers | None:
@@ -206,10 +211,10 @@ def servers_of(station: Station, job_class: str | None, bound: int) -> Servers |
     single = OneProcess(law)
     if single.phases == 1:
         return None
-    if bound == 1 or (count == 1 and station.discipline == "fcfs"):
+    if station.servers == 1 and (bound == 1 or station.discipline == "fcfs"):
         return single
-    if not single.renews:
-        return Processes(law, count, count)
+    if not single.renews and station.servers != math.inf:
+        return Processes(law, int(station.servers), count)
     if station.discipline == "lcfs_pr" and count < bound:
         return Stack(law, count, bound)
     return Pool(law, count, bound if station.discipline == "ps" else count)
@@ -230,8 +235,15 @@ def _held(counts: Configuration) -> Iterator[tuple[int, int]]:
     return ((phase, jobs) for phase, jobs in enumerate(counts) if jobs)
 
 
-def _busy(codes: Configuration) -> list[int]:
-    return [k for k, code in enumerate(codes) if code % 2]
+def _count_splits(total: int, parts: int) -> int:
+    return math.comb(total + parts - 1, total)
+
+
+def _splits(total: int, parts: int) -> Iterator[Configuration]:
+    """Every way to write `total` as an ordered sum of whole numbers."""
+    slots = total + parts - 1
+    for bars in itertools.combinations(range(slots), parts - 1):
+        yield tuple(right - left - 1 for left, right in itertools.pairwise((-1, *bars, slots)))
 
 
 def _shift(counts: Configuration, left: int | None, entered: int | None) -> Configuration:

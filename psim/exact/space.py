@@ -75,7 +75,8 @@ class Space:
 
     def started(self, station: int, jobs: NDArray[Any], blocked: NDArray[Any] | int) -> NDArray[Any]:
         """How many jobs have a phase in the station's configuration."""
-        return np.maximum(np.minimum(jobs, self.services[station].most) - blocked, 0)
+        started: NDArray[Any] = np.maximum(np.minimum(jobs, self.services[station].most) - blocked, 0)
+        return started
 
     @cached_property
     def size(self) -> int:
@@ -151,7 +152,7 @@ class Space:
         return tree.fill(orders[blocking])
 
     def _blockings(self) -> tuple[States, States]:
-        """The joint contents of the waiting lines, as partial states, and the least jobs that each puts at a station."""
+        """The joint contents of the waiting lines, as partial states, and the least jobs of each, by station."""
         orders = np.zeros((1, self.width), dtype=np.int32)
         least = np.zeros((1, len(self.bounds)), dtype=np.int32)
         for line, column in self.line_columns:

@@ -10,6 +10,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psim.exact.saturation import Floats, Link, solve_traffic
 from psim.model import structure
@@ -29,12 +30,16 @@ _SUBTRACTION_FREE_UP_TO = 300
 
 @dataclass(frozen=True)
 class Flows:
-    """The traffic of jobs from outside. `offered` and `served` are (stations, classes), the others (stations,)."""
+    """The traffic of jobs from outside. `offered` and `served` are (stations, classes), the others (stations,).
+
+    `settled` says whether the iteration of `open_flows` converged.
+    """
 
     offered: Floats
     served: Floats
     negative: Floats
     load: Floats
+    settled: bool
 
 
 @dataclass(frozen=True)
@@ -78,7 +83,7 @@ def peak_rate(station: Station, job_class: str | None = None) -> float:
     return min(station.servers, station.capacity) * float(vars(law).get("rate") or 1 / law.mean_time)
 
 
-def peak_rates(network: Network, visited: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> Floats:
+def peak_rates(network: Network, visited: NDArray[np.bool_]) -> Floats:
     """`peak_rate` by (station, class); infinite where not `visited`."""
     rates = np.full(visited.shape, math.inf)
     for i, r in np.argwhere(visited).tolist():
@@ -118,7 +123,7 @@ def open_flows(network: Network, removals: bool = True) -> Flows:
         if change < 1e-14:
             break
         passing, negative = (passing + new_passing) / 2, (negative + new_negative) / 2
-    return Flows(offered, served, negative, load)
+    return Flows(offered, served, negative, load, change < 1e-12)
 
 
 def closed_chains(network: Network) -> list[ClosedChain]:

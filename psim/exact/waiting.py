@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
 
@@ -105,7 +106,8 @@ class WaitingLine:
 
 def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int], jobs: float) -> list[WaitingLine]:
     """One line for each set of routes that share a destination, or an origin that negative customers strike."""
-    struck = {network.index[flow.to[0]] for flow in (*network.arrivals, *network.routes) if flow.negative}
+    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    struck = {network.index[flow.to[0]] for flow in flows if flow.negative}
     kinds: dict[Blocked, None] = {}
     for origin, station in enumerate(network.stations):
         for route in network.routes_from(station.name, network.class_names[0]):

@@ -1,0 +1,82 @@
+"""`method: exact`: the product form where there is one, or else the Markov chain."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+from psim.contract import Solver
+from psim.errors import UnsupportedError
+from psim.estimation.laws import Laws
+from psim.exact.chain import Chain
+from psim.exact.conditions import broken_condition
+from psim.exact.marginals import product_form_measures
+from psim.exact.measures import Measures
+from psim.exact.product_form import ProductForm
+from psim.exact.truncation import AGREEMENT, TAIL, solve_truncated, truncation_refusal
+from psim.metrics import MetricKey
+from psim.model.network import Network
+from psim.solution import Estimate, Solution
+
+
+class Exact(Solver[None]):
+    name = "exact"
+    guarantee = "exact"
+    version = 1
+
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> None:
+        return None
+
+    def refusal(self, network: Network, options: None) -> str | None:
+        if broken := broken_condition(network):
+            reason = truncation_refusal(network)
+            return reason and f"{reason}; and there is no product form, since {broken}"
+        form = ProductForm(network)
+        return form.instability or form.excess
+
+    def algorithm(self, network: Network, options: None) -> str:
+        return "markov_chain" if broken_condition(network) else "product_form"
+
+    def gives(self, key: MetricKey, options: None) -> bool:
+        return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
+
+    def solve(self, network: Network, options: None) -> Solution:
+        if broken_condition(network):
+            return self.by_markov_chain(network)
+        form = ProductForm(network)
+        if reason := form.instability or form.excess:
+            raise UnsupportedError(reason, "method")
+        measures = product_form_measures(form)
+        return self._solution(measures, "product_form", _cut_laws(measures))
+
+    def by_markov_chain(self, network: Network) -> Solution:
+        """Use the chain even if there is a product form."""
+        if reason := truncation_refusal(network):
+            raise UnsupportedError(reason, "method")
+        chain, measures = solve_truncated(network)
+        return self._solution(measures, "markov_chain", _cut_queues(chain))
+
+    def _solution(self, measures: Measures, algorithm: str, message: str) -> Solution:
+        estimates = {key: Estimate.exact(value) for key, value in measures.metrics().items()}
+        return Solution(estimates, self.name, algorithm, self.guarantee, Laws.exact(measures.laws), message=message)
+
+
+def _cut_laws(measures: Measures) -> str:
+    cut = [f'"{name}" at {len(law) - 1:,} jobs' for name, law in measures.laws.items() if law.sum() < 1 - 1e-6]
+    return (
+        f"The listed queue-length law stops short for {', '.join(cut)}. The metrics do not depend on it." if cut else ""
+    )
+
+
+def _cut_queues(chain: Chain) -> str:
+    stations = chain.space.network.stations
+    cut = [f'"{stations[i].name}" at {ceiling:,} jobs' for i, ceiling in chain.space.ceilings.items()]
+    if not cut:
+        return ""
+    return (
+        f"Infinite queues were cut off: {', '.join(cut)}. Each is that long with probability under {TAIL:g}, "
+        f"and a shorter cut gave the same metrics within a relative {AGREEMENT:g}."
+    )
+
+
+EXACT = Exact()
