@@ -1,0 +1,1 @@
+"""Event simulation of any network, by independent replications after a warm-up."""

@@ -1,0 +1,102 @@
+"""Distributions as rows of the engine's tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.model import distributions as dist
+from psim.model.phases import stationary_phases
+from psim.simulate import tables
+
+Row = dict[str, float]
+
+_FINEST_TICK = 10**6
+
+
+def ticks_per_unit(laws: Iterable[dist.Distribution]) -> int:
+    """The engine's units in one unit of time, such that fixed times like 0.1 and 1/3 are whole numbers.
+
+    Events that coincide on paper then coincide in the engine, where rounding would order them at random.
+    """
+    ticks = 1
+    for law in laws:
+        for value in (law.value,) if isinstance(law, dist.Deterministic) else vars(law).get("values", ()):
+            fraction = Fraction(value).limit_denominator(_FINEST_TICK)
+            if float(fraction) == value and math.lcm(ticks, fraction.denominator) <= _FINEST_TICK:
+                ticks = math.lcm(ticks, fraction.denominator)
+    return ticks
+
+
+def odds_before(weights: Iterable[float]) -> list[float]:
+    """The share of the total weight that lies before each item."""
+    totals = np.cumsum([0.0, *weights])
+    return list(totals[:-1] / totals[-1])
+
+
+@dataclass
+class LawTables:
+    """Collects laws, with the phases and choices that they refer to."""
+
+    ticks: int
+    laws: list[Row] = field(default_factory=list)
+    phases: list[Row] = field(default_factory=list)
+    choices: list[Row] = field(default_factory=list)
+    odds: list[float] = field(default_factory=list)
+
+    def add(self, law: dist.Distribution, servers: int = 0) -> None:
+        """With `servers`, each has its own copy of a MAP. Without, the MAP gives one sequence of times."""
+        self.laws.append({"phase": -1, "unused": servers, "scale": 1.0} | self._row(law, servers))
+
+    def _row(self, law: dist.Distribution, servers: int) -> Row:
+        mean = law.mean_time * self.ticks
+        match law:
+            case dist.Exponential():
+                return {"kind": tables.EXPONENTIAL, "scale": mean}
+            case dist.Deterministic(value):
+                return {"kind": tables.CONSTANT, "scale": self._fixed(value)}
+            case dist.Discrete(values, probabilities):
+                outcomes = [{"value": self._fixed(value)} for value in values]
+                return {"kind": tables.DISCRETE} | self._choices(outcomes, probabilities)
+            case dist.Uniform(low, high):
+                return {"kind": tables.UNIFORM, "scale": high * self.ticks, "shape": low / high}
+            case dist.Erlang(shape) | dist.Gamma(shape):
+                return {"kind": tables.GAMMA, "scale": mean / shape, "shape": shape}
+            case dist.Lognormal(_, scv):
+                return {"kind": tables.LOGNORMAL, "scale": mean, "shape": math.sqrt(math.log1p(scv))}
+            case dist.Weibull(shape):
+                return {"kind": tables.WEIBULL, "scale": mean * math.exp(-math.lgamma(1 + 1 / shape)), "shape": shape}
+            case dist.Pareto(shape):
+                return {"kind": tables.PARETO, "scale": mean * (shape - 1) / shape, "shape": shape}
+        matrices = law.as_map()
+        if matrices is None:
+            raise TypeError(f"the simulator cannot draw from {law.dist}")
+        renewal = not isinstance(law, dist.MarkovianArrivalProcess)
+        kind = tables.SERVER_MAP if servers and not renewal else tables.PHASES
+        return {"kind": kind} | self._phases(*matrices, renewal)
+
+    def _fixed(self, value: float) -> float:
+        whole = round(value * self.ticks)
+        return whole if whole / self.ticks == value else value * self.ticks
+
+    def _phases(self, d0: NDArray[np.float64], d1: NDArray[np.float64], renewal: bool) -> Row:
+        """The end of a `renewal` time leads to phase -1, from which the next draws its first phase anew."""
+        first, count = len(self.phases), len(d0)
+        moves: list[Row] = [{"phase": first + phase} for phase in range(count)]
+        ends: list[Row] = [{"phase": -1, "ends": 1}] if renewal else [move | {"ends": 1} for move in moves]
+        for phase in range(count):
+            weights = [*np.maximum(d0[phase], 0), *([d1[phase].sum()] if renewal else d1[phase])]
+            self.phases.append({"mean": self.ticks / math.fsum(weights)} | self._choices(moves + ends, weights))
+        starts = stationary_phases(d0 + d1) @ d1
+        return {"phases": first, "phase_count": count} | self._choices(moves, starts)
+
+    def _choices(self, outcomes: list[Row], weights: Iterable[float]) -> Row:
+        kept = [(outcome, weight) for outcome, weight in zip(outcomes, weights, strict=True) if weight > 0]
+        self.choices += [outcome for outcome, _ in kept]
+        self.odds += odds_before(weight for _, weight in kept)
+        return {"choices": len(self.choices) - len(kept), "choice_count": len(kept)}

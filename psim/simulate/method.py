@@ -1,0 +1,161 @@
+"""`method: simulate`: independent replications, each measured after a warm-up."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from psim import fields
+from psim.contract import Draws, Plan, Request, Sampler, Tally
+from psim.errors import ComputationError
+from psim.estimation.intervals import Intervals
+from psim.estimation.laws import Occupancy
+from psim.estimation.layout import Layout
+from psim.metrics import MetricKey
+from psim.model import structure
+from psim.model.network import Network
+from psim.simulate import time_scales
+from psim.simulate.columns import MARKS, Columns
+from psim.simulate.reach import no_steady_state
+from psim.solution import Solution
+
+MOST_JOBS = 500_000
+
+# After k time constants, a start d standard deviations off biases a run of 3k by d exp(-k) / 3k of them. For k = 10
+# that is below the standard error of a billion replications, which leaves room for a pilot that is off by half.
+_WARMUP_CONSTANTS = 10
+_MEASURED_WARMUPS = 3
+_FEWEST_EVENTS = 1 << 16
+_MOST_EVENTS = 1e12
+_PILOT_WARMUPS = 16
+_DRIFT_FALSE_ALARMS = 1e-4
+
+
+@dataclass(frozen=True)
+class Options:
+    """In units of model time; None leaves it to the pilot."""
+
+    warmup: float | None = None
+    duration: float | None = None
+
+
+_columns = functools.lru_cache(maxsize=4)(Columns)
+
+
+class Simulate(Sampler[Options]):
+    name = "simulate"
+    guarantee = "approximate"
+    version = 1
+    default_samples = 100
+
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
+        given = fields.record(blocks.get("simulation"), ("warmup", "duration"), "simulation")
+        warmup, duration = (given.get(key, "auto") for key in ("warmup", "duration"))
+        return Options(
+            None if warmup == "auto" else fields.number(warmup, "simulation", "warmup", minimum=0),
+            None if duration == "auto" else fields.positive(duration, "simulation", "duration"),
+        )
+
+    def refusal(self, network: Network, options: Options) -> str | None:
+        jobs = sum(structure.populations(network).values())
+        if jobs > MOST_JOBS:
+            return f"it follows each job, and takes {MOST_JOBS:,} closed ones at most, not {jobs:,}"
+        return no_steady_state(network)
+
+    def algorithm(self, network: Network, options: Options) -> str:
+        return "replications"
+
+    def gives(self, key: MetricKey, options: Options) -> bool:
+        return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
+
+    def plan(self, request: Request[Options]) -> Plan:
+        from psim.simulate.lowering import lower
+        from psim.simulate.pilot import run_pilot
+        from psim.simulate.placement import place_jobs
+
+        network, warmup, duration = request.network, request.options.warmup, request.options.duration
+        newcomers = place_jobs(network)
+        pilot = run_pilot(lower(network), newcomers, request.seed, _PILOT_WARMUPS * (warmup or 0))
+        advised = 2 * pilot.transient + _WARMUP_CONSTANTS * pilot.relaxation
+        doubt = ""
+        if pilot.unsettled:
+            advised = min(advised, pilot.span / _PILOT_WARMUPS)
+            doubt = (
+                f"{pilot.unsettled} had not settled after a time of {pilot.span:.3g}, so the estimates may be biased; "
+                f"set simulation.warmup above {pilot.span / 4:.1g} to run longer"
+            )
+        elif warmup is not None and warmup < pilot.transient + 3 * pilot.relaxation:
+            doubt = f"simulation.warmup ({warmup:g}) is too short to forget the start; the pilot advises {advised:.3g}"
+        warmup = advised if warmup is None else warmup
+        duration = duration or max(_MEASURED_WARMUPS * max(warmup, advised), _FEWEST_EVENTS / pilot.event_rate)
+        steps = (warmup + duration) * pilot.event_rate
+        _check_length(network, warmup, duration, steps)
+        settings = {"warmup": warmup, "duration": duration, "doubt": doubt, "start": newcomers, "room": pilot.longest}
+        return Plan(steps, 3e-4 + steps * 1e-8 * (2 + len(network.stations).bit_length()), settings=settings)
+
+    def layout(self, request: Request[Options], plan: Plan) -> Layout:
+        return _columns(request.network).layout
+
+    def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
+        from psim.simulate.lowering import lower
+        from psim.simulate.replication import REPLICATES, Replication, stagger
+
+        model, columns, settings = lower(request.network), _columns(request.network), plan.settings
+        values, seen = np.empty((stop - start, len(columns.layout.low))), []
+        for index in range(start, stop):
+            run = Replication(model, settings["start"], settings["room"], request.seed, REPLICATES, index)
+            areas = run.run(settings["warmup"] * (1 + stagger(request.seed, index)) + MARKS * settings["duration"])
+            values[index - start] = columns.read(run.world, areas, settings["duration"], model.ticks)
+            seen.append(run.occupancy())
+            if len(seen) == 16:
+                seen = [Occupancy.merge(seen)]
+        return Draws(values, Occupancy.merge(seen))
+
+    def review(
+        self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
+    ) -> Solution:
+        network, settings = request.network, plan.settings
+        doubt = (
+            time_scales.heavy_tail(network)
+            or settings["doubt"]
+            or _drift(_columns(network), tally, settings["warmup"])
+            or time_scales.rare_outcome(network, settings["duration"] * tally.sums.count)
+        )
+        return dataclasses.replace(draft, status="imprecise", message=doubt) if doubt else draft
+
+
+def _check_length(network: Network, warmup: float, duration: float, events: float) -> None:
+    if events > _MOST_EVENTS:
+        raise ComputationError(f"one replication would take {events:.1e} events; lower simulation.warmup or duration")
+    shortest = min(time_scales.shortest(network), duration)
+    if np.spacing(warmup + duration) > 1e-4 * shortest:
+        raise ComputationError(
+            f"the time scales lie too far apart: a clock that runs to {warmup + duration:.3g} cannot resolve times "
+            f"of {shortest:.3g}"
+        )
+
+
+def _drift(columns: Columns, tally: Tally, warmup: float) -> str | None:
+    """Student's test, over the replications, that each queue is as long in their last quarter as in their first."""
+    count, places = tally.sums.count, columns.places["drift"]
+    if count < 2:
+        return None
+    mean, square, _ = tally.sums.moments()
+    change = mean[places]
+    error = np.sqrt(np.maximum(square[places] - change**2, 0) / (count - 1))
+    allowed = -special.stdtrit(count - 1, _DRIFT_FALSE_ALARMS / 2 / places.size) * error
+    for station, group in np.argwhere(np.abs(change) > allowed + 1e-7 * mean[columns.places["jobs"]]).tolist():
+        return (
+            f'the runs have not settled: the jobs at station "{columns.network.stations[station].name}" change by '
+            f"{change[station, group]:+.2g} while they are measured; set simulation.warmup well above {warmup:.3g}"
+        )
+    return None
+
+
+SIMULATE = Simulate()

@@ -1,0 +1,102 @@
+"""The arrays of a replication behind one bare pointer, inside a kernel.
+
+numba counts the references to every array that a function receives. With some twenty arrays handed from helper to
+helper, that costs many times the simulation itself. A pointer is not counted, and has no bounds or negative indices.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba import config, types
+from numba.core import cgutils, imputils
+from numba.core.typing import templates
+from numba.extending import intrinsic, models, register_model
+
+from psim.simulate.tables import World
+
+
+class Rows(types.Type):  # type: ignore[misc]
+    """A pointer to records. numba's own pointers cover only scalars."""
+
+    def __init__(self, record: Any) -> None:
+        self.dtype = record
+        super().__init__(f"Rows({record})")
+
+
+class Borrowed(types.Type):  # type: ignore[misc]
+    """A pointer to a tuple of pointers, with the attributes of `World`."""
+
+    def __init__(self, arrays: Any) -> None:
+        self.dtype = types.Tuple(
+            [(Rows if isinstance(array.dtype, types.Record) else types.CPointer)(array.dtype) for array in arrays]
+        )
+        super().__init__("Borrowed")
+
+
+register_model(Rows)(models.PointerModel)
+register_model(Borrowed)(models.PointerModel)
+
+
+@templates.infer_global(operator.getitem)
+class _Indexing(templates.AbstractTemplate):  # type: ignore[misc]
+    def generic(self, arguments: Any, keywords: Any) -> Any:
+        rows = arguments[0]
+        return templates.signature(rows.dtype, rows, types.intp) if isinstance(rows, Rows) else None
+
+
+@imputils.lower_builtin(operator.getitem, Rows, types.Integer)  # type: ignore[untyped-decorator]
+def _row(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+    return builder.gep(arguments[0], [arguments[1]], inbounds=True)
+
+
+@templates.infer_getattr
+class _Attributes(templates.AttributeTemplate):  # type: ignore[misc]
+    key = Borrowed
+
+    def generic_resolve(self, world: Any, name: str) -> Any:
+        return world.dtype[World._fields.index(name)]
+
+
+@imputils.lower_getattr_generic(Borrowed)  # type: ignore[untyped-decorator]
+def _attribute(context: Any, builder: Any, kind: Any, world: Any, name: str) -> Any:
+    return builder.load(cgutils.gep_inbounds(builder, world, 0, World._fields.index(name)))
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _point(typing_context: Any, arrays: Any) -> Any:
+    """The same contiguous arrays, valid until the calling kernel returns."""
+    result = Borrowed(arrays)
+
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        values = cgutils.unpack_tuple(builder, arguments[0])
+        data = [
+            context.make_array(kind)(context, builder, each).data for kind, each in zip(arrays, values, strict=True)
+        ]
+        return cgutils.alloca_once_value(builder, context.make_tuple(builder, result.dtype, data))
+
+    return result(arrays), generate
+
+
+@intrinsic  # type: ignore[untyped-decorator]
+def _forbid_inlining(typing_context: Any) -> Any:
+    """Stop LLVM from copying the calling subroutine into each of its callers, which slows both compiler and code."""
+
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        builder.function.attributes.discard("alwaysinline")
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), generate
+
+
+def _with_attributes(arrays: World) -> World:
+    return World(*(array.view(np.recarray) if array.dtype.names else array for array in arrays))
+
+
+# With NUMBA_DISABLE_JIT=1 the engine runs as plain Python, on arrays that keep their bounds.
+borrow: Callable[[World], World] = _with_attributes if config.DISABLE_JIT else _point
+keep_apart: Callable[[], None] = (lambda: None) if config.DISABLE_JIT else _forbid_inlining

@@ -1,0 +1,77 @@
+"""Where jobs can be, and which networks have no long run to simulate."""
+
+from __future__ import annotations
+
+from psim.exact.traffic import unstable_stations
+from psim.model import structure
+from psim.model.distributions import Distribution, Pareto
+from psim.model.flows import Arrival, Route
+from psim.model.graphs import reachable, reverse
+from psim.model.network import Network
+from psim.model.structure import Node
+
+
+def open_nodes(network: Network) -> set[Node]:
+    return reachable(structure.entries(network), structure.successors(network))
+
+
+def service_laws(network: Network) -> dict[Node, Distribution]:
+    """The law at each node that jobs can reach, in the order of the nodes."""
+    visited = reachable([*structure.entries(network), *structure.populations(network)], structure.successors(network))
+    nodes = ((name, job_class) for name in network.index for job_class in network.class_names)
+    return {node: network.station(node[0]).service_time(node[1]) for node in nodes if node in visited}
+
+
+def unbounded_stations(network: Network) -> set[str]:
+    return {name for name, _ in open_nodes(network) if not network.station(name).is_finite}
+
+
+def can_be_refused(network: Network, flow: Arrival | Route) -> bool:
+    """Whether a job can take this way and find no room."""
+    if flow.negative or (isinstance(flow, Route) and (flow.p == 0 or flow.origin in flow.to)):
+        return False
+    return all(network.station(name).is_finite for name in flow.to)
+
+
+def no_steady_state(network: Network) -> str | None:
+    """Why a queue has no finite mean, where the rates alone show it.
+
+    Losses and removals upstream can leave a queue stable under an offered load above 1, so the pilot judges those.
+    It cannot judge a station that slows down as it fills, which may run well for ages before it collapses.
+    """
+    unbounded = unbounded_stations(network)
+    if not unbounded:
+        return None
+    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    struck = {flow.to[0] for flow in flows if flow.negative}
+    upstream = reverse(structure.successors(network))
+    for name, load in unstable_stations(network).items():
+        station = network.station(name)
+        feeding = {each for each, _ in reachable([(name, c) for c in network.class_names], upstream)}
+        thinned = any(network.station(each).is_finite for each in feeding) or feeding & struck - {name}
+        if not thinned or (station.rates and max(station.rates) > station.rates[-1]):
+            return f'station "{name}" is unstable: its offered load is {load:.6g}, and it has no capacity'
+    for (name, _), law in service_laws(network).items():
+        station = network.station(name)
+        in_turn = name in unbounded - struck and station.servers == 1 and station.discipline == "fcfs"
+        if in_turn and isinstance(law, Pareto) and law.shape <= 2:
+            return f'the mean queue at "{name}" is infinite: its pareto times of shape {law.shape:g} have no variance'
+    return None
+
+
+def is_surely_stable(network: Network) -> bool:
+    """Loads below 1 prove it for one class on fixed routes, if no job is ever held back or removed."""
+    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    return (
+        len(network.classes) <= 1
+        and all(len(flow.to) == 1 and not flow.negative for flow in flows)
+        and all(route.when_full == "reject" or not can_be_refused(network, route) for route in network.routes)
+        and not unstable_stations(network)
+    )
+
+
+def closed_reach(network: Network) -> list[tuple[int, set[Node]]]:
+    """Each closed population, with the nodes that its jobs can reach."""
+    starts = structure.populations(network)
+    graph = structure.successors(network) if starts else {}
+    return [(jobs, reachable([start], graph)) for start, jobs in starts.items()]

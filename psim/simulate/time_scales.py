@@ -1,0 +1,106 @@
+"""What the distributions alone say about how long a network remembers its start.
+
+A pilot sees only what happens while it runs. A rare phase or a heavy tail can be missing from it altogether.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from psim.model import distributions as dist
+from psim.model.network import Network
+from psim.model.phases import stationary_phases
+from psim.simulate.reach import service_laws, unbounded_stations
+
+
+class Timing(NamedTuple):
+    """A law with its `owner`, as messages name it. `backlog` says that an unlimited line forms behind a long time."""
+
+    owner: str
+    law: dist.Distribution
+    backlog: bool
+
+
+def timings(network: Network) -> list[Timing]:
+    lines = {name for name in unbounded_stations(network) if _serves_in_turn(network, name)}
+    found = []
+    for (name, _), law in service_laws(network).items():
+        rates = network.station(name).rates
+        laws = [dist.Exponential(min(rates)), dist.Exponential(max(rates))] if rates else [law]
+        found += [Timing(f'station "{name}"', each, name in lines) for each in laws]
+    return found + [Timing(f'arrival "{each.name}"', each.interarrival_time, False) for each in network.arrivals]
+
+
+def _serves_in_turn(network: Network, name: str) -> bool:
+    return network.station(name).discipline == "fcfs" and network.station(name).servers != math.inf
+
+
+def shortest(network: Network) -> float:
+    """The least mean time between two events of one server or stream."""
+    return min(timing.law.mean_time for timing in timings(network))
+
+
+def memory(timing: Timing) -> float:
+    """The mean rest of a time under way, E[T^2] / 2 E[T], or of the one that a backlog is due to, E[T^3] / 3 E[T^2].
+
+    With phases it is the time constant of the slowest, if that is more. A tail too heavy for these gives the mean.
+    """
+    law, order = timing.law, 3 if timing.backlog else 2
+    match law:
+        case dist.Discrete(values, probabilities):
+            return float(np.average(values, weights=np.multiply(probabilities, np.power(values, order - 1)))) / order
+        case dist.Gamma(shape, mean) | dist.Erlang(shape, mean):
+            return mean * (shape + order - 1) / shape / order
+        case dist.Lognormal(mean, scv):
+            return mean * (1 + scv) ** (order - 1) / order
+        case dist.Weibull(shape, mean):
+            logarithm = (
+                math.lgamma(1 + order / shape) - math.lgamma(1 + (order - 1) / shape) - math.lgamma(1 + 1 / shape)
+            )
+            return mean * math.exp(min(logarithm, 200)) / order
+        case dist.Pareto(shape, mean) if shape > order:
+            return mean * (shape - 1) / shape * (shape - order + 1) / (shape - order) / order
+        case dist.Hyperexponential() | dist.PhaseType() | dist.MarkovianArrivalProcess():
+            d0, d1 = law.as_map()
+            decays = [*-np.linalg.eigvals(d0).real, *np.sort(-np.linalg.eigvals(d0 + d1).real)[1:]]
+            return 1 / max(float(min(decays)), 1e-16 * float(max(decays)))
+    return law.mean_time
+
+
+def heavy_tail(network: Network) -> str | None:
+    """A doubt for a law whose moment in `memory` is infinite: the bias then fades too slowly for any warm-up."""
+    for timing in timings(network):
+        if isinstance(timing.law, dist.Pareto) and timing.law.shape <= (3 if timing.backlog else 2):
+            return (
+                f"the pareto times of {timing.owner} have so heavy a tail (shape {timing.law.shape:g}) that no run "
+                "settles; queue lengths are likely too low and the intervals too narrow"
+            )
+    return None
+
+
+def rare_outcome(network: Network, time: float) -> str | None:
+    """A doubt for a long phase or value that a server at work for all this time would meet under 30 times."""
+    for timing in timings(network):
+        law = timing.law
+        if isinstance(law, dist.Discrete):
+            rates, lengths = np.divide(law.probabilities, law.mean_time), np.array(law.values)
+        elif isinstance(law, dist.Hyperexponential | dist.PhaseType | dist.MarkovianArrivalProcess):
+            d0, d1 = law.as_map()
+            renews = not isinstance(law, dist.MarkovianArrivalProcess)
+            leaving = -(d0 if renews else d0 + d1).diagonal()
+            if len(leaving) == 1:
+                continue
+            rates, lengths = stationary_phases(d0 + d1) * leaving, 1 / leaving
+        else:
+            continue
+        # An outcome matters if it takes a fair share of the time, or of the second moment on which queues depend.
+        weights = rates * lengths * np.maximum(lengths / law.mean_time, 1)
+        if np.any((rates * time < 30) & (weights > 1e-3)):
+            return (
+                f"the {law.dist} times of {timing.owner} have an outcome that is too rare for these runs; "
+                "raise stop.samples or simulation.duration"
+            )
+    return None
