@@ -19,6 +19,7 @@ LARGEST_COUNT = 2**53
 _DECIMAL = r"[-+]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?"
 _NUMBER = re.compile(rf"({_DECIMAL})(?:\s*/\s*({_DECIMAL}))?", re.ASCII)
 _INFINITY = re.compile(r"\+?(\.?inf|infinity|infinite|∞)", re.IGNORECASE)
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}\.000")
 _WITH_COMMA = re.compile(r"[-+]?[\d.]*\d,\d[\d,.]*([eE][-+]?\d+)?")
 
 
@@ -90,6 +91,8 @@ def probability(value: object, *key: str | int) -> float:
 def integer(value: object, *key: str | int, minimum: int = 0, maximum: int = LARGEST_COUNT) -> int:
     """A whole number, which may be spelt `4.0` or `1e6`."""
     exact = _real(value, key)
+    if isinstance(value, str) and _MAYBE_THOUSANDS.fullmatch(value.strip()):
+        raise InputError(f'"{value}" may mean {exact} or {exact}000; write it without the point', *key)
     if abs(exact) == math.inf or exact != int(exact):
         raise InputError(f"expected a whole number, got {describe(value)}", *key)
     if exact < minimum:

@@ -20,12 +20,15 @@ class Row:
     """Where a method is defined, the top-level study keys that hold its options, and whether `auto` may pick it."""
 
     location: str
+    description: str
     blocks: tuple[str, ...] = ()
     automatic: bool = False
 
 
 METHODS = {
-    "perfect": Row("psim.perfect.method:PERFECT", ("sampler",), automatic=True),
+    "perfect": Row("psim.perfect.method:PERFECT", "Exact stationary samples", ("sampler",), automatic=True),
+    "exact": Row("psim.exact.method:EXACT", "Product form, else the sparse Markov chain", automatic=True),
+    "simulate": Row("psim.simulate.method:SIMULATE", "Event simulation with warm-up", ("simulation",), automatic=True),
 }
 
 BLOCKS = tuple(dict.fromkeys(block for row in METHODS.values() for block in row.blocks))

@@ -59,8 +59,8 @@ def read_confidence(value: object) -> float:
     return confidence
 
 
-def read_targets(value: object, network: Network, *key: str) -> tuple[MetricKey, ...]:
-    """One metric or a list of them, each checked against the network."""
+def read_targets(value: object, network: Network | None, *key: str) -> tuple[MetricKey, ...]:
+    """One metric or a list of them, each checked against the network if there is one."""
     listed = value if isinstance(value, list | tuple) else [] if value is None else [value]
     targets = []
     for place, item in enumerate(listed):

@@ -20,7 +20,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from filelock import FileLock
-from numba.core import caching
+from numba.core import caching, event
+
+from psim import timing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +47,7 @@ def helper(function: Function) -> Function:
 
 def subroutine(function: Function) -> Function:
     """Like `helper`, for a function too large or too seldom called to be worth inlining."""
-    return cast(Function, numba.njit(nogil=True, error_model="numpy")(function))
+    return cast(Function, numba.njit(nogil=True, error_model="numpy", forceinline=False)(function))
 
 
 @functools.cache
@@ -144,3 +146,14 @@ class _Cache(caching.FunctionCache):  # type: ignore[misc]
 @functools.cache
 def _announce() -> None:
     log.warning("Compiling kernels for this CPU. This happens once; later runs load them from the cache.")
+
+
+class _CompilerClock(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        timing.enter_compiler()
+
+    def on_end(self, _: object) -> None:
+        timing.leave_compiler()
+
+
+event.register("numba:compiler_lock", _CompilerClock())

@@ -32,6 +32,8 @@ def check(network: Network) -> None:
         for name in arrival.to:
             _known(name, stations, "station", "arrivals", arrival.name, "to")
         _known(arrival.job_class, classes, "class", "arrivals", arrival.name, "class")
+        if arrival.negative and arrival.job_class is not None:
+            raise InputError("a negative customer removes a job of any class", "arrivals", arrival.name, "class")
         if arrival.job_class is None and len(classes) > 1 and not arrival.negative:
             raise InputError(f"say which class arrives: {', '.join(classes)}", "arrivals", arrival.name, "class")
     totals: dict[tuple[str, str | None], float] = {}

@@ -1,0 +1,6 @@
+# Vincent (2005), 4.4: a delta switch of 64 queues with capacity 100.
+defaults:
+  - network: delta
+stop: {samples: 1000}
+report:
+  metrics: [s1q1.mean_jobs, s4q1.mean_jobs, network.mean_jobs, network.loss_probability]

@@ -1,0 +1,1 @@
+"""From replicates to answers: precision targets, dimensioning, scaling laws and differences."""

@@ -1,0 +1,98 @@
+"""The job of one point: draw until its stopping rule is met.
+
+Intervals are looked at only at sample counts that follow from the earlier looks, and always on a prefix of the
+replicates. So the stopping point is the same for any cluster.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+from psim.contract import Sampler
+from psim.errors import ComputationError
+from psim.solution import Estimate, Solution
+from sweeps.execution.driver import Job
+from sweeps.store.journal import Journal
+from sweeps.store.work import Work
+from sweeps.study.point import Point
+from sweeps.study.settings import Stop
+
+_FIRST_LOOK = 128
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The work behind a point's rows. `status` is what the stopping rule made of it; a failed point has no numbers."""
+
+    work: Work
+    status: str = "ok"
+    message: str = ""
+    confidence: float | None = None
+
+    @property
+    def point_id(self) -> str:
+        return self.work.point.id(self.work.samples if self.work.point.dimension else None)
+
+    def solution(self) -> Solution:
+        solution = self.work.solution(self.confidence)
+        if self.status == "ok":
+            return solution
+        return replace(solution, status=self.status, message=" ".join(filter(None, (self.message, solution.message))))
+
+
+def first_look(point: Point) -> int:
+    """The number of replicates at the first look at a point that may need more."""
+    assert isinstance(point.method, Sampler)
+    return point.stop.samples or min(point.method.default_samples, _FIRST_LOOK, point.stop.limit)
+
+
+def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
+    work, method, stop = Work(journal, point), point.method, point.stop
+    try:
+        if not isinstance(method, Sampler):
+            yield work
+            return Outcome(work)
+        limit = stop.limit if stop.has_target else stop.samples or min(method.default_samples, stop.limit)
+        if stop.has_target:
+            count = first_look(point)
+        elif stop.max_seconds:
+            limit = stop.samples or stop.limit
+            count = min(limit, method.default_samples, _FIRST_LOOK)
+        else:
+            count = limit
+        work = Work(journal, point, count, method.coupling_samples(point.request), with_states)
+        while True:
+            yield work
+            gap = shortfall(work.solution(), stop) if stop.has_target else math.inf
+            if gap <= 1 or (work.samples == limit and not stop.has_target):
+                return Outcome(work)
+            if work.samples >= limit:
+                return Outcome(work, "imprecise", f"stop.max_samples ({limit:,}) was reached before the target.")
+            count = min(limit, _next_look(work.samples, gap))
+            if stop.max_seconds and work.sample_seconds() * count / work.samples > stop.max_seconds:
+                return Outcome(work, "imprecise", f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples.")
+            work = replace(work, samples=count)
+    except ComputationError as error:
+        return Outcome(work, "failed", str(error))
+
+
+def shortfall(solution: Solution, stop: Stop) -> float:
+    """How many times too wide the worst interval is."""
+    return max(_too_wide(solution[key], stop) for key in stop.watched(solution.estimates))
+
+
+def _too_wide(found: Estimate, stop: Stop) -> float:
+    if math.isnan(found.ci_low) or found.ci_low == found.ci_high:
+        return 0.0
+    if math.isnan(found.estimate):
+        return math.inf
+    allowed = max(stop.abs_error or 0.0, (stop.rel_error or 0.0) * abs(found.estimate))
+    return max(found.ci_high - found.estimate, found.estimate - found.ci_low) / allowed if allowed else math.inf
+
+
+def _next_look(count: int, gap: float) -> int:
+    """As many as should meet the target, at most twice as many; round numbers keep a family of points in step."""
+    wanted = max(math.ceil(count * min(gap, 2) ** 2), count + 1)
+    unit = 1 << max(wanted.bit_length() - 4, 0)
+    return min(2 * count, math.ceil(wanted / unit) * unit)

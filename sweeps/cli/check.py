@@ -1,0 +1,70 @@
+"""`psim check`: what a study would do, without writing anything."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from dask.system import CPU_COUNT
+
+from psim.exact.traffic import station_loads, unstable_stations
+from sweeps.analysis.cost import Cost, estimate_cost
+from sweeps.cli.arguments import read_study
+from sweeps.cli.printing import ends, print_table, say
+from sweeps.formatting import duration, grid_value
+from sweeps.store.folder import check_output
+from sweeps.study.point import spell
+from sweeps.study.study import Study
+
+
+def check(options: Namespace) -> int:
+    study = read_study(options.words)
+    say(study.to_yaml())
+    survey = study.survey()
+    check_output(study.output)
+    cost = None if options.no_pilot else estimate_cost(study)
+    _print_points(study, cost)
+    _print_loads(study)
+    for (method, algorithm), count in survey.methods.items():
+        say(f"{count:,} of {len(study):,} points: method {method}, algorithm {algorithm}.")
+    if cost is not None:
+        for index, cause in cost.failures.items():
+            say(f"The pilot failed at {spell(study.example(index).values)}: {cause}")
+        workers = study.cluster.workers or (int(CPU_COUNT) if study.cluster.kind == "local" else None)
+        shared = f", or {duration(cost.total / workers / study.cluster.cores)} on {workers} workers" if workers else ""
+        amount = f"{'more than' if cost.at_least else 'about'} {duration(cost.total)} of CPU time{shared}"
+        say(f"Likely cost from an empty folder: {amount} (pilot on {len(cost.seconds)} points).")
+    say("The study is valid.")
+    return 0
+
+
+def _print_points(study: Study, cost: Cost | None) -> None:
+    rows: list[list[str] | None] = []
+    for index in ends(len(study)):
+        if index is None:
+            rows.append(None)
+            continue
+        point = study.example(index)
+        loads, unstable = station_loads(point.network), unstable_stations(point.network)
+        busiest = max(loads, key=loads.__getitem__)
+        load = f"{loads[busiest]:.3g} at {busiest}" + (
+            f"; unstable: {', '.join(list(unstable)[:5])}" if unstable else ""
+        )
+        seconds = duration(cost.seconds[index]) if cost and index in cost.seconds else ""
+        values = [grid_value(point.values[key]) for key in study.grid.keys]
+        rows.append([*values, point.method.name, point.algorithm, load, seconds])
+    print_table([*study.grid.keys, "uses", "algorithm", "highest offered load", "cost"], rows)
+
+
+def _print_loads(study: Study) -> None:
+    point = study.example(0)
+    loads, unstable = station_loads(point.network), unstable_stations(point.network)
+    rows: list[list[str] | None] = []
+    for place in ends(len(loads), 128):
+        if place is None:
+            rows.append(None)
+            continue
+        station = point.network.stations[place]
+        note = "unstable" if station.name in unstable else "overloaded" if loads[station.name] > 1 + 1e-9 else ""
+        rows.append([station.name, str(station.servers), str(station.capacity), f"{loads[station.name]:.4g}", note])
+    say(f"Stations at {spell(point.values)}:")
+    print_table(["station", "servers", "capacity", "offered load", ""], rows, text_columns=1)

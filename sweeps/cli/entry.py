@@ -1,0 +1,121 @@
+"""Parse the command line, run the command, and turn its end into a message and an exit status."""
+
+from __future__ import annotations
+
+import argparse
+import atexit
+import contextlib
+import gc
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from psim.errors import InputError, PsimError
+from psim.version import __version__
+
+FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+_EXAMPLES = """examples:
+  psim run erlang_overflow
+  psim run my_study.yaml seed=3 output=out/a
+  psim run network=line,delta network.capacity='range(10,101,10)'
+
+exit status: 0 all points done, 1 some failed (the rest are saved), 2 bad input (nothing was run), 130 interrupted"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    if hasattr(options, "words") and not any(word.startswith("-") for word in rest):
+        options.words += rest  # argparse stops collecting them at a flag, as in `run study -m key=1,2`
+    elif rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    log, handler = logging.getLogger("psim"), _Handler()
+    log.setLevel(logging.INFO)
+    log.addHandler(handler)
+    try:
+        module, function = options.command.split(":")
+        return int(getattr(importlib.import_module(f"sweeps.cli.{module}"), function)(options))
+    except PsimError as error:
+        log.error("error: %s", error)
+        return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except KeyboardInterrupt:
+        log.error(
+            "Interrupted.%s", " Finished work is saved; run the same command to resume." * (options.name == "run")
+        )
+        return INTERRUPTED
+    finally:
+        log.removeHandler(handler)
+
+
+def console() -> NoReturn:
+    """The entry point. It ends the process itself: a worker thread may be inside a call that cannot be stopped."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, signal.default_int_handler)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    gc.set_threshold(50_000, 20, 20)  # a sweep makes many small objects and few cycles
+    try:
+        status = main()
+    except BrokenPipeError:
+        status = 0
+    atexit._run_exitfuncs()
+    for stream in (sys.stdout, sys.stderr):
+        with contextlib.suppress(OSError):
+            stream.flush()
+    os._exit(status)
+
+
+class _Handler(logging.Handler):
+    """Writes to whatever `sys.stderr` is at the moment, which lets the progress bar keep its line."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        print(record.getMessage(), file=sys.stderr, flush=True)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="psim",
+        description="Parameter sweeps of queueing networks, by perfect sampling.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"psim {__version__}")
+    commands = parser.add_subparsers(dest="name", required=True, metavar="COMMAND")
+
+    def add(name: str, location: str, description: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=description, description=description, allow_abbrev=False)
+        command.set_defaults(command=location)
+        return command
+
+    run = add("run", "run:run", "run a study, or resume or extend it")
+    check = add("check", "check:check", "validate a study; show its points, methods, loads and likely cost")
+    for command in (run, check):
+        command.add_argument("words", nargs="*", metavar="STUDY key=value", help="a file or shipped study; overrides")
+        command.add_argument("-m", "--multirun", action="store_true", help="accepted, as in Hydra; sweeps need no flag")
+    run.add_argument("--fail-fast", action="store_true", help="stop at the first point that fails")
+    check.add_argument("--no-pilot", action="store_true", help="do not estimate the cost")
+    show = add("show", "stored:show", "print the results in a folder, finished or not")
+    show.add_argument("--metric", action="append", metavar="STATION.METRIC", help="a metric to print; may be repeated")
+    show.add_argument("--all", action="store_true", help="print every point, however many")
+    report = add("report", "stored:report", "write report.html; on request, figures and CSV tables too")
+    report.add_argument("--figures", choices=("pdf", "svg", "png"), help="save each figure in DIR/figures")
+    report.add_argument("--csv", action="store_true", help="save each table in DIR/csv")
+    report.add_argument("--metric", action="append", metavar="STATION.METRIC", help="a metric to plot; may be repeated")
+    verify = add("verify", "stored:verify", "check a folder's files, and recompute a spread of its tasks")
+    verify.add_argument("--tasks", default=16, metavar="N", help="how many tasks to recompute (default 16)")
+    for command in (show, report, verify):
+        command.add_argument("folder", metavar="DIR")
+    add("list", "catalogue:list_all", "list the shipped studies, topologies, clusters and methods")
+    init = add("init", "catalogue:init", "write a study file to start from")
+    init.add_argument(
+        "template", nargs="?", default="router", metavar="TEMPLATE", help="a shipped study (default router)"
+    )
+    init.add_argument("-o", "--output", metavar="FILE", help="the file to write (default TEMPLATE.yaml)")
+    return parser

@@ -1,0 +1,165 @@
+"""The results of a sweep, for the terminal."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pandas as pd
+
+from psim.errors import InputError, suggest
+from sweeps.cli.printing import ends, print_table, say
+from sweeps.formatting import duration, grid_value, interval, is_missing
+from sweeps.results import Results
+from sweeps.study.point import spell
+
+Row = dict[Any, Any]
+
+
+def print_results(results: Results, metrics: Sequence[str] | None = None, everything: bool = False) -> None:
+    manifest = results.manifest
+    most = manifest["points"] * 2 if everything else 60
+    tables = {name: results.metric(name) for name in metrics or manifest["metrics"]}
+    finished = manifest["points"] - manifest["counts"].get("unfinished", 0)
+    for name, table in tables.items():
+        if metrics and finished and table.empty:
+            stations = results.summary["station"].unique()
+            raise InputError(f'the results have no "{name}". {suggest(name.partition(".")[0], stations)}', "--metric")
+    if finished:
+        say("")
+        if results.dimension.empty or metrics:
+            _print_points(results, tables, most)
+        _print_dimension(results, most)
+        _print_cheapest(results)
+        _print_scaling(results)
+    counts = ", ".join(f"{count:,} {status}" for status, count in manifest["counts"].items() if count)
+    state = {"complete": "", "running": " The sweep is running, or was killed."}.get(
+        manifest["state"], f" The sweep was {manifest['state']}."
+    )
+    say(f"{manifest['name']}: {counts}.{state}")
+    if manifest["state"] == "complete":
+        say(f"Files in {results.folder}: {', '.join(manifest['files'])}")
+
+
+def _selected(table: pd.DataFrame, most: int) -> list[Row | None]:
+    places = ends(len(table), most)
+    rows = iter(table.iloc[[place for place in places if place is not None]].to_dict("records"))
+    return [None if place is None else next(rows) for place in places]
+
+
+def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) -> None:
+    keys, points = results.manifest["columns"], results.points
+    shown = _selected(points, most)
+    ids = [point["point_id"] for point in shown if point]
+    found = {
+        name: {row["point_id"]: row for row in table[table["point_id"].isin(ids)].to_dict("records")}
+        for name, table in tables.items()
+    }
+    extras = [key for key in ("method", "samples", "status") if key not in keys and points[key].nunique() > 1]
+    rows: list[list[str] | None] = []
+    for point in shown:
+        if point is None:
+            rows.append(None)
+            continue
+        cells = [_interval(found[name].get(point["point_id"])) for name in tables]
+        rows.append([*(grid_value(point[key]) for key in keys), *cells, *(grid_value(point[key]) for key in extras)])
+    print_table([*keys, *tables, *extras], rows)
+    kinds = points[["method", "algorithm", "guarantee"]].drop_duplicates().itertuples(index=False)
+    about = "; ".join(f"{method} ({algorithm}): {guarantee}" for method, algorithm, guarantee in kinds)
+    if points["samples"].max() > 0:
+        same = f"{points['samples'].max():,} samples a point, " if "samples" not in extras else ""
+        level = "the search's" if not results.dimension.empty else f"{100 * results.manifest['confidence']:g}%"
+        about += f". {same}{'intervals' if 'confidence' in keys else f'{level} intervals'}"
+    say(f"{about}." + (f" {len(points):,} points; `psim show --all` prints them all." if None in shown else ""))
+    for name, table in tables.items():
+        noted = table[table["message"] != ""].drop_duplicates("point_id")
+        for row in noted.drop_duplicates("message").head(2).to_dict("records") if not noted.empty else ():
+            others = int((noted["message"] == row["message"]).sum()) - 1
+            place = spell({key: grid_value(row[key]) or None for key in keys}) + (
+                f" and {others:,} more" if others else ""
+            )
+            if row["status"] == "ok" or name == next(iter(tables)):
+                say(f"{name if row['status'] == 'ok' else row['status'].capitalize()} at {place}: {row['message']}")
+    say("")
+
+
+def _interval(row: Row | None, prefix: str = "", estimate: str = "estimate") -> str:
+    if row is None or row.get("status") == "failed":
+        return "" if row is None else "failed"
+    return interval(
+        *(
+            float("nan") if is_missing(row[prefix + key]) else row[prefix + key]
+            for key in (estimate, "ci_low", "ci_high")
+        )
+    )
+
+
+def _print_dimension(results: Results, most: int) -> None:
+    table = results.dimension
+    if table.empty:
+        return
+    keys = [key for axis in results.manifest["axes"] for key in axis]
+
+    def evidence(row: Row, side: str) -> str:
+        if is_missing(row[f"{side}_value"]):
+            return ""
+        metric = row[f"{side}_requirement"].rsplit(" ", 2)[0]
+        found = "unstable" if metric == "stability" else f"{metric} {_interval(row, f'{side}_')}"
+        return f"{grid_value(row[f'{side}_value'])}: {found}"
+
+    shown = _selected(table, most)
+    rows = [
+        row
+        and [
+            *(grid_value(row[key]) for key in (*keys, "value")),
+            row["status"],
+            evidence(row, "feasible"),
+            evidence(row, "infeasible"),
+        ]
+        for row in shown
+    ]
+    print_table(
+        [*keys, f"{table['goal'][0]} {table['find'][0]}", "status", "met at", "missed at"],
+        [row or None for row in rows],
+    )
+    for row in [row for row in shown if row and row["message"]][:5]:
+        say(f"At {spell({key: grid_value(row[key]) or None for key in keys})}: {row['message']}")
+    if table["total_samples"].any():
+        say(f"Each answer holds with {100 * results.manifest['confidence']:g}% confidence for its whole search.\n")
+
+
+def _print_cheapest(results: Results) -> None:
+    table = results.cheapest
+    if table.empty:
+        return
+    keys, winners = results.manifest["columns"], table[table["cheapest"]]
+    counts = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
+    say(f"{'No point is proven feasible' if winners.empty else 'Cheapest feasible points'} ({counts}).")
+    if not winners.empty:
+        rows = [
+            row and [*(grid_value(row[key]) for key in (*keys, "cost")), row["requirement"], _interval(row)]
+            for row in _selected(winners, 30)
+        ]
+        print_table([*keys, "cost", "tightest requirement", "value"], [row or None for row in rows])
+        for message in [message for message in winners["message"].unique() if message][:3]:
+            say(message)
+
+
+def _print_scaling(results: Results) -> None:
+    """The first few fits that allow a prediction; the table on disk has them all."""
+    table = results.scaling
+    table = table[table["next_value"].notna()]
+    if table.empty:
+        return
+    keys = results.manifest["columns"]
+    rows = [
+        [
+            row["parameter"],
+            ", ".join(f"{key.rpartition('.')[2]}={grid_value(row[key])}" for key in keys if not is_missing(row[key])),
+            _interval(row, estimate="exponent"),
+            row["law"],
+            f"{duration(row['next_seconds_per_sample'])} at {grid_value(row['next_value'])}",
+        ]
+        for row in table.head(8).to_dict("records")
+    ]
+    print_table(["coupling time against", "at", "exponent", "law", "a sample would take"], rows, text_columns=2)

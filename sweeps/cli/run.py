@@ -1,0 +1,20 @@
+"""`psim run`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+
+from sweeps.cli.arguments import read_study
+from sweeps.cli.entry import FAILED
+from sweeps.cli.overview import print_results
+from sweeps.cli.printing import say
+from sweeps.running import Sweep
+
+
+def run(options: Namespace) -> int:
+    study = read_study([*options.words, *(["fail_fast=true"] if options.fail_fast else [])])
+    results = Sweep(study, client=None, progress=True).run()
+    print_results(results)
+    if study.report.html:
+        say(f"Report: {results.write_report()}")
+    return FAILED if results.manifest["counts"].get("failed") else 0

@@ -1,0 +1,32 @@
+"""The commands that read a result folder: `psim show`, `psim report` and `psim verify`."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+
+from psim import fields
+from sweeps.cli.entry import FAILED
+from sweeps.cli.overview import print_results
+from sweeps.cli.printing import say
+from sweeps.results import load
+
+
+def show(options: Namespace) -> int:
+    print_results(load(options.folder), options.metric, options.all)
+    return 0
+
+
+def report(options: Namespace) -> int:
+    say(f"Report: {load(options.folder).write_report()}")
+    return 0
+
+
+def verify(options: Namespace) -> int:
+    from sweeps.verify import verify
+
+    verdict = verify(Path(options.folder).expanduser(), fields.integer(options.tasks, "--tasks", minimum=1))
+    for line in [*verdict.notes, *(f"PROBLEM: {problem}" for problem in verdict.problems)]:
+        say(line)
+    say(f"{options.folder} {'did NOT pass' if verdict.problems else 'is sound'}.")
+    return FAILED if verdict.problems else 0

@@ -1,0 +1,180 @@
+"""Drive jobs to their end: compute the work that they ask for and the journal lacks.
+
+A job is a generator. It yields the `Work` that it needs next, and is resumed once the journal holds it, or gets a
+`ComputationError` if it cannot be had. So a job reads as plain sequential code, its decisions do not depend on the
+order of tasks, and `replay` can run it again from the journal alone.
+"""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
+from typing import Generic, TypeVar
+
+from psim.errors import ComputationError
+from sweeps.execution.bundles import Bundle, bundle
+from sweeps.execution.pool import Pool, Reply
+from sweeps.execution.task import Order, failure
+from sweeps.store import codec
+from sweeps.store.journal import Journal, Kind
+from sweeps.store.work import Missing, Work
+from sweeps.study.cluster_settings import ClusterSettings
+
+Result = TypeVar("Result")
+Job = Generator[Work, None, Result]
+
+# Jobs are taken up in batches, so that families find each other, and only so many are held at once.
+_ADMIT_AT_ONCE = 1024
+_ADMIT_STATIONS = 50_000
+_POINTS_PER_TASK = 512
+# Dask itself tries a task on several workers before it gives up; this many such failures in a row fail a point.
+_LOSSES_ALLOWED = 3
+
+
+def replay(job: Job[Result]) -> Result | None:
+    """The job's result from the journal alone, or None if it is unfinished."""
+    try:
+        work = next(job)
+        while True:
+            if work.missing() is None:
+                work = next(job)
+            elif (cause := work.failure()) is not None:
+                work = job.throw(ComputationError(cause))
+            else:
+                return None
+    except StopIteration as end:
+        result: Result = end.value
+        return result
+
+
+class Driver(Generic[Result]):
+    """`finished` gets each job's result and says whether to go on. `progress` gets the done share of running work."""
+
+    def __init__(
+        self,
+        jobs: Iterator[Job[Result]],
+        journal: Journal,
+        connect: Callable[[], Pool],
+        settings: ClusterSettings,
+        finished: Callable[[Result], bool],
+        progress: Callable[[float], None],
+    ) -> None:
+        self._jobs, self._journal, self._connect, self._settings = jobs, journal, connect, settings
+        self._finished, self._progress = finished, progress
+        self._waiting: dict[bytes, list[tuple[Job[Result], Work]]] = {}  # the first of each list is being computed
+        self._unbundled: list[tuple[Work, Missing, bool]] = []
+        self._queue: deque[Bundle] = deque()
+        self._failures: dict[bytes, str] = {}
+        self._losses: dict[bytes, int] = {}
+        self._shares: dict[bytes, float] = {}
+        self._pilot_seconds = settings.task_seconds
+        self._go_on = True
+
+    def run(self) -> bool:
+        """Whether every job reached its end."""
+        self._admit()
+        if not self._waiting:
+            return self._go_on
+        pool = self._connect()
+        while self._waiting and self._go_on:
+            self._queue += bundle(self._unbundled)
+            self._unbundled = []
+            while self._queue and pool.has_room:
+                self._submit(pool)
+            reply = pool.wait(0.1)
+            if reply is not None:
+                self._receive(reply)
+            self._progress(sum(self._shares.values()))
+            if self._is_running_low(pool.slots):
+                self._admit()
+        return self._go_on
+
+    def _is_running_low(self, slots: int) -> bool:
+        queued = len(self._queue) + len(self._unbundled)
+        if queued <= slots or queued >= _ADMIT_AT_ONCE // 2:
+            return queued <= slots
+        return sum(each.stations for each in self._queue) < _ADMIT_STATIONS // 2
+
+    def _admit(self) -> None:
+        stations, before = 0, len(self._unbundled)
+        for job in self._jobs:
+            work = self._advance(job)
+            stations += len(work.point.network.stations) if work else 0
+            if not self._go_on or len(self._unbundled) - before >= _ADMIT_AT_ONCE or stations > _ADMIT_STATIONS:
+                return
+
+    def _advance(self, job: Job[Result], work: Work | None = None) -> Work | None:
+        """Run a job until it needs work that the journal lacks, and return that work."""
+        try:
+            work = work or next(job)
+            while (missing := work.missing()) is None or work.point.work_id in self._failures:
+                work = next(job) if missing is None else job.throw(ComputationError(self._failures[work.point.work_id]))
+        except StopIteration as end:
+            self._go_on &= self._finished(end.value)
+            return None
+        waiting = self._waiting.setdefault(work.point.work_id, [])
+        waiting.append((job, work))
+        if len(waiting) == 1:
+            self._unbundled.append((work, missing, work.point.work_id in self._losses))
+        return work
+
+    def _submit(self, pool: Pool) -> None:
+        """Fill one task with orders, leaving enough for the other workers."""
+        target = self._settings.task_seconds
+        most = math.ceil(len(self._queue) / (2 * pool.slots))
+        orders: list[Order] = []
+        bundles: list[Bundle] = []
+        seconds = points = 0.0
+        while self._queue and len(orders) < most and seconds < target / 2 and points < _POINTS_PER_TASK:
+            head = self._queue[0]
+            alone = head.works[0].point.work_id in self._losses
+            if orders and alone:
+                break
+            order, expected = head.cut(self._settings, pool.slots)
+            orders.append(order)
+            bundles.append(head)
+            seconds += self._pilot_seconds if expected is None else expected
+            points += len(order.members)
+            if head.is_handed_out:
+                self._queue.popleft()
+            if alone or not head.is_handed_out:
+                break
+        pool.submit(orders, 2 * target, bundles)
+
+    def _receive(self, reply: Reply) -> None:
+        bundles: list[Bundle] = reply.ticket
+        records = reply.records
+        self._journal.append(records)
+        for record in records:
+            self._losses.pop(record.work_id, None)
+            if record.kind == Kind.FAILURE:
+                self._failures[record.work_id] = codec.unpack(record.payload)
+            elif record.kind in (Kind.SAMPLES, Kind.COUPLINGS):
+                work = self._waiting[record.work_id][0][1]
+                share = (record.stop - record.start) / (work.samples + work.couplings)
+                self._shares[record.work_id] = self._shares.get(record.work_id, 0) + share
+        if reply.orders and not bundles[0].is_planned:
+            self._pilot_seconds = max(reply.seconds / reply.orders, self._pilot_seconds / 8)
+        for each in bundles:
+            each.in_flight -= 1
+            each.lost = reply.lost or each.lost
+            if not each.is_handed_out:
+                each.learn(records)
+                if reply.lost or any(work.point.work_id in self._failures for work in each.works):
+                    each.is_handed_out = True  # the rest is bundled anew, without the culprit
+                    self._queue.remove(each)
+            if each.is_handed_out and not each.in_flight:
+                self._settle(each)
+
+    def _settle(self, done: Bundle) -> None:
+        """Whatever became of a bundle's tasks, the journal says what its jobs still miss."""
+        for work_id in [work.point.work_id for work in done.works]:
+            self._shares.pop(work_id, None)
+            if done.lost:
+                self._losses[work_id] = self._losses.get(work_id, 0) + 1
+                if self._losses[work_id] >= _LOSSES_ALLOWED:
+                    self._failures[work_id] = f"its tasks were lost again and again. The last time: {done.lost}"
+                    self._journal.append([failure(work_id, self._failures[work_id])])
+            for job, work in self._waiting.pop(work_id):
+                self._advance(job, work)

@@ -1,0 +1,138 @@
+"""A Dask client seen as a pool: submit orders, wait for replies, and keep track of the workers."""
+
+from __future__ import annotations
+
+import logging
+import pickle
+import queue
+import time
+import uuid
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any
+
+from sweeps import provenance
+from sweeps.errors import ClusterError
+from sweeps.execution.task import Order, perform
+from sweeps.store.journal import Record
+
+log = logging.getLogger("psim")
+
+_CENSUS_SECONDS = 1.0
+_PATIENCE_SECONDS = 30.0
+
+
+@dataclass
+class Reply:
+    """The outcome of one task. `lost` says why it gave nothing; a task that a worker refused is merely empty."""
+
+    ticket: Any
+    records: list[Record] = field(default_factory=list)
+    orders: int = 0
+    seconds: float = 0.0
+    lost: str | None = None
+
+
+class Pool:
+    """`expected_slots` is the size that an adaptive cluster may reach: it grows only if it sees tasks for them."""
+
+    def __init__(self, client: Any, expected_slots: int = 1) -> None:
+        self.slots = self._expected = expected_slots
+        self.machines: set[str] = set()
+        self.tasks = 0
+        self._client = client
+        self._name = f"psim-{uuid.uuid4().hex[:12]}"  # Dask would answer a reused key with its old result
+        self._futures: dict[str, tuple[Any, Any]] = {}
+        self._finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._usable: list[str] = []
+        self._refused: set[str] = set()
+        self._counted = self._last_worker = time.monotonic()
+        self._census()
+
+    @property
+    def in_flight(self) -> int:
+        return len(self._futures)
+
+    @property
+    def has_room(self) -> bool:
+        """One task runs and one waits on each slot."""
+        return self.in_flight < 2 * self.slots
+
+    def submit(self, orders: list[Order], seconds: float, ticket: Any) -> None:
+        self._check_scheduler()
+        self.tasks += 1
+        where = {"workers": self._usable, "allow_other_workers": True} if self._refused and self._usable else {}
+        arguments = (pickle.dumps(orders), provenance.code_hash(), seconds)
+        future = self._client.submit(
+            perform, *arguments, key=f"{self._name}-{self.tasks}", priority=-self.tasks, **where
+        )
+        self._futures[future.key] = future, ticket
+        future.add_done_callback(self._finished.put)
+
+    def wait(self, seconds: float) -> Reply | None:
+        if time.monotonic() - self._counted > _CENSUS_SECONDS:
+            self._census()
+        try:
+            future, ticket = self._futures.pop(self._finished.get(timeout=seconds).key)
+        except queue.Empty:
+            return None
+        try:
+            reply = future.result(timeout=_PATIENCE_SECONDS)
+        except Exception as error:
+            self._check_scheduler()
+            return Reply(ticket, lost=self._explain_loss(error))
+        finally:
+            future.release()
+        if reply["code"] != provenance.code_hash():
+            self._refuse(reply)
+            return Reply(ticket)
+        self.machines.add(reply["machine"])
+        return Reply(ticket, pickle.loads(reply["records"]), reply["orders"], reply["seconds"])
+
+    def cancel(self) -> None:
+        """Drop the tasks in flight. Running ones stop at their next checkpoint."""
+        with suppress(Exception):
+            for future, _ in self._futures.values():
+                future.release()
+        self._futures.clear()
+
+    def _explain_loss(self, error: Exception) -> str:
+        causes = f"{error!r} {error.__cause__!r} {error.__context__!r}"
+        if "ModuleNotFoundError" in causes or "deserializ" in causes:
+            raise ClusterError(
+                "the cluster cannot load psim's tasks. Install this version of psim on the scheduler and on every "
+                f"worker. Dask said: {str(error).splitlines()[0]}"
+            ) from None
+        return f"{type(error).__name__}: {error}".partition(". Inspecting")[0]
+
+    def _refuse(self, reply: dict[str, Any]) -> None:
+        if reply["worker"] not in self._refused:
+            self._refused.add(reply["worker"])
+            log.warning(
+                "Worker %s on %s has other psim code (%s, here %s), so it gets no work.",
+                *(reply[key] for key in ("worker", "machine", "code")),
+                provenance.code_hash(),
+            )
+        self._census()
+
+    def _check_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise ClusterError("the connection to the scheduler was lost. Finished work is kept; run again to resume")
+
+    def _census(self) -> None:
+        self._check_scheduler()
+        try:
+            threads = self._client.nthreads(callback_timeout=2)
+        except (OSError, TimeoutError):  # a busy scheduler; a lost one shows in the client's status
+            return
+        finally:
+            self._counted = time.monotonic()
+        self._usable = [address for address in threads if address not in self._refused]
+        self.slots = max(self._expected, sum(threads[address] for address in self._usable))
+        if threads and not self._usable:
+            raise ClusterError("every worker has other psim code than this client. Install the same version on all")
+        if threads:
+            self._last_worker = self._counted
+        elif self._counted - self._last_worker > _PATIENCE_SECONDS:
+            log.warning("The cluster has no workers; waiting for some to join.")
+            self._last_worker = self._counted + 10 * _PATIENCE_SECONDS

@@ -1,0 +1,206 @@
+"""A result folder, opened for reading."""
+
+from __future__ import annotations
+
+import os
+import tempfile
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from psim import fields
+from psim.errors import InputError, suggest
+from psim.metrics import NETWORK, MetricKey
+from psim.solution import Estimate
+from sweeps.errors import StoreError
+from sweeps.store import folder as store
+from sweeps.store import schemas
+from sweeps.study.grid import cell
+
+if TYPE_CHECKING:
+    from sweeps.study.point import Point
+    from sweeps.study.study import Study
+
+Selector = str | Mapping[str, Any] | None
+
+
+def load(folder: str | os.PathLike[str]) -> Results:
+    """Open a result folder. For a running or interrupted sweep, the results are those of its finished points."""
+    return Results(Path(folder).expanduser())
+
+
+class Results:
+    """The tables of a sweep as pandas frames, each read when first used.
+
+    A point is selected by its `point_id`, or by a mapping of enough grid values to tell it from the others.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self.manifest = store.read_manifest(folder)
+        self._tables, self._checked = folder, set[str]()
+        if not self.manifest["files"]:
+            self._derive_tables()
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in self.manifest["counts"].items() if count)
+        return f"<Results of {self.manifest['name']} in {self.folder}: {counts}>"
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        return self._read("summary")
+
+    @cached_property
+    def distribution(self) -> pd.DataFrame:
+        return self._read("distribution")
+
+    @cached_property
+    def coupling(self) -> pd.DataFrame:
+        return self._read("coupling")
+
+    @cached_property
+    def scaling(self) -> pd.DataFrame:
+        return self._read("scaling")
+
+    @cached_property
+    def dimension(self) -> pd.DataFrame:
+        return self._read("dimension")
+
+    @cached_property
+    def cheapest(self) -> pd.DataFrame:
+        return self._read("cheapest")
+
+    @cached_property
+    def points(self) -> pd.DataFrame:
+        """One row for each finished point: its id, grid values, method, samples and status."""
+        about = ("method", "algorithm", "guarantee", "samples", "status")
+        columns = list(dict.fromkeys(["point_id", *self.manifest["columns"], *about]))
+        with self._path("summary.parquet").open("rb") as file:
+            batches = pq.ParquetFile(file).iter_batches(columns=columns)
+            parts = [batch.to_pandas().drop_duplicates() for batch in batches]
+        return pd.concat(parts).drop_duplicates(ignore_index=True) if parts else pd.DataFrame(columns=columns)
+
+    def metric(self, name: str) -> pd.DataFrame:
+        """The summary's rows for one metric, such as `network.loss_probability`: one for each point."""
+        key = MetricKey.parse(name)
+        rows = self._read("summary", [("station", "==", key.station), ("metric", "==", key.metric)])
+        rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
+        return rows.reset_index(drop=True)
+
+    def samples(self, point: Selector = None) -> pd.DataFrame:
+        """The stationary states of a point: one row for each sample, one column for each station."""
+        point_id = self._select(point)
+        name = f"{store.SAMPLES}/states.parquet"
+        states: Any = (
+            pq.read_table(self._path(name), filters=[("point_id", "==", point_id)])
+            if name in self.manifest["files"]
+            else []
+        )
+        if len(states) == 0:
+            raise InputError("no states are stored for this point: save_samples is off, or its method draws none")
+        named = self._read("summary", [("point_id", "==", point_id), ("station", "!=", NETWORK)])["station"]
+        values = states["state"].combine_chunks().flatten().to_numpy().reshape(len(states), -1)
+        return pd.DataFrame(values, index=pd.Index(states["sample"].to_numpy(), name="sample"), columns=named.unique())
+
+    def difference(self, metric: str, first: Selector, second: Selector) -> Estimate:
+        """The metric at `first` minus the metric at `second`, with an interval that uses the common random numbers.
+
+        The two points' replicates are drawn again here, as many as the point with fewer has.
+        """
+        from sweeps.analysis.difference import paired_difference, unpaired_difference
+
+        table = self.metric(metric).drop_duplicates("point_id").set_index("point_id")
+        ids = [self._select(first), self._select(second)]
+        if not set(ids) <= set(table.index[table["status"] != "failed"]):
+            raise InputError(f'one of the two points has failed, or has no "{metric}"')
+        rows: list[Any] = [table.loc[point_id] for point_id in ids]
+        if min(row["samples"] for row in rows) == 0:
+            return unpaired_difference(*(Estimate._make(row[key] for key in Estimate._fields) for row in rows))
+        one, other = (self._rebuild(point_id, row) for point_id, row in zip(ids, rows, strict=True))
+        return paired_difference(one, other, MetricKey.parse(metric), int(min(row["samples"] for row in rows)))
+
+    def predict_steps(self, parameter: str, value: float, where: Mapping[str, Any] | None = None) -> Estimate:
+        """The mean coupling time at a larger value of a grid key. `where` fixes the other keys."""
+        from sweeps.analysis.scaling import Fit
+
+        fields.choice(parameter, list(self.scaling["parameter"].unique()), "parameter")
+        rows = self._matching(self.coupling, where or {}).sort_values(parameter)
+        rows = rows[(rows[parameter] > 0) & np.isfinite(rows[parameter])]
+        if len(rows) < 2 or rows[parameter].duplicated().any():
+            raise InputError(f"give values for the other grid keys that leave one curve along {parameter}", "where")
+        fit = Fit(rows[parameter].tolist(), rows["steps"].tolist(), self.manifest["confidence"])
+        steps, low, high = fit.predict(fields.positive(value, "value"))
+        return Estimate(steps, float("nan"), low, high, "No simple law fits." if fit.law() == "none" else "")
+
+    def write_report(self, path: str | os.PathLike[str] | None = None) -> Path:
+        """Write the self-contained HTML report, by default to `report.html` in the result folder."""
+        return Path(path or self.folder / store.REPORT)
+
+    @cached_property
+    def _study(self) -> Study:
+        from sweeps.study.study import Study
+
+        return Study(self.folder / store.STUDY)
+
+    def _derive_tables(self) -> None:
+        """Build the tables in a private folder, so that a running sweep is not disturbed."""
+        from sweeps.export import export
+        from sweeps.store.journal import Journal
+
+        self._scratch = tempfile.TemporaryDirectory(prefix="psim-")
+        self._tables = Path(self._scratch.name)
+        with Journal(self.folder) as journal:
+            names, counts = export(self._study, self._study.survey(), journal, self._tables)
+        self.manifest |= {"files": dict.fromkeys(names), "counts": dict(counts)}
+        self._checked = set(names)
+
+    def _path(self, name: str) -> Path:
+        if name not in self._checked:
+            if damage := store.damage(self.folder, name, self.manifest["files"][name]):
+                raise StoreError(
+                    f"{self.folder / name} {damage}. If no run has changed it since, run the study again to rebuild it"
+                )
+            self._checked.add(name)
+        return self._tables / name
+
+    def _read(self, table: str, filters: Sequence[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
+        name = f"{table}.parquet"
+        if name in self.manifest["files"]:
+            with self._path(name).open("rb") as file:
+                found = pq.read_table(file, filters=filters)
+        else:
+            found = schemas.schema(table, {}).empty_table()
+        frame: pd.DataFrame = found.to_pandas()
+        return frame
+
+    def _matching(self, rows: pd.DataFrame, values: Mapping[str, Any]) -> pd.DataFrame:
+        for key, value in values.items():
+            column = rows[fields.choice(key, self.manifest["columns"])]
+            rows = rows[(column == cell(value)) | (column == str(cell(value)))]
+            if rows.empty:
+                raise InputError(f"no point has {key}={value}. {suggest(str(value), map(str, column.unique()))}")
+        return rows
+
+    def _select(self, point: Selector) -> str:
+        rows = self.points
+        found = (rows[rows["point_id"] == point] if isinstance(point, str) else self._matching(rows, point or {}))[
+            "point_id"
+        ]
+        if found.nunique() != 1:
+            keys = ", ".join(self.manifest["columns"])
+            raise InputError(f"{point} selects {found.nunique()} points, not one; give a point_id or values for {keys}")
+        return str(found.iloc[0])
+
+    def _rebuild(self, point_id: str, row: Any) -> Point:
+        study = self._study
+        found = row[study.find].item() if study.find else None
+        for index in range(len(study)):
+            point = study.point(index, found)
+            if point.id(int(row["samples"]) if study.find else None) == point_id:
+                return point
+        raise InputError("this psim samples these points differently from the one that ran them; run the study again")

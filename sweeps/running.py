@@ -1,0 +1,136 @@
+"""Run a study: compute what the journal lacks, then write the tables."""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import Any
+
+from psim.errors import InputError, PsimError
+from psim.interrupt import Interrupted, interruptible
+from sweeps import provenance
+from sweeps.analysis.dimension import Answer
+from sweeps.execution.clusters import open_pool
+from sweeps.execution.driver import Driver
+from sweeps.execution.pool import Pool
+from sweeps.export import export
+from sweeps.jobs import Finding, jobs
+from sweeps.progress import meter
+from sweeps.results import Results
+from sweeps.store import folder as store
+from sweeps.store.journal import Journal
+from sweeps.study.composition import Source
+from sweeps.study.point import spell
+from sweeps.study.study import Study
+
+log = logging.getLogger("psim")
+
+# After Ctrl-C the tables are written only if that is quick. Readers can derive them from the journal.
+_PARTING_SECONDS = 1.5
+
+
+def run(
+    study: Source = None, overrides: Sequence[str] | None = None, client: Any = None, *, progress: bool = True
+) -> Results:
+    """Run a study, or resume or extend it, and return its results.
+
+    `study` is a file, the name of a shipped study, or a dict. `overrides` are as on the command line. `client` is a
+    Dask client of yours, which is used in place of the `cluster` group and left open.
+
+    Bad input raises `psim.InputError` before anything is written. A point that fails does not raise: its rows have
+    the status `failed`.
+    """
+    prepared = Study(study, overrides or ())
+    results = Sweep(prepared, client, progress).run()
+    if prepared.report.html:
+        results.write_report()
+    return results
+
+
+class Sweep:
+    def __init__(self, study: Study, client: Any, progress: bool) -> None:
+        if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", False)):
+            raise InputError("expected a synchronous dask.distributed.Client", "client")
+        self._study, self._client, self._progress = study, client, progress
+        self._folder: Path = study.output
+        self._survey = study.survey()
+        self._cluster = ExitStack()
+        self._pool: Pool | None = None
+
+    def run(self) -> Results:
+        store.check_output(self._folder)
+        began = time.monotonic()
+        with self._cluster:
+            if not self._folder.exists():  # there is work for certain, and a bad cluster must leave nothing behind
+                self._connect()
+            with store.locked(self._folder), Journal(self._folder) as journal:
+                manifest = store.begin(self._folder, self._study.to_yaml(), self._describe())
+                try:
+                    state = "complete" if self._compute(journal) else "stopped"
+                    self._cluster.close()
+                    self._finish(journal, manifest, state, began)
+                except (KeyboardInterrupt, PsimError) as error:
+                    if self._pool:
+                        self._pool.cancel()
+                    self._part(journal, manifest, "stopped" if isinstance(error, PsimError) else "interrupted", began)
+                    raise
+        return Results(self._folder)
+
+    def _connect(self) -> Pool:
+        self._pool = self._pool or self._cluster.enter_context(open_pool(self._study.cluster, self._client))
+        return self._pool
+
+    def _compute(self, journal: Journal) -> bool:
+        study = self._study
+        log.info("%s: %s points", study.name, f"{len(study):,}")
+        with meter(len(study), self._progress) as shown:
+
+            def finished(finding: Finding) -> bool:
+                shown.done += 1
+                outcomes = finding.outcomes if isinstance(finding, Answer) else [finding]
+                failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+                shown.failed += len(failed)
+                if failed and shown.failed <= 3:
+                    log.warning("Failed at %s: %s", spell(failed[0].work.point.values), failed[0].message)
+                return not (failed and study.fail_fast)
+
+            return Driver(jobs(study, journal), journal, self._connect, study.cluster, finished, shown.update).run()
+
+    def _describe(self) -> store.Manifest:
+        study = self._study
+        this_run = {"started": store.now(), "client": provenance.machine(), "code_hash": provenance.code_hash()}
+        this_run["cluster"] = study.cluster.kind if self._client is None else "the caller's client"
+        return {
+            "name": study.name,
+            "fingerprint": self._survey.fingerprint,
+            "points": len(study),
+            "axes": [axis.keys for axis in study.grid.axes],
+            "columns": study.columns,
+            "metrics": [str(key) for key in self._survey.metrics],
+            "confidence": study.example(0).confidence,
+            "methods": self._survey.versions,
+            "code_hash": provenance.code_hash(),
+            "versions": provenance.versions(),
+            "runs": [this_run],
+        }
+
+    def _finish(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
+        names, counts = export(self._study, self._survey, journal, self._folder)
+        manifest |= {"files": store.describe_files(self._folder, names), "counts": dict(counts)}
+        self._close_manifest(manifest, state, began)
+
+    def _part(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
+        deadline = time.monotonic() + _PARTING_SECONDS
+        with suppress(PsimError, Interrupted), interruptible(lambda: time.monotonic() > deadline):
+            self._close_manifest(manifest, state, began)
+            self._finish(journal, manifest, state, began)
+
+    def _close_manifest(self, manifest: store.Manifest, state: str, began: float) -> None:
+        manifest["state"] = state
+        manifest["runs"][-1] |= {"ended": store.now(), "seconds": round(time.monotonic() - began, 3), "state": state}
+        manifest["runs"][-1] |= {"tasks": self._pool.tasks if self._pool else 0}
+        manifest["runs"][-1] |= {"machines": sorted(self._pool.machines) if self._pool else []}
+        store.write_manifest(self._folder, manifest)

@@ -1,0 +1,91 @@
+"""The payloads of journal records: MessagePack with raw arrays. No pickle, so reading a folder never runs code."""
+
+from __future__ import annotations
+
+import zlib
+from typing import Any
+
+import msgpack
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.contract import CouplingTimes, Plan, Tally
+from psim.estimation.laws import Laws, Occupancy
+from psim.estimation.sums import Sums
+from psim.metrics import MetricKey
+from psim.solution import Estimate, Solution
+
+_COMPRESS_FROM = 4096
+
+
+def pack(data: object) -> bytes:
+    raw: bytes = msgpack.packb(data, default=_pack_numpy)
+    return b"z" + zlib.compress(raw, 1) if len(raw) >= _COMPRESS_FROM else b"-" + raw
+
+
+def unpack(payload: bytes) -> Any:
+    return msgpack.unpackb(zlib.decompress(payload[1:]) if payload[:1] == b"z" else payload[1:], ext_hook=_unpack_array)
+
+
+def pack_plan(plan: Plan) -> bytes:
+    return pack([plan.steps, plan.seconds, plan.grain, plan.settings])
+
+
+def unpack_plan(payload: bytes) -> Plan:
+    return Plan(*unpack(payload))
+
+
+def pack_tally(tally: Tally) -> bytes:
+    sums, seen = tally.sums, tally.occupancy
+    counts = None if seen is None else narrow(np.array([seen.station, seen.jobs, seen.count]))
+    return pack([sums.count, sums.parts, sums.smallest, sums.largest, counts])
+
+
+def unpack_tally(payload: bytes) -> Tally:
+    *sums, counts = unpack(payload)
+    return Tally(Sums(*sums), None if counts is None else Occupancy(*counts.astype(np.int64)))
+
+
+def pack_couplings(times: CouplingTimes) -> bytes:
+    return pack([narrow(times.steps), times.event_rate])
+
+
+def unpack_couplings(payload: bytes) -> CouplingTimes:
+    steps, event_rate = unpack(payload)
+    return CouplingTimes(steps.astype(np.int64), event_rate)
+
+
+def pack_solution(solution: Solution) -> bytes:
+    laws = solution.laws
+    return pack(
+        [
+            [[*key, *estimate] for key, estimate in solution.estimates.items()],
+            None if laws is None else [laws.stations, laws.station, laws.jobs, laws.probability, laws.low, laws.high],
+            [solution.method, solution.algorithm, solution.guarantee],
+            [solution.samples, solution.status, solution.message],
+        ]
+    )
+
+
+def unpack_solution(payload: bytes) -> Solution:
+    rows, laws, (method, algorithm, guarantee), rest = unpack(payload)
+    estimates = {MetricKey(*row[:3]): Estimate(*row[3:]) for row in rows}
+    return Solution(estimates, method, algorithm, guarantee, laws and Laws(tuple(laws[0]), *laws[1:]), *rest)
+
+
+def narrow(counts: NDArray[np.integer]) -> NDArray[np.integer]:
+    """Non-negative whole numbers in the smallest type that holds them."""
+    return counts.astype(np.min_scalar_type(counts.max(initial=0)))
+
+
+def _pack_numpy(value: object) -> object:
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        return msgpack.ExtType(1, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+    raise TypeError(f"cannot store a {type(value).__name__}")
+
+
+def _unpack_array(code: int, data: bytes) -> NDArray[Any]:
+    dtype, shape, raw = msgpack.unpackb(data)
+    return np.frombuffer(raw, dtype).reshape(shape)

@@ -1,0 +1,130 @@
+"""A result folder's lock, manifest and history."""
+
+from __future__ import annotations
+
+import json
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from psim.errors import InputError
+from sweeps.errors import StoreError
+from sweeps.store.files import checksum, sync_folder, write_text, writing
+
+FORMAT_VERSION = 1
+
+MANIFEST = "manifest.json"
+STUDY = "study.yaml"
+REPORT = "report.html"
+SAMPLES = "samples"
+TABLES = ("summary", "distribution", "coupling", "scaling", "dimension", "cheapest")
+
+_LOCK = ".psim-lock"
+_DERIVED = (*(f"{table}.parquet" for table in TABLES), REPORT)
+
+Manifest = dict[str, Any]
+
+
+def now() -> str:
+    return datetime.now(UTC).isoformat(timespec="seconds")
+
+
+def read_manifest(folder: Path) -> Manifest:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
+        version = int(manifest["format_version"])
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f'"{folder}" is not a psim result folder: it has no {MANIFEST}') from None
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise StoreError(f"{folder / MANIFEST} is damaged ({error}). Run the study again to rebuild it") from None
+    if version > FORMAT_VERSION:
+        cause = f'"{folder}" has result format {version}, and this psim reads up to format {FORMAT_VERSION}'
+        raise InputError(f"{cause}. Upgrade psim to open it")
+    return dict(manifest)
+
+
+def write_manifest(folder: Path, manifest: Manifest) -> None:
+    write_text(folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
+    sync_folder(folder)
+
+
+def check_output(folder: Path) -> None:
+    """Refuse a place where a run would overwrite files that are not its own."""
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f'"{folder}" is a file, not a folder', "output")
+    if (folder / _LOCK).exists() or any((folder / "work").glob("*.journal")) or _previous_manifest(folder):
+        _previous_manifest(folder)  # a newer format is refused
+        return
+    for name in (MANIFEST, STUDY, SAMPLES, *_DERIVED):
+        if (folder / name).exists():
+            raise InputError(f'"{folder}" holds a {name} that psim did not write; choose another folder', "output")
+
+
+@contextmanager
+def locked(folder: Path) -> Iterator[None]:
+    """Create the folder and be its only writer. The system frees the lock however the process ends."""
+    lock = FileLock(folder / _LOCK)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise InputError(
+            f'another run is writing to "{folder}"; wait for it, or choose another folder', "output"
+        ) from None
+    except OSError as error:
+        raise InputError(f'cannot write to "{folder}": {error.strerror}', "output") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def begin(folder: Path, study_text: str, manifest: Manifest) -> Manifest:
+    """Start a run. Tables of an earlier, different study move to `history/`, so the folder never mixes two."""
+    previous = _previous_manifest(folder)
+    same = previous.get("fingerprint") == manifest["fingerprint"]
+    manifest = {"format_version": FORMAT_VERSION, **manifest, "state": "running", "files": {}}
+    manifest["runs"] = previous.get("runs", []) + manifest["runs"]
+    with writing(folder):
+        if not same and (folder / STUDY).exists():
+            archive = folder / "history" / f"{len(manifest['runs']) - 1:03}-{previous.get('fingerprint', 'unknown')}"
+            archive.mkdir(parents=True, exist_ok=True)
+            for name in (STUDY, MANIFEST):
+                if (folder / name).exists():
+                    shutil.copyfile(folder / name, archive / name)
+            write_manifest(folder, {**(previous or manifest), "state": "running", "files": {}})
+            for name in (*_DERIVED, SAMPLES):
+                if (folder / name).exists():
+                    (folder / name).replace(archive / name)
+            shutil.rmtree(archive / SAMPLES, ignore_errors=True)  # large, and the journal keeps the states
+    write_manifest(folder, manifest if same or not previous else {**manifest, "fingerprint": "unknown"})
+    write_text(folder / STUDY, study_text)
+    write_manifest(folder, manifest)
+    return manifest
+
+
+def describe_files(folder: Path, names: list[str]) -> dict[str, dict[str, Any]]:
+    return {name: {"bytes": (folder / name).stat().st_size, "sha256": checksum(folder / name)} for name in names}
+
+
+def damage(folder: Path, name: str, expected: dict[str, Any]) -> str | None:
+    """What is wrong with a file that the manifest lists, if anything."""
+    if not (folder / name).is_file():
+        return "is missing"
+    size = (folder / name).stat().st_size
+    if size != expected["bytes"]:
+        return f"has {size:,} bytes, not {expected['bytes']:,}"
+    return None if checksum(folder / name) == expected["sha256"] else "does not match its checksum"
+
+
+def _previous_manifest(folder: Path) -> Manifest:
+    """A damaged manifest counts as none: the journal is enough to rebuild it."""
+    try:
+        return read_manifest(folder) if (folder / MANIFEST).exists() else {}
+    except StoreError:
+        return {}

@@ -1,0 +1,78 @@
+"""Stream rows into parquet files, in bounded memory."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from itertools import chain
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from sweeps.store.files import replacing
+
+_BUFFERED_VALUES = 1_000_000
+
+
+class TableWriter:
+    """Rows come in blocks: some columns have a value for each row, and the others one value for the whole block."""
+
+    def __init__(self, writer: Any, schema: Any) -> None:
+        self._writer, self._schema = writer, schema
+        self._shared: list[Mapping[str, Any]] = []
+        self._columns: list[Mapping[str, Any]] = []
+        self._lengths: list[int] = []
+        self._size = 0
+
+    def add(self, shared: Mapping[str, Any], columns: Mapping[str, Any] | None = None, values: int = 0) -> None:
+        """`values` counts the items of any list column, which also take memory."""
+        length = len(next(iter(columns.values()))) if columns else 1
+        self._shared.append(shared)
+        self._columns.append(columns or {})
+        self._lengths.append(length)
+        self._size += length * len(self._schema) + values
+        if self._size >= _BUFFERED_VALUES:
+            self.flush()
+
+    def flush(self) -> None:
+        if not self._lengths:
+            return
+        block_of_row = pa.array(np.repeat(np.arange(len(self._lengths)), self._lengths))
+        arrays = [
+            _joined([block[field.name] for block in self._columns], field.type)
+            if field.name in self._columns[0]
+            else _array([block.get(field.name) for block in self._shared], field.type).take(block_of_row)
+            for field in self._schema
+        ]
+        self._writer.write_table(pa.Table.from_arrays(arrays, schema=self._schema))
+        self._shared, self._columns, self._lengths, self._size = [], [], [], 0
+
+
+@contextmanager
+def table_writer(path: Path, schema: Any) -> Iterator[TableWriter]:
+    with (
+        replacing(path) as draft,
+        draft.open("wb") as file,
+        pq.ParquetWriter(file, schema, compression="zstd") as writer,
+    ):
+        table = TableWriter(writer, schema)
+        yield table
+        table.flush()
+
+
+def _joined(parts: Sequence[Any], kind: Any) -> Any:
+    if pa.types.is_list(kind):  # each part is a matrix, one list for each row
+        widths = np.repeat([part.shape[1] for part in parts], [len(part) for part in parts])
+        values = np.concatenate([part.ravel() for part in parts], dtype=np.int64, casting="unsafe")
+        return pa.ListArray.from_arrays(
+            pa.array(np.concatenate([[0], np.cumsum(widths)]), pa.int32()), pa.array(values)
+        )
+    return pa.array(np.concatenate(parts) if isinstance(parts[0], np.ndarray) else list(chain(*parts)), kind)
+
+
+def _array(values: list[Any], kind: Any) -> Any:
+    convert = str if kind == pa.string() else float if kind == pa.float64() else None
+    return pa.array([value if value is None or convert is None else convert(value) for value in values], kind)

@@ -1,0 +1,110 @@
+"""Resolve `${a.b}` references and four arithmetic functions on plain data.
+
+OmegaConf is not used for this: it is too slow for a large grid, and its resolvers can read the environment.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import operator
+import re
+from collections.abc import Callable
+from fractions import Fraction
+from typing import Any
+
+from psim import fields
+from psim.errors import InputError, KeyPath, format_path
+from sweeps.study import keys
+from sweeps.study.limits import MAX_DEPTH, MAX_TEXT, MAX_VALUES
+
+_INNERMOST = re.compile(r"\$\{([^${}]*)\}")
+_FUNCTIONS: dict[str, Callable[[Fraction, Fraction], Fraction]] = {
+    "add": operator.add,
+    "sub": operator.sub,
+    "mul": operator.mul,
+    "div": operator.truediv,
+}
+
+
+def templates(data: object, path: KeyPath = ()) -> list[KeyPath]:
+    """The keys whose values hold a reference."""
+    return [key for key, value in keys.walk(data, path) if isinstance(value, str) and "${" in value]
+
+
+def referenced(data: object) -> set[KeyPath]:
+    texts = (value for _, value in keys.walk(data) if isinstance(value, str))
+    return {tuple(name.strip().split(".")) for text in texts for name in _INNERMOST.findall(text)}
+
+
+def resolve(config: dict[str, Any], paths: list[KeyPath]) -> dict[str, Any]:
+    """A copy of the config in which the values at `paths` are resolved."""
+    resolver = _Resolver(config)
+    for path in paths:
+        value = keys.get(config, path)
+        if isinstance(value, str):
+            try:
+                config = keys.put(config, path, resolver.value(value))
+            except InputError as error:
+                error.path = path
+                raise
+    return config
+
+
+class _Resolver:
+    def __init__(self, config: dict[str, Any]) -> None:
+        self.config = config
+        self.open: list[KeyPath] = []
+        self.size = 0
+
+    def value(self, value: object) -> object:
+        self.size += 1
+        if self.size > MAX_VALUES:
+            raise InputError(f"with its references expanded, the study is over {MAX_VALUES:,} values")
+        if isinstance(value, dict):
+            return {key: self.value(item) for key, item in value.items()}
+        if isinstance(value, list):
+            return [self.value(item) for item in value]
+        while isinstance(value, str) and "${" in value:
+            match = _INNERMOST.search(value)
+            if match is None:
+                raise InputError(f'"{value[:60]}" has a "${{" that is not closed')
+            found = self.call(*match[1].split(":", 1)) if ":" in match[1] else self.lookup(match[1])
+            if match[0] == value.strip():
+                return found
+            if isinstance(found, dict | list) or found is None:
+                raise InputError(f"{match[0]} is {fields.describe(found)}, which cannot be part of a text")
+            value = f"{value[: match.start()]}{found}{value[match.end() :]}"
+            if len(value) > MAX_TEXT:
+                raise InputError(f"with its references expanded, the text is over {MAX_TEXT:,} characters")
+        return value
+
+    def lookup(self, name: str) -> object:
+        path = _parse_key(name)
+        if path in self.open or len(self.open) > MAX_DEPTH:
+            raise InputError(f"the references go in a circle, or too deep: {' -> '.join(map(format_path, self.open))}")
+        self.open.append(path)
+        found = self.value(keys.require(self.config, path))
+        self.open.pop()
+        return found
+
+    def call(self, name: str, listed: str) -> int | float:
+        if name.strip() not in _FUNCTIONS:
+            known = ", ".join(_FUNCTIONS)
+            raise InputError(f'"{name}" is not available: a study reads only its own keys, and computes with {known}')
+        parsed = [fields.parse_number(part) for part in listed.split(",")]
+        operands = [each for each in parsed if isinstance(each, Fraction)]
+        if len(parsed) < 2 or None in parsed:
+            raise InputError(f'{name} takes two or more numbers, got "{listed}". Write a key as ${{params.x}}')
+        if len(operands) < len(parsed):
+            if name.strip() != "add":
+                raise InputError(f"{name} takes finite numbers")
+            return math.inf
+        try:
+            result = functools.reduce(_FUNCTIONS[name.strip()], operands)
+            return int(result) if result.denominator == 1 and abs(result) < 2**64 else float(result)
+        except (ZeroDivisionError, OverflowError):
+            raise InputError(f"{name} of {listed} is not a finite number") from None
+
+
+_parse_key = functools.lru_cache(maxsize=1024)(keys.parse_key)

@@ -1,0 +1,7 @@
+"""Limits on a study, far above real use, that turn a slip of the hand into a quick refusal."""
+
+MAX_FILE_BYTES = 10_000_000
+MAX_VALUES = 1_000_000  # in a file, with aliases and references expanded
+MAX_DEPTH = 40
+MAX_TEXT = 100_000  # characters of one interpolated text
+MAX_POINTS = 1_000_000

@@ -1,0 +1,83 @@
+"""One network with its method and stopping rule."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from psim import fields, methods
+from psim.contract import Method, Request, Sampler
+from psim.errors import InputError
+from psim.model.network import Network
+from psim.solving import read_confidence
+from sweeps.study.settings import Cheapest, Dimension, Stop
+
+
+@dataclass(frozen=True)
+class Point:
+    """`values` holds the point's grid values, as the tables show them."""
+
+    values: dict[str, Any]
+    method: Method[Any]
+    request: Request[Any]
+    stop: Stop
+    confidence: float
+    dimension: Dimension | None = None
+    cheapest: Cheapest | None = None
+
+    @classmethod
+    def read(cls, config: dict[str, Any], values: dict[str, Any]) -> Point:
+        """Validate a config in which the grid values are set and the references resolved."""
+        if not config.get("network"):
+            raise InputError("the study has no network: write one, or choose one such as network=line", "network")
+        network = Network.from_dict(config["network"])
+        stop = Stop.read(config.get("stop"), network)
+        dimension = config.get("dimension") and Dimension.read(config["dimension"], network)
+        cheapest = config.get("cheapest") and Cheapest.read(config["cheapest"], network, list(values))
+        if dimension and cheapest:
+            raise InputError("a study has either dimension or cheapest", "cheapest")
+        required = [each.key for question in (dimension, cheapest) if question for each in question.require]
+        targets = tuple(dict.fromkeys([*stop.metrics, *required]))
+        method, options = methods.choose(config.get("method") or "auto", network, config, targets)
+        request = Request(network, options, fields.seed(config.get("seed"), "seed"))
+        confidence = read_confidence(config.get("confidence"))
+        return cls(values, method, request, stop, confidence, dimension or None, cheapest or None)
+
+    @property
+    def network(self) -> Network:
+        return self.request.network
+
+    @cached_property
+    def work_id(self) -> bytes:
+        """A hash of all that determines the point's replicates. Stored work is found by it, whatever their number."""
+        seed = self.request.seed if isinstance(self.method, Sampler) else None
+        return _digest([self.network.to_dict(), self.method.name, self.method.version, self.request.options, seed])
+
+    def id(self, samples: int | None = None) -> str:
+        """A hash of all that determines the point's rows. In a search, the `samples` that it drew are part of that."""
+        rule = [self.stop, self.confidence, *([samples, self.dimension] if samples else [])]
+        return _digest([self.work_id.hex(), *(rule if isinstance(self.method, Sampler) else [])]).hex()[:16]
+
+    @property
+    def algorithm(self) -> str:
+        return self.method.algorithm(self.network, self.request.options)
+
+
+def spell(values: dict[str, Any]) -> str:
+    """Name a point by its grid values."""
+    return ", ".join(f"{key}={value}" for key, value in values.items() if value is not None) or "the only point"
+
+
+def _compared_fields(value: Any) -> dict[str, Any]:
+    return {each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.compare}
+
+
+_ENCODER = json.JSONEncoder(default=_compared_fields, separators=(",", ":"))
+
+
+def _digest(parts: list[object]) -> bytes:
+    return hashlib.sha256(_ENCODER.encode(parts).encode()).digest()[:16]

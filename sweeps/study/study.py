@@ -1,0 +1,252 @@
+"""A study: its settings and its grid. Points are built on demand, so a large grid takes little memory."""
+
+from __future__ import annotations
+
+import hashlib
+import logging
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from psim import fields
+from psim.errors import InputError, KeyPath, UnsupportedError, under
+from psim.metrics import NETWORK, MetricKey
+from psim.model.network import Network
+from sweeps.study import interpolation, keys
+from sweeps.study.cluster_settings import ClusterSettings
+from sweeps.study.composition import POINT_KEYS, Source, check_settable, choose_network, compose
+from sweeps.study.grid import cell, same_key
+from sweeps.study.point import Point, spell
+from sweeps.study.settings import Dimension, Report
+
+log = logging.getLogger("psim")
+
+_USUAL_METRICS = ("mean_jobs", "loss_probability", "response_time", "throughput", "overflow_probability")
+
+
+@dataclass
+class Survey:
+    """What a pass over all points found. `fingerprint` changes exactly when the tables would."""
+
+    fingerprint: str = ""
+    methods: Counter[tuple[str, str]] = field(default_factory=Counter)
+    versions: dict[str, int] = field(default_factory=dict)
+    kinds: dict[str, set[type]] = field(default_factory=dict)
+    metrics: list[MetricKey] = field(default_factory=list)
+
+
+class Study:
+    def __init__(self, source: Source, overrides: Sequence[str] = ()) -> None:
+        self._composition, self.grid = compose(source, overrides)
+        self.config = self._composition.config
+        self._paths = {key: keys.parse_key(key) for key in self.grid.keys}
+        self._templates = interpolation.templates({key: self.config.get(key) for key in (*POINT_KEYS, "cheapest")})
+        self.find: str | None = None
+        try:
+            self._read_whole_study()
+        except InputError as error:
+            raise self._composition.locate(error) from None
+
+    def _read_whole_study(self) -> None:
+        own = ("name", "output", "cluster", "report", "save_samples", "fail_fast")
+        config = interpolation.resolve(self.config, interpolation.templates({key: self.config.get(key) for key in own}))
+        self.name = fields.text(config.get("name") or self._composition.stem or self._name_by_network(), "name")
+        if set(self.name) & set("/\\\0") or self.name.startswith("."):
+            raise InputError("the name becomes a folder: no slash and no leading dot. Set output for a path", "name")
+        self.output = Path(fields.text(config.get("output") or f"results/{self.name}", "output")).expanduser()
+        self.cluster = ClusterSettings.read(config.get("cluster"))
+        self.report = Report.read(config.get("report"))
+        self.save_samples = fields.boolean(config.get("save_samples"), "save_samples")
+        self.fail_fast = fields.boolean(config.get("fail_fast"), "fail_fast")
+        fields.mapping(config.get("params"), "params")
+        if any(key.startswith("dimension.find") or key == "dimension" for key in self.grid.keys):
+            raise InputError("a study searches for one key, so dimension.find cannot be swept", "grid")
+        if config.get("dimension"):
+            self._read_find(
+                fields.text(fields.mapping(config["dimension"], "dimension").get("find"), "dimension", "find")
+            )
+
+    def _read_find(self, find: str) -> None:
+        with under("dimension", "find"):
+            path = self._paths[find] = keys.parse_key(find)
+            if path[0] not in ("network", "params"):
+                raise InputError("search for a key under network or params")
+            if any(same_key(find, key) for key in self.grid.keys):
+                raise InputError(f"{find} is also a grid axis; remove one of the two")
+            if "network" not in self.grid.keys:
+                check_settable(self.config, path)
+            if path[0] == "params" and path not in interpolation.referenced(self.config):
+                raise InputError(f'nothing refers to it; write "${{{find}}}" where it applies')
+        self.find = find
+
+    def _name_by_network(self) -> str:
+        swept = [row.get("network") for axis in self.grid.axes for row in axis.rows]
+        names = [name for name in swept if isinstance(name, str)] or [keys.get(self.config, ("network", "topology"))]
+        return (
+            "_".join(dict.fromkeys(name for name in names if isinstance(name, str) and name.isidentifier())) or "study"
+        )
+
+    def __len__(self) -> int:
+        return self.grid.size
+
+    @property
+    def columns(self) -> list[str]:
+        """The keys that tell the points of the tables apart."""
+        return list(self._paths)
+
+    def point(self, index: int, found: float | None = None) -> Point:
+        """A point of the grid; when dimensioning, with the searched key at `found`."""
+        values = self.grid.values(index)
+        if self.find and found is not None:
+            values[self.find] = found
+        try:
+            config = self._configure(values)
+            shown = {
+                key: values[key] if key == "network" and key in values else keys.get(config, path)
+                for key, path in self._paths.items()
+            }
+            return Point.read(config, {key: None if v is keys.MISSING else cell(v) for key, v in shown.items()})
+        except InputError as error:
+            raise self._locate(error, values) from None
+
+    def search_range(self, index: int) -> tuple[float, float]:
+        values = self.grid.values(index)
+        try:
+            return Dimension.read_range(self._configure(values, only="dimension")["dimension"])[1:]
+        except InputError as error:
+            raise self._locate(error, values) from None
+
+    def network(self, index: int, found: float) -> Network:
+        """The network of a search at one value, even if no method covers it."""
+        return Network.from_dict(self._configure(self.grid.values(index) | {str(self.find): found})["network"])
+
+    def searches_whole_numbers(self, index: int) -> bool:
+        """Whether the searched key is a count. `between: [1, 5]` cannot tell; the network's schema can."""
+        low, high = self.search_range(index)
+        if not (low.is_integer() and high.is_integer()):
+            return False
+        try:
+            self.network(index, low + 1 / 7)
+        except InputError:
+            return True
+        return False
+
+    def example(self, index: int) -> Point:
+        """The point; when dimensioning, at an end of the search that the method covers (the other may be unstable)."""
+        if not self.find:
+            return self.point(index)
+        points, refusals = [], []
+        for end in self.search_range(index):
+            try:
+                points.append(self.point(index, int(end) if end.is_integer() else end))
+            except UnsupportedError as refusal:
+                refusals.append(refusal)
+        if not points:
+            raise refusals[-1]
+        return points[0]
+
+    def survey(self) -> Survey:
+        """Validate every point, before anything is run or written."""
+        survey, digest = Survey(), hashlib.sha256(repr((self.save_samples, self.columns)).encode())
+        survey.kinds = {key: set() for key in self.columns}
+        unseen = dict(enumerate(self.report.metrics))
+        for index in range(len(self)):
+            point = self.example(index)
+            digest.update(repr((point.id(), point.values, point.dimension, point.cheapest)).encode())
+            survey.methods[point.method.name, point.algorithm] += 1
+            survey.versions[point.method.name] = point.method.version
+            for key, value in point.values.items():
+                survey.kinds[key].add(_kind(value))
+            if self.find:
+                survey.kinds[self.find].add(int if self.searches_whole_numbers(index) else float)
+            if point.cheapest:
+                self._check_costs(point)
+            unseen = {place: key for place, key in unseen.items() if not _has(point, key)}
+            if index == 0:
+                survey.metrics = list(self.report.metrics or _default_metrics(point))
+        for place, metric in unseen.items():
+            try:
+                MetricKey.parse(str(metric), point.network)
+                raise InputError(f'method {point.method.name} does not give "{metric}"')
+            except InputError as error:
+                raise self._composition.locate(InputError(error.cause, "report", "metrics", place)) from None
+        used = interpolation.referenced([self.config, self.grid.to_data()])
+        for axis in self.grid.axes:
+            if all(
+                self._paths[key][0] == "params" and not any(self._paths[key][:2] == u[:2] for u in used)
+                for key in axis.keys
+            ):
+                log.warning("Nothing refers to %s, so its values all give the same results.", ", ".join(axis.keys))
+        survey.fingerprint = digest.hexdigest()[:16]
+        return survey
+
+    def to_yaml(self) -> str:
+        """The study with its groups and overrides applied, runnable as it is."""
+        data = {**self.config, "name": self.name, "output": str(self.output), "grid": self.grid.to_data()}
+        data = {key: value for key, value in data.items() if value not in (None, {})}
+        return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
+    def _configure(self, values: dict[str, Any], only: str | None = None) -> dict[str, Any]:
+        config, templates = self.config, self._templates
+        for key in sorted(values, key=lambda key: len(self._paths[key])):
+            path, value = self._paths[key], values[key]
+            if key == "network" and isinstance(value, str):
+                value = choose_network(config.get("network"), value)
+            with under(key):
+                config = keys.put(config, path, value)
+            if isinstance(value, str | list | dict):
+                templates = templates + interpolation.templates(value, path)
+        return interpolation.resolve(config, [path for path in templates if only in (None, path[0])])
+
+    def _check_costs(self, point: Point) -> None:
+        assert point.cheapest is not None
+        for key in point.cheapest.cost:
+            try:
+                fields.number(point.values[key], "cheapest", "cost", key)
+            except InputError as error:
+                raise self._locate(error, point.values) from None
+
+    def _locate(self, error: InputError, values: dict[str, Any]) -> InputError:
+        """Blame the axis that set the key, if one did, and name the point."""
+        spelt = tuple(map(str, error.path))
+        typed_at: KeyPath = error.path
+        for axis in self.grid.axes:
+            for key in axis.keys:
+                path = tuple(map(str, self._paths[key]))
+                if key in values and spelt[: len(path)] == path and (key != "network" or len(spelt) == 1):
+                    typed_at = ("grid", *axis.path)
+        error.origin = self._composition.origin(typed_at)
+        if values:
+            error.cause += f" (at {spell(values)})"
+        return error
+
+
+class _Dumper(yaml.SafeDumper):
+    def ignore_aliases(self, data: object) -> bool:
+        return True
+
+
+def _kind(value: object) -> type:
+    """`bytes` stands for a whole number beyond 63 bits, as seeds may be."""
+    return bytes if isinstance(value, int) and not -(2**63) <= value < 2**63 else type(value)
+
+
+def _has(point: Point, key: MetricKey) -> bool:
+    return (
+        (key.station == NETWORK or key.station in point.network.index)
+        and (key.job_class is None or key.job_class in point.network.class_names)
+        and point.method.gives(key, point.request.options)
+    )
+
+
+def _default_metrics(point: Point) -> list[MetricKey]:
+    question = point.dimension or point.cheapest
+    asked = [*(each.key for each in (question.require if question else ())), *point.stop.metrics]
+    usual = [MetricKey(NETWORK, name) for name in _USUAL_METRICS]
+    can_lose = bool(point.network.arrivals) and any(station.is_finite for station in point.network.stations)
+    skipped = {"loss_probability": not can_lose, "mean_jobs": not point.network.arrivals}
+    return list(dict.fromkeys(asked)) or [key for key in usual if _has(point, key) and not skipped.get(key.metric)][:3]
