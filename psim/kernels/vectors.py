@@ -166,6 +166,16 @@ def where(typing: Any, mask: Any, chosen: Any, otherwise: Any) -> Any:
 
 
 @_primitive
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    """The smaller item in each lane of two signed vectors."""
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.select(builder.icmp_signed("<", *values), *values)
+
+    return (left(left, right), emit) if left == right and left.item.signed else None
+
+
+@_primitive
 def convert(typing: Any, vector: Any, like: Any) -> Any:
     """The vector with the item type of the vector `like`."""
     result = Vector(like.item, vector.count)
@@ -179,8 +189,8 @@ def convert(typing: Any, vector: Any, like: Any) -> Any:
 
 @_primitive
 def widen(typing: Any, vector: Any) -> Any:
-    """Signed items with twice the bits, up to 64."""
-    result = Vector(types.Integer.from_bitwidth(min(64, 2 * vector.item.bitwidth)), vector.count)
+    """Signed items in a type for their sums: 32 bits for items of up to 16, and else 64."""
+    result = Vector(types.int32 if vector.item.bitwidth <= 16 else types.int64, vector.count)
     return result(vector), lambda context, builder, signature, values: builder.sext(values[0], _llvm(result))
 
 

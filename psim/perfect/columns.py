@@ -90,7 +90,7 @@ def columns_of(dynamics: Dynamics) -> Columns:
 def layout_of(network: Network) -> Layout:
     columns = columns_of(dynamics_of(network))
     names = dict(enumerate(network.index)) | {OUTSIDE: NETWORK}
-    estimands = tuple(Estimand(MetricKey(names[station], name), *rest) for station, name, *rest in columns.metrics)
+    estimands = tuple(Estimand(MetricKey(names[each[0]], each[1]), *each[2:]) for each in columns.metrics)
     high = columns.highs([station.capacity for station in network.stations])
     return Layout(np.zeros(len(high)), high, estimands)
 

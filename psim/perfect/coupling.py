@@ -16,16 +16,16 @@ Integers = NDArray[np.int64]
 
 
 def couple_from_the_past(
-    events: Events, capacities: Integers, seed: int, replicates: Integers, horizon: int, growth: float, limit: int
+    events: Events, capacities: Integers, seed: int, replicates: Integers, horizon: int, limit: int
 ) -> Integers:
     """Exact `states[replicate, member, station]` at time 0 (Propp and Wilson, 1996).
 
-    Replicates whose bounds still differ at time 0 start again, `growth` times as far back, with the same events for
+    Replicates whose bounds still differ at time 0 start again, half as far back again, with the same events for
     the steps already seen. The schedule affects the cost alone.
     """
     limits, extremes = _extremes(capacities)
     states = np.empty((len(replicates), *capacities.shape), np.int64)
-    pending, size = np.arange(len(replicates)), batch_size(*limits.shape[::-1], legs=8)
+    pending, size = np.arange(len(replicates)), batch_size(capacities.shape[1], len(limits), legs=8)
     while True:
         horizon = _whole_blocks(min(horizon, limit))
         unsettled = []
@@ -41,7 +41,7 @@ def couple_from_the_past(
             return states
         if horizon >= limit:
             raise _no_meeting(limit)
-        horizon = int(horizon * growth) + 1
+        horizon += horizon // 2
 
 
 def meeting_times(
@@ -73,7 +73,7 @@ def _meet(events: Events, capacities: Integers, seed: int, stream: int, replicat
             trail = walkers.record(step, stride, max(256, step // 6) // stride + 1)
             find_meetings(*chain, walkers.by_replicate(trail), capacities, step, stride, found, pair)
             step += (trail.shape[2] - 1) * stride
-            apart = ~found.all(axis=1)
+            apart[:] = ~found.all(axis=1)
         times[pending] = found
         if found.max() > limit:
             raise _no_meeting(limit)

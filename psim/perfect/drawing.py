@@ -13,10 +13,11 @@ import numpy as np
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import KEY_STEPS, MULTIPLIERS, ROUNDS, STREAM_SHIFT, philox
 from psim.kernels.vectors import bits, fill, flat, halves, lanes, lowest_bit, where
-from psim.perfect.events import BLOCK, LANES
+from psim.perfect.events import BLOCK, CHUNK, LANES
 
 U64 = np.uint64
 
+_NOTES = CHUNK * LANES
 _LOW = 0xFFFFFFFF
 _NEXT_STREAM = U64(1 << STREAM_SHIFT)
 
@@ -36,17 +37,24 @@ def philox_cells(seed: Any, block: int, indices: Any, cells: Any, at: int) -> No
     cells[at + 6 * LANES], cells[at + 7 * LANES] = halves(halves(c3)[0])
 
 
-@subroutine
+@helper
 def settle(boundaries: Any, low: int, high: int, cell: Any, seed: Any, step: int, index: Any) -> int:
     """The event, known to be one of `low` to `high`, of a step whose cell may hold a boundary."""
     upper, lower = philox(seed, U64(step), index + _NEXT_STREAM)
-    while low < high:
+    while high - low > 2:
         middle = (low + high) >> 1
-        end_cell, end_upper, end_lower = boundaries[3 * middle], boundaries[3 * middle + 1], boundaries[3 * middle + 2]
-        fine_past = (upper > end_upper) | ((upper == end_upper) & (lower >= end_lower))
-        past = (cell > end_cell) | ((cell == end_cell) & fine_past)
-        low, high = (middle + 1 if past else low), (high if past else middle)
-    return low
+        low, high = (middle + 1, high) if _is_past(boundaries, middle, cell, upper, lower) else (low, middle)
+    event = low
+    for boundary in range(low, high):
+        event += _is_past(boundaries, boundary, cell, upper, lower)
+    return event
+
+
+@helper
+def _is_past(boundaries: Any, boundary: int, cell: Any, upper: Any, lower: Any) -> Any:
+    end_cell, end_upper = boundaries[3 * boundary], boundaries[3 * boundary + 1]
+    fine_past = (upper > end_upper) | ((upper == end_upper) & (lower >= boundaries[3 * boundary + 2]))
+    return (cell > end_cell) | ((cell == end_cell) & fine_past)
 
 
 @helper
@@ -59,40 +67,52 @@ def draw_event(boundaries: Any, seed: Any, step: int, index: Any) -> int:
 
 @subroutine
 def draw_events(
-    boundaries: Any, lookup: Any, seed: Any, indices: Any, used: int, start: int, cells: Any, events: Any, steps: int
+    boundaries: Any, lookup: Any, seed: Any, indices: Any, used: int, start: int, spare: Any, events: Any, steps: int
 ) -> None:
-    """Fill `events[step, lane]` for whole blocks of steps from `start`, at least in the first `used` lanes."""
-    cell_rows, event_rows, ends = lanes(cells, LANES), lanes(events, LANES), flat(boundaries)
-    cell_at, event_at, table = flat(cells), flat(events), flat(lookup)
+    """Fill `events[step, lane]` for whole blocks of steps from `start`, at least in the first `used` lanes.
+
+    `spare` has room for the cells of a chunk, and after them for the places of those that hold a boundary.
+    """
+    cell_rows, event_rows, ends = lanes(spare, LANES), lanes(events, LANES), flat(boundaries)
+    cells, drawn, table = flat(spare), flat(events), flat(lookup)
     for row in range(0, steps, BLOCK):
         philox_cells(seed, (start + row) >> 3, lanes(indices, LANES)[0], cell_rows, row * LANES)
+    in_use, noted = (1 << used) - 1, _NOTES
     if len(lookup):
         for at in range(0, steps * LANES, LANES):
-            for four in range(at, at + used, 4):
-                found = (
-                    table[cell_at[four]],
-                    table[cell_at[four + 1]],
-                    table[cell_at[four + 2]],
-                    table[cell_at[four + 3]],
-                )
-                event_at[four], event_at[four + 1], event_at[four + 2], event_at[four + 3] = found
-    for row in range(steps):
-        at = row * LANES
+            for i in range(at, at + used, 4):
+                found = table[cells[i]], table[cells[i + 1]], table[cells[i + 2]], table[cells[i + 3]]
+                drawn[i], drawn[i + 1], drawn[i + 2], drawn[i + 3] = found
+    for at in range(0, steps * LANES, 2 * LANES):
         if len(lookup):
-            doubtful = bits(event_rows[at] < 0)
+            doubtful = bits(event_rows[at] < 0) | bits(event_rows[at + LANES] < 0) << LANES
         else:
-            cell = cell_rows[at]
-            event, nearest = fill(event_rows[at], 0), fill(cell, ends[0])
-            for boundary in range(len(boundaries)):
-                past = cell >= ends[3 * boundary]
-                event, nearest = where(past, event + 1, event), where(past, ends[3 * boundary], nearest)
-            event_rows[at] = event
-            doubtful = bits(nearest == cell)
-        doubtful &= (1 << used) - 1
+            doubtful = _compare(ends, len(boundaries), cell_rows, event_rows, at)
+        doubtful &= in_use | in_use << LANES
         while doubtful:
-            lane = lowest_bit(doubtful)
-            doubtful &= doubtful - 1
-            own, low, high = np.int64(cell_at[at + lane]), 0, len(boundaries)
-            if len(lookup):
-                low, high = ~table[own], max(table[own + 1], ~table[own + 1])
-            event_at[at + lane] = settle(ends, low, high, U64(own), seed, start + row, indices[lane])
+            for _ in range(4):  # written whether they exist or not, which spares a random branch
+                cells[noted] = at + lowest_bit(doubtful)
+                noted += doubtful != 0
+                doubtful &= doubtful - 1
+    for note in range(_NOTES, noted):
+        place = np.int64(cells[note])
+        cell, low, high = np.int64(cells[place]), 0, len(boundaries)
+        if len(lookup):
+            low, high = ~table[cell], max(table[cell + 1], ~table[cell + 1])
+        index = flat(indices)[place & (LANES - 1)]
+        drawn[place] = settle(ends, low, high, U64(cell), seed, start + place // LANES, index)
+
+
+@helper
+def _compare(ends: Any, count: int, cells: Any, events: Any, at: int) -> Any:
+    """Count the boundaries up to each cell of two rows. Return the bits of the cells that hold one."""
+    first, second = cells[at], cells[at + LANES]
+    first_event = second_event = fill(events[at], 0)
+    first_end = second_end = fill(first, ends[0])
+    for boundary in range(count):
+        end = fill(first, ends[3 * boundary])
+        first_event, first_end = where(first >= end, first_event + 1, first_event), where(first >= end, end, first_end)
+        past = second >= end
+        second_event, second_end = where(past, second_event + 1, second_event), where(past, end, second_end)
+    events[at], events[at + LANES] = first_event, second_event
+    return bits(first_end == first) | bits(second_end == second) << LANES

@@ -18,6 +18,7 @@ from psim.perfect.dynamics import OUTSIDE, Dynamics, Flow
 
 LANES = 32
 BLOCK = 8  # steps for each call of Philox
+CHUNK = 64  # steps whose events are drawn at once
 CELL_BITS, FINE_BITS = 16, 128
 # Down to this probability, the 144 bits give an event its rate to the precision of a float.
 SMALLEST_PROBABILITY = 2.0 ** (53 - CELL_BITS - FINE_BITS)
@@ -51,11 +52,11 @@ class Events:
     @functools.cached_property
     def lookup(self) -> NDArray[np.signedinteger]:
         """For each cell and one more, its event; if it holds a boundary, `~` its first event. Empty for few events."""
-        kind = np.int16 if len(self.rules) < 2**15 else np.int32
+        kind = integer_type(len(self.rules) - 1)
         if len(self.rules) <= FEW_EVENTS:
             return np.empty(0, kind)
         cells = self.boundaries[:, 0].astype(np.int64)
-        table = np.repeat(np.arange(len(self.rules), dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS))
+        table: NDArray[np.signedinteger] = np.repeat(np.arange(len(self.rules), dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS))
         table[cells] = ~table[cells]
         return table
 
@@ -64,6 +65,11 @@ class Events:
         """The stations in lists of several: their number over all events, and their mean number in a step."""
         lengths = (self.rules[:, LAST] - self.rules[:, FIRST]) * (self.rules[:, KIND] >= FIRST_FREE)
         return int(lengths.sum()), float((lengths * self.probabilities).sum())
+
+
+def integer_type(largest: int) -> type[np.signedinteger]:
+    """The narrowest type that holds this number."""
+    return np.int8 if largest < 2**7 else np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64
 
 
 @functools.lru_cache(maxsize=16)

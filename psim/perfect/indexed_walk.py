@@ -8,10 +8,10 @@ from __future__ import annotations
 from typing import Any
 
 from psim.kernels.jit import helper, kernel
-from psim.kernels.vectors import flat, lanes, where
+from psim.kernels.vectors import flat, lanes
 from psim.perfect.drawing import draw_events
 from psim.perfect.events import FIRST_FREE, IDLE, KIND, LANES, ORIGIN, REJECTS, RULE_SIZE, TARGET
-from psim.perfect.moves import move_to_list, record, refill_outside
+from psim.perfect.moves import move, move_to_list, record, refill_outside
 
 _CACHED_BYTES = 1 << 15
 
@@ -31,7 +31,7 @@ def walk(
     steps: int,
     stride: int,
     trail: Any,
-    cells: Any,
+    spare: Any,
     events: Any,
     width: Any,
     has_lists: bool,
@@ -50,7 +50,7 @@ def walk(
         first, last = group * copies, (group + 1) * copies
         for done in range(0, steps, chunk):
             length = min(chunk, steps - done)
-            draw_events(boundaries, lookup, seed, indices[group], used, start + done, cells, events[0], length)
+            draw_events(boundaries, lookup, seed, indices[group], used, start + done, spare, events[0], length)
             refill_outside(rows, size, first, last)
             row = 0
             while row < length:
@@ -107,11 +107,9 @@ def _any_steps(rules: Any, lists: Any, jobs: Any, limits: Any, drawn: Any, place
 def _moved(rules: Any, rule: int, jobs: Any, base: int, limits: Any) -> Any:
     """The places and new contents of the two stations of an event with one destination."""
     origin, target = base + rules[rule + ORIGIN], base + rules[rule + TARGET]
-    here, there = jobs[origin], jobs[target]
-    served = here > rules[rule + IDLE]
-    enters = served & (there < limits[rules[rule + TARGET]])
-    after = where(enters, there + 1, there)
-    return origin, where(served, here - ((after - there) | rules[rule + REJECTS]), here), target, after
+    served = jobs[origin] > rules[rule + IDLE]
+    here, there = move(jobs[origin], jobs[target], limits[rules[rule + TARGET]], rules[rule + REJECTS], served)
+    return origin, here, target, there
 
 
 @helper

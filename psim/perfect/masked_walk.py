@@ -8,7 +8,7 @@ from __future__ import annotations
 from typing import Any
 
 from psim.kernels.jit import helper, kernel
-from psim.kernels.vectors import fill, flat, lanes, where
+from psim.kernels.vectors import fill, flat, lanes, minimum, where
 from psim.perfect.drawing import draw_events
 from psim.perfect.events import (
     ARRIVE,
@@ -22,7 +22,7 @@ from psim.perfect.events import (
     RULE_SIZE,
     TARGET,
 )
-from psim.perfect.moves import move_to_list, record, refill_outside
+from psim.perfect.moves import move, move_to_list, record, refill_outside
 
 
 @kernel
@@ -40,7 +40,7 @@ def walk(
     steps: int,
     stride: int,
     trail: Any,
-    cells: Any,
+    spare: Any,
     events: Any,
 ) -> None:
     """See `Walkers`. The one or two copies of a replicate are in consecutive tiles, and have the same capacities.
@@ -58,13 +58,13 @@ def walk(
             for each in range(groups):
                 used = min(LANES, count - (group + each) * LANES)
                 own = indices[group + each]
-                draw_events(boundaries, lookup, seed, own, used, start + done, cells, events[each], length)
+                draw_events(boundaries, lookup, seed, own, used, start + done, spare, events[each], length)
             refill_outside(jobs, size, first, last)
             row = 0
             while row < length:
                 until = min(length, row + stride - (done + row) % stride)
                 for step in range(row, until):
-                    place = (step * LANES, chunk * LANES, copies - 1, first * size, size, last - first)
+                    place = (step * LANES, chunk * LANES, first * size, size, groups, copies == 2)
                     _step(flat(rules), len(rules), flat(lists), jobs, limits, drawn, place)
                 row = until
                 if trail.shape[2] and (done + row) % stride == 0:
@@ -73,30 +73,50 @@ def walk(
 
 @helper
 def _step(rules: Any, count: int, lists: Any, jobs: Any, limits: Any, drawn: Any, place: Any) -> None:
-    row, group_size, shift, base, size, tiles = place
+    row, group_size, base, size, groups, paired = place
+    span = 2 * size if paired else size
     for event in range(count):
         rule = event * RULE_SIZE
         kind, origin, target = rules[rule + KIND], base + rules[rule + ORIGIN], base + rules[rule + TARGET]
         limit = limits[rules[rule + TARGET]]
-        idle, rejects = fill(limit, rules[rule + IDLE]), rules[rule + REJECTS] != 0
+        idle, rejects = fill(limit, rules[rule + IDLE]), fill(limit, rules[rule + REJECTS])
         if kind == ARRIVE:
-            for tile in range(tiles):
-                there = jobs[target + tile * size]
-                enters = (drawn[row + (tile >> shift) * group_size] == event) & (there < limit)
-                jobs[target + tile * size] = where(enters, there + 1, there)
+            for group in range(groups):
+                chosen = drawn[row + group * group_size] == event
+                _arrive(jobs, target + group * span, limit, chosen)
+                if paired:
+                    _arrive(jobs, target + group * span + size, limit, chosen)
         elif kind == LEAVE:
-            for tile in range(tiles):
-                here = jobs[origin + tile * size]
-                leaves = (drawn[row + (tile >> shift) * group_size] == event) & (here > idle)
-                jobs[origin + tile * size] = where(leaves, here - 1, here)
+            for group in range(groups):
+                chosen = drawn[row + group * group_size] == event
+                _leave(jobs, origin + group * span, idle, chosen)
+                if paired:
+                    _leave(jobs, origin + group * span + size, idle, chosen)
         elif kind == MOVE:
-            for tile in range(tiles):
-                here, there = jobs[origin + tile * size], jobs[target + tile * size]
-                served = (drawn[row + (tile >> shift) * group_size] == event) & (here > idle)
-                enters = served & (there < limit)
-                jobs[origin + tile * size] = where(served if rejects else enters, here - 1, here)
-                jobs[target + tile * size] = where(enters, there + 1, there)
+            for group in range(groups):
+                chosen, at = drawn[row + group * group_size] == event, group * span
+                _move(jobs, origin + at, target + at, idle, limit, rejects, chosen)
+                if paired:
+                    _move(jobs, origin + at + size, target + at + size, idle, limit, rejects, chosen)
         else:
-            for tile in range(tiles):
-                served = (drawn[row + (tile >> shift) * group_size] == event) & (jobs[origin + tile * size] > idle)
-                move_to_list(rules, rule, lists, jobs, base + tile * size, limits, served)
+            for group in range(groups):
+                chosen = drawn[row + group * group_size] == event
+                for at in range(group * span, (group + 1) * span, size):
+                    move_to_list(rules, rule, lists, jobs, base + at, limits, chosen & (jobs[origin + at] > idle))
+
+
+@helper
+def _arrive(jobs: Any, target: int, limit: Any, chosen: Any) -> None:
+    there = jobs[target]
+    jobs[target] = minimum(where(chosen, there + 1, there), limit)
+
+
+@helper
+def _leave(jobs: Any, origin: int, idle: Any, chosen: Any) -> None:
+    here = jobs[origin]
+    jobs[origin] = where(chosen & (here > idle), here - 1, here)
+
+
+@helper
+def _move(jobs: Any, origin: int, target: int, idle: Any, limit: Any, rejects: Any, chosen: Any) -> None:
+    jobs[origin], jobs[target] = move(jobs[origin], jobs[target], limit, rejects, chosen & (jobs[origin] > idle))

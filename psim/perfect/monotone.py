@@ -44,9 +44,8 @@ class Monotone(Algorithm):
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         def couple(events: Events, capacities: Integers, longest: int, limit: int) -> Integers:
-            horizon, growth = schedules[longest]["horizon"], schedules[longest]["growth"]
-            replicates = np.arange(start, stop)
-            return couple_from_the_past(events, capacities, requests[0].seed, replicates, horizon, growth, limit)
+            replicates, horizon = np.arange(start, stop), schedules[longest]["horizon"]
+            return couple_from_the_past(events, capacities, requests[0].seed, replicates, horizon, limit)
 
         return _by_party(requests, [schedule["horizon"] for schedule in schedules], couple)
 
@@ -58,13 +57,12 @@ class Monotone(Algorithm):
 
 
 def _pilot(times: list[int], seconds: float) -> Pilot:
-    """Start where about five samples in six have coupled; then go about three standard deviations further back."""
+    """Start where about five samples in six have coupled, which keeps the expected work near its least."""
     mean = sum(times) / len(times)
     spread = max(0.2 * mean, math.sqrt(math.fsum((time - mean) ** 2 for time in times) / (len(times) - 1)))
-    horizon = math.ceil(mean + spread)
-    growth = min(2.0, 1 + 3 * spread / horizon)
-    steps = horizon * (1 + growth / 5)
-    return Pilot(mean, steps, steps * seconds, {"horizon": horizon, "growth": growth})
+    horizon = math.ceil(mean + 0.9 * spread)
+    steps = 1.35 * horizon
+    return Pilot(mean, steps, steps * seconds, {"horizon": horizon})
 
 
 def _events(requests: Requests) -> Events:

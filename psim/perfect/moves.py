@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from psim.kernels.jit import helper
-from psim.kernels.vectors import fill, largest, where
-from psim.perfect.events import FIRST, KIND, LANES, LAST, ORIGIN, REJECTS, SHORTEST
+import numpy as np
 
-# The outside is a station that is refilled before it can run empty or full, so it needs no special case.
-OUTSIDE_JOBS = 1 << 14
+from psim.kernels.jit import helper
+from psim.kernels.vectors import fill, largest, minimum, where
+from psim.perfect.events import CHUNK, FIRST, KIND, LANES, LAST, ORIGIN, REJECTS, SHORTEST
+
+# The outside is a station that needs no special case: it is refilled before every chunk, and in the narrowest type
+# only the last step of a chunk can empty it or wrap it around.
+OUTSIDE_JOBS = CHUNK
 
 
 @helper
@@ -28,22 +31,32 @@ def record(jobs: Any, trail: Any, shape: Any, first: int, last: int, entry: int)
 
 
 @helper
+def move(here: Any, there: Any, limit: Any, rejects: Any, served: Any) -> Any:
+    """The jobs at an origin and its one destination after a service in the lanes `served`. `rejects` is 0 or 1."""
+    after = minimum(where(served, there + 1, there), limit)
+    return where(served, here - ((after - there) | rejects), here), after
+
+
+@helper
 def move_to_list(rules: Any, rule: int, lists: Any, jobs: Any, base: int, limits: Any, served: Any) -> None:
     """Apply any event in the lanes `served`. The job leaves first, then chooses, and goes back if it is blocked."""
-    origin, first, last = base + rules[rule + ORIGIN], rules[rule + FIRST], rules[rule + LAST]
+    origin, first, last = base + rules[rule + ORIGIN], np.intp(rules[rule + FIRST]), np.intp(rules[rule + LAST])
     here = jobs[origin]
-    jobs[origin] = where(served, here - 1, here)
-    # The job takes the first station that has room and at most `longest` jobs. -1 marks lanes with no job to place.
-    longest = where(served, largest(here), fill(here, -1))
+    moving = where(served, 1, fill(here, 0))
+    jobs[origin] = here - moving
     if rules[rule + KIND] == SHORTEST:
+        shortest = largest(here)
         for place in range(first, last):
             there = jobs[base + lists[place]]
-            longest = where((there < limits[lists[place]]) & (there < longest), there, longest)
-    for place in range(first, last):
-        there = jobs[base + lists[place]]
-        enters = (there < limits[lists[place]]) & (there <= longest)
-        jobs[base + lists[place]] = where(enters, there + 1, there)
-        longest = where(enters, -1, longest)
+            shortest = where(there < limits[lists[place]], minimum(there, shortest), shortest)
+        for place in range(first, last):
+            there = jobs[base + lists[place]]
+            entering = where((there == shortest) & (there < limits[lists[place]]), moving, fill(here, 0))
+            jobs[base + lists[place]], moving = there + entering, moving - entering
+    else:
+        for place in range(first, last):
+            at, limit = base + lists[place], limits[lists[place]]
+            offered = jobs[at] + moving
+            jobs[at], moving = minimum(offered, limit), offered - minimum(offered, limit)
     if not rules[rule + REJECTS]:
-        here = jobs[origin]
-        jobs[origin] = where(longest >= 0, here + 1, here)
+        jobs[origin] = jobs[origin] + moving

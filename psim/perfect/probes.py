@@ -59,7 +59,7 @@ def formulas(dynamics: Dynamics) -> dict[tuple[int, str], Formula]:
     visited = reachable([OUTSIDE], links)
     pieces = [_pieces(place, speed) if place in visited else [] for place, speed in enumerate(dynamics.speeds)]
     rates = _Rates(dynamics, pieces)
-    found = {}
+    found: dict[tuple[int, str], Formula] = {}
     for place, (speed, own) in enumerate(zip(dynamics.speeds, pieces, strict=True)):
         metrics = {
             "mean_jobs": Formula({piece.probe: piece.jobs for piece in own}),

@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import Any
 
 from psim.kernels.jit import kernel
-from psim.kernels.vectors import convert, fill, flat, lanes, where, widen
+from psim.kernels.vectors import convert, fill, flat, lanes, minimum, where, widen
 from psim.perfect.columns import BASE, FIRST, LAST, ROOM, SPAN, STATION, TOP
 from psim.perfect.events import LANES
 
@@ -25,16 +25,16 @@ def add_probes(
     for tile in range(tiles):
         base, own_limits = tile * stations * row, tile % len(capacities) * (stations + 1) * LANES
         stop = lanes(stops, LANES)[tile * LANES]
-        zero = fill(stop, 0)
+        zero = fill(limits[0], 0)
         for probe in range(len(probes)):
-            origin, floor = base + probes[probe, STATION] * row, fill(stop, probes[probe, BASE])
-            span, top = fill(stop, min(probes[probe, SPAN], ceiling)), fill(stop, min(probes[probe, TOP], ceiling))
+            origin, floor = base + probes[probe, STATION] * row, fill(zero, probes[probe, BASE])
+            span, top = fill(zero, min(probes[probe, SPAN], ceiling)), fill(zero, min(probes[probe, TOP], ceiling))
             first_watched, last_watched, room = probes[probe, FIRST], probes[probe, LAST], probes[probe, ROOM]
             total = widen(zero)
             for entry in range(first, entries):
                 here = jobs[origin + entry * LANES]
                 value = where(here > floor, here - floor, zero)
-                value = where((here <= top) & (stop > entry), where(value < span, value, span), zero)
+                value = where((here <= top) & (stop > entry), minimum(value, span), zero)
                 if_full = value
                 for place in range(first_watched, last_watched):
                     station = flat(watched)[place]

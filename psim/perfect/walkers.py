@@ -15,12 +15,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim import interrupt
-from psim.perfect.events import BLOCK, FEW_EVENTS, LANES, Events
+from psim.perfect.events import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type
 
 States = NDArray[np.signedinteger]
 
 GRAIN = 4 * LANES
-_CHUNK = 64  # steps whose events are drawn at once
+_BAND = 8  # groups that the masked kernel advances together
 _CALL_SECONDS = 0.02
 _TRAIL_BYTES = 1 << 22
 _MOST_LEGS = 1 << 14
@@ -30,13 +30,13 @@ _LARGEST_FAMILY_NETWORK = 4096
 
 def masked_seconds(events: Events, copies: int) -> float:
     """The cost of a step of one replicate on a nominal core."""
-    passes = len(events.rules) + 1.5 * events.list_work[0]
-    return 1e-9 * (0.3 + 0.02 * min(len(events.rules), FEW_EVENTS) + 0.04 * copies * passes)
+    passes = len(events.rules) + 0.5 * events.list_work[0]
+    return 1e-9 * (0.3 + 0.04 * min(len(events.rules), FEW_EVENTS) + 0.025 * (1 + copies) * passes)
 
 
 def indexed_seconds(events: Events, copies: int) -> float:
     in_lists, in_a_step = events.list_work
-    return 1e-9 * ((2.5 if copies <= 2 else 3.0) + (4 + 1.5 * in_a_step if in_lists else 0))
+    return 1e-9 * ((1.9 if copies <= 2 else 2.4) + (4 + 0.6 * in_a_step if in_lists else 0))
 
 
 def step_seconds(events: Events, copies: int) -> float:
@@ -82,14 +82,14 @@ class Walkers:
         self.groups = -(-self.count // LANES)
         self.indices = np.zeros((self.groups, LANES), np.uint64)
         self.indices.reshape(-1)[: self.count] = replicates + (stream << _STREAM_SHIFT)
-        largest = int(capacities.max())
-        self.kind = np.int16 if largest < 2**15 - 1 else np.int32 if largest < 2**31 - 1 else np.int64
+        # A job may be added before it is turned away. Vectors of two bytes are slower than those of four.
+        self.kind = integer_type(max(int(capacities.max()) + 1, 0 if self.masked or self.width > 2 else 2**7))
         self.capacities = self.pack(capacities[None], 1, self.kind)
-        self.capacities[:, -1] = np.iinfo(self.kind).max
+        self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)
         self._seconds = (masked_seconds if self.masked else indexed_seconds)(events, self.copies)
-        self._cells = _aligned((_CHUNK, LANES), np.uint16)
-        self._drawn = _aligned((GRAIN // LANES if self.masked else 1, _CHUNK, LANES), events.lookup.dtype)
+        self._spare = _aligned((2 * CHUNK + 1, LANES), np.uint16)
+        self._drawn = _aligned((_BAND if self.masked else 1, CHUNK, LANES), events.lookup.dtype)
         self._space: NDArray[Any] = np.empty(0, self.kind)
 
     def pack(self, values: States, groups: int, kind: Any) -> States:
@@ -133,7 +133,7 @@ class Walkers:
 
     @functools.cached_property
     def _steps_in_a_call(self) -> int:
-        return math.ceil(_CALL_SECONDS / (self._seconds * max(self.count, LANES) * _CHUNK)) * _CHUNK
+        return math.ceil(_CALL_SECONDS / (self._seconds * max(self.count, LANES) * CHUNK)) * CHUNK
 
     def advance(self, start: int, stop: int) -> None:
         """Make steps `start` to `stop - 1`. Both are multiples of `BLOCK`."""
@@ -162,7 +162,7 @@ class Walkers:
     def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
         events = self.events
         chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)
-        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, self._cells, self._drawn)
+        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, self._spare, self._drawn)
         interrupt.checkpoint()
         if self.masked:
             from psim.perfect import masked_walk

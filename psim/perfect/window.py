@@ -101,7 +101,7 @@ def _read(walkers: Walkers, columns: Columns, readings: list[int], lengths: Leng
     while True:
         trail = walkers.record(done * columns.stride, columns.stride, legs - done)
         first = min(done, 1)  # a trail begins where the last one ended
-        stops = np.minimum(np.maximum(wanted - done, 0), trail.shape[2]).astype(trail.dtype)
+        stops = np.minimum(np.maximum(wanted - done, 0), trail.shape[2]).astype(np.int16)
         add_probes(trail, walkers.capacities, first, stops, columns.probes, columns.watched, ceiling, totals)
         lengths.add(walkers, trail, first, stops, members)
         done += trail.shape[2] - 1
