@@ -41,8 +41,9 @@ class Lattice:
 
     def delay(self, demands: Floats) -> Floats:
         """exp(T): the product of D_c^m_c / m_c!."""
-        terms = (xlogy(jobs, demand) - gammaln(jobs + 1) for jobs, demand in zip(self.counts, demands, strict=True))
-        logs: Floats = sum(terms, np.zeros(self.shape))
+        logs = np.zeros(self.shape)
+        for jobs, demand in zip(self.counts, demands, strict=True):
+            logs += xlogy(jobs, demand) - gammaln(jobs + 1)
         return logs
 
     def alone(self, factor: Factor) -> Floats:

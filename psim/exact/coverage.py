@@ -15,7 +15,7 @@ from psim.model.network import Network
 MEMORY = 4 * 10**9
 
 # Bytes at the peak of a solution, rounded up from measurements.
-_PER_STATE = 900
+_PER_STATE = 800
 _PER_CELL = 24
 _PER_TRANSITION = 80
 

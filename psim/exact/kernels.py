@@ -15,6 +15,8 @@ Numbers = NDArray[np.int32]
 
 # Probabilities are kept above this share of the largest, and times below its inverse.
 FLOOR = 1e-290
+# A probability below this is too near the floor to be trusted, and is given as 0.
+SMALLEST = 1e-250
 
 
 @kernel

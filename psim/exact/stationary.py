@@ -10,13 +10,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from psim.errors import ComputationError
+from psim.exact.aggregation import aggregate
 from psim.exact.elimination import eliminate
-from psim.exact.kernels import Floats, Numbers
-
-# Below this, a probability is too near the end of double precision to be trusted, and is given as 0.
-SMALLEST = 1e-250
+from psim.exact.kernels import SMALLEST, Floats, Numbers
 
 _MAX_RESIDUAL = 1e-9
+# Elimination comes first if it takes at most so many operations for each transition; otherwise it is the last resort.
+_CHEAP_WORK = 15_000
+_MOST_WORK = 3e12
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,11 @@ def solve_balance(source: Numbers, target: Numbers, rate: Floats, coordinates: N
     if size == 1:
         return Stationary(np.ones(1), 0.0, "elimination")
     rates = sparse.csr_array((rate / rate.max(), (source, target)), (size, size))
-    law, solver = eliminate(rates, coordinates, 1e12), "elimination"
+    law, solver = eliminate(rates, coordinates, 1e8 + _CHEAP_WORK * rates.nnz), "elimination"
+    if law is None:
+        law, solver = aggregate(rates), "aggregation"
+    if law is None:
+        law, solver = eliminate(rates, coordinates, _MOST_WORK), "elimination"
     if law is None:
         raise ComputationError("the solution of the Markov chain did not converge")
     residual = balance_residual(rates, law)
