@@ -86,6 +86,39 @@ def to_ciw(network: Network) -> Any:
     )
 
 
+def run_ldes(network: Network, model: Any, services: int, seed: int, **options: Any) -> dict[str, float]:
+    """One run of LINE's LDES on `to_line(network)`, with the metrics spelt as in psim."""
+    found = import_line().SolverLDES(model, samples=services, seed=seed, verbose="silent", **options).runAnalyzer()
+    jobs, throughput = (table[bool(network.arrivals) :] for table in (found.QN, found.TN))
+    metrics = {"network.mean_jobs": float(jobs.sum())}
+    for metric, table in (("mean_jobs", jobs), ("throughput", throughput)):
+        for name, row in zip(network.index, table.tolist(), strict=True):
+            metrics[f"{name}.{metric}"] = sum(row)
+            metrics |= {f"{name}.{each.name}.{metric}": x for each, x in zip(network.classes, row, strict=False)}
+    return metrics
+
+
+def run_ciw(network: Network, warmup: float, duration: float, seed: int) -> dict[str, float]:
+    """One run of Ciw: each station's mean jobs, throughput and loss rate over `duration`, and the network's."""
+    ciw = importlib.import_module("ciw")
+    ciw.seed(seed)
+    simulation, end = ciw.Simulation(to_ciw(network)), warmup + duration
+    simulation.simulate_until_max_time(end)
+    jobs, departures, losses = ([0.0] * len(network.stations) for _ in range(3))
+    for record in simulation.get_all_records(include_incomplete=True):
+        if record.record_type == "rejection":
+            losses[record.node - 1] += record.arrival_date >= warmup
+        else:
+            left = record.exit_date if record.record_type == "service" else end
+            jobs[record.node - 1] += max(left - max(record.arrival_date, warmup), 0)
+            departures[record.node - 1] += warmup <= left < end
+    metrics = {"network.mean_jobs": sum(jobs) / duration}
+    metrics["network.loss_probability"] = sum(losses) / duration / network.arrival_rate
+    for metric, totals in (("mean_jobs", jobs), ("throughput", departures), ("loss_rate", losses)):
+        metrics |= {f"{name}.{metric}": total / duration for name, total in zip(network.index, totals, strict=True)}
+    return metrics
+
+
 def _require(holds: bool, feature: str) -> None:
     if not holds:
         raise ValueError(f"the converter does not cover {feature}")

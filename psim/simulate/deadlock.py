@@ -22,7 +22,7 @@ def check_deadlock(network: Network, world: World) -> None:
     full = set(np.flatnonzero(stations["jobs"] == stations["capacity"]).tolist())
     if len(full) < 2 or not np.isin(routes["action"], (tables.REPEAT, tables.BLOCK)).any():
         return
-    full -= set(world.links[routes["targets"][routes["action"] == tables.NEGATIVE]].tolist())
+    full -= set(routes["first_target"][routes["action"] == tables.NEGATIVE].tolist())
     ways_out = {number: _ways_out(world, number) for number in full}
     while freed := {number for number in full if not ways_out[number] <= full}:
         full -= freed

@@ -23,7 +23,7 @@ def advance(arrays: World, marks: NDArray[np.float64], areas: NDArray[np.float64
     world = borrow(arrays)
     run = world.run[0]
     if run.events == 0:
-        for timer in range(run.stations, len(arrays.sources) // 2):
+        for timer in range(run.stations, run.stations + run.streams):
             set_timer(world, timer, 0.0)
     last, mark = run.events + budget, marks[run.mark]
     while run.events < last and not run.crowded:

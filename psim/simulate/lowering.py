@@ -49,9 +49,11 @@ def lower(network: Network) -> Lowered:
     nodes, routes, route_odds = _routing(network, links)
     stations = _stations(network, links, rates)
     timers = len(network.stations) + len(network.arrivals)
+    sources = tables.SOURCES * len(laws.laws)
     leaves = 1 << (timers - 1).bit_length()
     run: Row = {
         "stations": len(stations),
+        "streams": len(network.arrivals),
         "classes": len(network.class_names),
         "leaves": leaves,
         "vacancy": -1,
@@ -70,8 +72,8 @@ def lower(network: Network) -> Lowered:
         phases=_table(laws.phases, tables.PHASE),
         choices=_table(laws.choices, tables.CHOICE),
         choice_odds=np.array(laws.odds),
-        sources=_table([{"block": number << _SOURCE_SHIFT} for number in range(2 * timers)], tables.SOURCE),
-        buffers=np.zeros(2 * timers * tables.BUFFERED),
+        sources=_table([{"block": number << _SOURCE_SHIFT} for number in range(sources)], tables.SOURCE),
+        buffers=np.zeros(sources * tables.BUFFERED),
         timer_times=np.full(2 * leaves, math.inf).view(np.int64),
         timer_numbers=np.arange(-leaves, leaves),
         serving=no_jobs,
@@ -91,6 +93,7 @@ def _routing(network: Network, links: list[int]) -> tuple[list[Row], list[Row], 
         links.extend(network.index[name] for name in flow.to)
         return {
             "action": tables.NEGATIVE if flow.negative else _ACTIONS[when_full],
+            "first_target": network.index[flow.to[0]],
             "targets": len(links) - len(flow.to),
             "target_count": 0 if flow.negative else len(flow.to),
             "shortest": flow.choose == "shortest",

@@ -24,8 +24,7 @@ STAY = (-1, -1, -1, -1, -1)
 def arrive(world: World, timer: int) -> Move:
     run = world.run[0]
     route = world.routes[timer - run.stations]
-    law = world.laws[run.stations * run.classes + timer - run.stations]
-    set_timer(world, timer, run.now + draw_time(world, timer, law))
+    set_timer(world, timer, run.now + draw_time(world, run.stations * run.classes + timer - run.stations))
     target = _destination(world, route, timer)
     if target < 0:
         _turn_away(world, route)
@@ -43,10 +42,10 @@ def end_service(world: World, number: int) -> Move:
     job = world.serving[station.base]
     node, phase, counts, ends = job.node, job.phase, world.nodes[job.node], 1
     if phase >= 0:
-        change = choose(world, number, world.phases[phase].choices, world.phases[phase].choice_count)
+        change = choose(world, node, world.phases[phase].choices, world.phases[phase].choice_count)
         phase, ends = change.phase, change.ends
     if ends:
-        taken = pick(world, number, world.route_odds, counts.routes, counts.route_count)
+        taken = pick(world, node, world.route_odds, counts.routes, counts.route_count)
         route = world.routes[taken]
         target = _destination(world, route, number)
         if target >= 0 or route.action != tables.REPEAT:
@@ -61,9 +60,9 @@ def end_service(world: World, number: int) -> Move:
             _turn_away(world, route)
             return number, node, phase, -1, -1
     if phase >= 0:
-        work = world.phases[phase].mean * exponential(world, number)
+        work = world.phases[phase].mean * exponential(world, node)
     else:
-        work = draw_time(world, number, world.laws[node])
+        work = draw_time(world, node)
     place_in_heap(world, station, 0, node, job.order, phase, station.clock + work)
     reschedule(world, number, station)
     return STAY
@@ -105,7 +104,7 @@ def strike(world: World) -> Move:
         station.waiting -= 1
         job = world.waiting[slot(station, station.first_waiting + station.waiting)]
     elif station.serving:
-        place = int(uniform(world, number) * station.serving)
+        place = int(uniform(world, number * run.classes) * station.serving)
         node, phase = world.serving[station.base + place].node, world.serving[station.base + place].phase
         stop_service(world, station, place)
         return number, node, phase, -1, -1
@@ -118,6 +117,9 @@ def strike(world: World) -> Move:
 @helper
 def _destination(world: World, route: Any, origin: int) -> int:
     """The station that takes the job, or -1 if none does. The job does not count at its own origin."""
+    if route.target_count == 1:
+        first = world.stations[route.first_target]
+        return int(route.first_target) if first.jobs < first.capacity or route.first_target == origin else -1
     best, fewest = -1, tables.UNLIMITED
     for place in range(route.targets, route.targets + route.target_count):
         number = world.links[place]
@@ -145,7 +147,7 @@ def _turn_away(world: World, route: Any) -> None:
     if route.action == tables.REJECT:
         world.nodes[world.links[route.targets + route.target_count - 1] * run.classes + route.job_class].lost += 1
     elif route.action == tables.NEGATIVE:
-        run.struck = world.links[route.targets]
+        run.struck = route.first_target
 
 
 @helper

@@ -86,7 +86,6 @@ def _forbid_inlining(typing_context: Any) -> Any:
     """Stop LLVM from copying the calling subroutine into each of its callers, which slows both compiler and code."""
 
     def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
-        builder.function.attributes.discard("alwaysinline")
         builder.function.attributes.add("noinline")
         return context.get_dummy_value()
 

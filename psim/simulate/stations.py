@@ -96,13 +96,13 @@ def place_in_heap(world: World, station: Any, hole: int, node: int, order: int, 
 
 
 @helper
-def start_service(world: World, number: int, station: Any, node: int, order: int, work: float) -> None:
+def start_service(world: World, station: Any, node: int, order: int, work: float) -> None:
     law, phase = world.laws[node], -1
     if law.kind == tables.SERVER_MAP:
-        phase = _take_server(world, number, law)
-        work = world.phases[phase].mean * exponential(world, number)
+        phase = _take_server(world, node, law)
+        work = world.phases[phase].mean * exponential(world, node)
     elif work == 0:
-        work = draw_time(world, number, law)
+        work = draw_time(world, node)
     world.nodes[node].serving += 1
     world.nodes[node].work -= station.effort
     station.serving += 1
@@ -121,20 +121,20 @@ def stop_service(world: World, station: Any, place: int) -> None:
 
 
 @subroutine
-def _take_server(world: World, number: int, law: Any) -> Any:
+def _take_server(world: World, node: int, law: Any) -> Any:
     """The phase of an idle server, chosen uniformly. One that has not worked yet starts as in the long run."""
     keep_apart()
     idle = law.unused
     for phase in range(law.phases, law.phases + law.phase_count):
         idle += world.phases[phase].idle
-    rank = int(uniform(world, number) * idle) if idle > 1 else 0
+    rank = int(uniform(world, node) * idle) if idle > 1 else 0
     for phase in range(law.phases, law.phases + law.phase_count):
         rank -= world.phases[phase].idle
         if rank < 0:
             world.phases[phase].idle -= 1
             return phase
     law.unused -= 1
-    return choose(world, number, law.choices, law.choice_count).phase
+    return choose(world, node, law.choices, law.choice_count).phase
 
 
 @helper
@@ -156,7 +156,7 @@ def enter(world: World, number: int, node: int) -> None:
         store(world.waiting[slot(station, station.first_waiting + station.waiting)], node, run.order, -1, 0.0)
         station.waiting += 1
     if starts:
-        start_service(world, number, station, node, run.order, 0.0)
+        start_service(world, station, node, run.order, 0.0)
     if starts or station.paced:
         reschedule(world, number, station)
 
@@ -195,5 +195,5 @@ def leave(world: World, number: int, node: int, phase: int) -> None:
         job = world.waiting[slot(station, station.first_waiting)]
         station.first_waiting += 1
         station.waiting -= 1
-        start_service(world, number, station, job.node, job.order, job.due)
+        start_service(world, station, job.node, job.order, job.due)
     reschedule(world, number, station)

@@ -15,11 +15,15 @@ EXIT, REJECT, REPEAT, BLOCK, NEGATIVE = range(5)
 EXPONENTIAL, CONSTANT, DISCRETE, UNIFORM, GAMMA, LOGNORMAL, WEIBULL, PARETO, PHASES, SERVER_MAP = range(10)
 
 UNLIMITED = 2**62
+EXPONENTIALS, UNIFORMS, TIMES = range(3)
+SOURCES = 3
 BUFFERED = 64
 
 
 def _record(integers: str, floats: str = "") -> np.dtype[np.void]:
-    return np.dtype([(key, "i8") for key in integers.split()] + [(key, "f8") for key in floats.split()], align=True)
+    """Padded to a power of two, so that a row is found by a shift."""
+    names, formats = (integers + " " + floats).split(), ["i8"] * len(integers.split()) + ["f8"] * len(floats.split())
+    return np.dtype({"names": names, "formats": formats, "itemsize": 8 << (len(names) - 1).bit_length()}, align=True)
 
 
 # `clock` is the work done for each job in service so far, and `effort` the server time spent on each. They grow at
@@ -37,9 +41,9 @@ STATION = _record(
 NODE = _record("job_class routes route_count jobs serving entered departed exited lost admitted switched", "area work")
 
 # `job_class` is the class in which the job goes on. `targets` is a place in `links`, as the `feeders` of a station is.
-# An EXIT has no targets; nor has a NEGATIVE route, which strikes the station at `targets`.
+# An EXIT has no targets; nor has a NEGATIVE route, which strikes its `first_target`.
 # Arrival streams have the first routes.
-ROUTE = _record("action targets target_count shortest job_class")
+ROUTE = _record("action first_target targets target_count shortest job_class")
 
 # The law of node i is row i; those of the arrival streams follow. A time is `scale` times a variate with `shape`.
 # `choices` and `choice_count` give the values of a discrete law or the first phases of one with phases.
@@ -56,12 +60,12 @@ CHOICE = _record("phase ends", "value")
 # `order` ranks jobs by arrival, and blocked jobs by the moment of blocking.
 JOB = _record("node order phase route", "due")
 
-# Two sources for each timer: exponential times, and uniform numbers.
+# Each law has three sources, with a buffer each. `left` counts the numbers that are still in it.
 SOURCE = _record("block left")
 
 # `vacancy` is a station with a place just freed, and `struck` one that a negative customer is about to hit, or -1.
 # The first `unplaced` of the `newcomers`, each given by its node, are still to be put into the network at time 0.
-RUN = _record("seed index stations classes leaves order mark events crowded vacancy struck unplaced", "now")
+RUN = _record("seed index stations streams classes leaves order mark events crowded vacancy struck unplaced", "now")
 
 
 class World(NamedTuple):

@@ -1,7 +1,8 @@
 """Random times and choices.
 
-Every station and arrival stream reads its own Philox counters, so that networks which differ a little see the same
+Every law, of a node or an arrival stream, reads its own Philox counters, so that networks which differ a little see the same
 arrivals and the same sequence of services. The high bits of a block number name the source.
+The `owner` of a draw is the number of its law. Times are made a buffer at a time, which keeps them out of the event loop.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import open_unit, philox
 from psim.simulate import tables
 from psim.simulate.pointers import keep_apart
-from psim.simulate.tables import BUFFERED, World
+from psim.simulate.tables import BUFFERED, SOURCES, World
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
@@ -45,37 +46,41 @@ def _refill(world: World, number: int, size: int) -> None:
     for place in range(half):
         one, other = philox(seed, np.uint64(block + place), index)
         buffers[first + 2 * place], buffers[first + 2 * place + 1] = open_unit(one), open_unit(other)
-    if number % 2 == 0:
+    if number % SOURCES != tables.UNIFORMS:
         for place in range(size):
             buffers[first + place] = minus_log(buffers[first + place])
     source.block, source.left = block + half, size
 
 
 @helper
-def _next(world: World, number: int) -> float:
+def _take(world: World, number: int) -> float:
     source = world.sources[number]
-    if source.left == 0:
-        _refill(world, number, BUFFERED)
     source.left -= 1
-    value: float = world.buffers[number * BUFFERED + source.left]
-    return value
+    return float(world.buffers[number * BUFFERED + source.left])
 
 
 @helper
-def exponential(world: World, timer: int) -> float:
-    return _next(world, 2 * timer)
+def _next(world: World, number: int) -> float:
+    if world.sources[number].left == 0:
+        _refill(world, number, BUFFERED)
+    return _take(world, number)
 
 
 @helper
-def uniform(world: World, timer: int) -> float:
-    return _next(world, 2 * timer + 1)
+def exponential(world: World, owner: int) -> float:
+    return _next(world, SOURCES * owner + tables.EXPONENTIALS)
 
 
 @helper
-def pick(world: World, timer: int, odds: Any, first: int, count: int) -> int:
+def uniform(world: World, owner: int) -> float:
+    return _next(world, SOURCES * owner + tables.UNIFORMS)
+
+
+@helper
+def pick(world: World, owner: int, odds: Any, first: int, count: int) -> int:
     """One of `count` rows from `first` on, where `odds` holds the total probability of the rows before each."""
     if count > 1:
-        coin = uniform(world, timer)
+        coin = uniform(world, owner)
         while count > 1:
             half = count >> 1
             first += half * (odds[first + half] <= coin)
@@ -83,77 +88,96 @@ def pick(world: World, timer: int, odds: Any, first: int, count: int) -> int:
     return first
 
 
-@subroutine
-def choose(world: World, timer: int, first: int, count: int) -> Any:
-    return world.choices[pick(world, timer, world.choice_odds, first, count)]
+@helper
+def choose(world: World, owner: int, first: int, count: int) -> Any:
+    return world.choices[pick(world, owner, world.choice_odds, first, count)]
 
 
 @helper
-def draw_time(world: World, timer: int, law: Any) -> float:
-    if law.kind == tables.EXPONENTIAL:
-        return float(law.scale * exponential(world, timer))
-    return float(law.scale * _variate(world, timer, law))
+def draw_time(world: World, owner: int) -> float:
+    number = SOURCES * owner + tables.TIMES
+    if world.sources[number].left == 0:
+        _refill_times(world, owner)
+    return float(world.laws[owner].scale * _take(world, number))
 
 
 @subroutine
-def _variate(world: World, timer: int, law: Any) -> Any:
+def _refill_times(world: World, owner: int) -> None:
+    """The buffer is read from its end, and so is filled from there: the times of a MAP must keep their order."""
     keep_apart()
+    law, number = world.laws[owner], SOURCES * owner + tables.TIMES
+    if law.kind in (tables.EXPONENTIAL, tables.WEIBULL, tables.PARETO):
+        _refill(world, number, BUFFERED)
+    if law.kind == tables.LOGNORMAL:
+        for place in range(number * BUFFERED, (number + 1) * BUFFERED, 2):
+            world.buffers[place], world.buffers[place + 1] = _normals(world, owner)
+    if law.kind != tables.EXPONENTIAL:
+        for place in range((number + 1) * BUFFERED - 1, number * BUFFERED - 1, -1):
+            world.buffers[place] = _variate(world, owner, law, world.buffers[place])
+    world.sources[number].left = BUFFERED
+
+
+@helper
+def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
+    """A time over its scale. `raw` is exponential for a Weibull or Pareto law, and normal for a lognormal one."""
     kind = law.kind
     if kind == tables.CONSTANT:
         return 1.0
-    if kind >= tables.PHASES:
-        return _walk(world, timer, law)
     if kind == tables.GAMMA:
-        return _gamma(world, timer, law.shape)
+        return _gamma(world, owner, law.shape)
     if kind == tables.DISCRETE:
-        return choose(world, timer, law.choices, law.choice_count).value
+        return choose(world, owner, law.choices, law.choice_count).value
     if kind == tables.UNIFORM:
-        return law.shape + (1 - law.shape) * uniform(world, timer)
+        return law.shape + (1 - law.shape) * uniform(world, owner)
     if kind == tables.LOGNORMAL:
-        return math.exp(law.shape * (_normal(world, timer) - law.shape / 2))
-    time = exponential(world, timer)
-    return time ** (1 / law.shape) if kind == tables.WEIBULL else math.exp(time / law.shape)
+        return math.exp(law.shape * (raw - law.shape / 2))
+    if kind == tables.WEIBULL:
+        return raw ** (1 / law.shape)
+    if kind == tables.PARETO:
+        return math.exp(raw / law.shape)
+    return _walk(world, owner, law)
 
 
 @helper
-def _walk(world: World, timer: int, law: Any) -> float:
+def _walk(world: World, owner: int, law: Any) -> float:
     """Follow the phases until a move ends the time. A MAP goes on from there next time."""
     number = law.phase
     if number < 0:
-        number = choose(world, timer, law.choices, law.choice_count).phase
+        number = choose(world, owner, law.choices, law.choice_count).phase
     time = 0.0
     while True:
         phase = world.phases[number]
-        time += phase.mean * exponential(world, timer)
-        move = world.choices[pick(world, timer, world.choice_odds, phase.choices, phase.choice_count)]
+        time += phase.mean * exponential(world, owner)
+        move = choose(world, owner, phase.choices, phase.choice_count)
         number = move.phase
         if move.ends:
             law.phase = number
             return time
 
 
-@subroutine
-def _normal(world: World, timer: int) -> float:
+@helper
+def _normals(world: World, owner: int) -> tuple[float, float]:
     """Marsaglia's polar method, with the radius taken from an exponential time."""
     while True:
-        x, y = 2 * uniform(world, timer) - 1, uniform(world, timer)
+        x, y = 2 * uniform(world, owner) - 1, 2 * uniform(world, owner) - 1
         square = x * x + y * y
         if square < 1:
-            return x * math.sqrt(2 * exponential(world, timer) / square)
+            stretch = math.sqrt(2 * exponential(world, owner) / square)
+            return x * stretch, y * stretch
 
 
 @helper
-def _gamma(world: World, timer: int, shape: float) -> float:
+def _gamma(world: World, owner: int, shape: float) -> float:
     """A sum of exponentials for a small whole shape, and otherwise the method of Marsaglia and Tsang (2000)."""
     if shape <= 6 and shape == int(shape):
         total = 0.0
         for _ in range(int(shape)):
-            total += exponential(world, timer)
+            total += exponential(world, owner)
         return total
     centre = shape + (shape < 1) - 1 / 3
     while True:
-        normal = _normal(world, timer)
+        normal = _normals(world, owner)[0]
         root = 1 + normal / math.sqrt(9 * centre)
         cube = root * root * root
-        if root > 0 and -exponential(world, timer) < normal * normal / 2 + centre * (1 - cube + math.log(cube)):
-            return centre * cube * (math.exp(-exponential(world, timer) / shape) if shape < 1 else 1.0)
+        if root > 0 and -exponential(world, owner) < normal * normal / 2 + centre * (1 - cube + math.log(cube)):
+            return centre * cube * (math.exp(-exponential(world, owner) / shape) if shape < 1 else 1.0)
