@@ -1,0 +1,82 @@
+"""Two ways to pick one point of the polytope: maximum entropy, and minimum mutual information."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from psim.bounds.polytope import Polytope
+from psim.bounds.projection import Projector
+from psim.bounds.queues import Floats
+from psim.errors import ComputationError
+
+# The most by which an equation may be off in the end.
+RESIDUAL = 1e-10
+
+# The search for least information ends when a plain round moves no station's law by more than this, in total.
+SETTLED = 1e-6
+MAX_ROUNDS = 5000
+
+# Until then, equations may be off by this share of the last move.
+_LOOSENESS = 1e-5
+
+_SMALLEST_LOGARITHM = -60.0
+
+
+def max_entropy(polytope: Polytope) -> Floats:
+    """The point at which the entropies of all the single and pair laws have their greatest sum."""
+    return np.exp(Projector(polytope).project(_uniform(polytope), RESIDUAL))
+
+
+def min_information(polytope: Polytope) -> Floats:
+    """A local minimum of `information`, reached downhill from the point of maximum entropy.
+
+    The mutual information of a pair is its least relative entropy from any product law. So it falls if we alternate
+    between projecting the product of the current single laws on the polytope, and reading off new single laws. Rounds
+    are sped up by momentum, which is dropped whenever the information would rise.
+    """
+    projector = Projector(polytope)
+    reference = _uniform(polytope)
+    current = projector.project(reference, RESIDUAL)
+    cells = polytope.unknowns.cells
+    previous, least, streak, moved = current, information(polytope, current), 0, 1.0
+    for _ in range(MAX_ROUNDS):
+        momentum = streak / (streak + 3)
+        singles = current[:cells] + momentum * np.clip(current[:cells] - previous[:cells], -1, 1)
+        product = _product(polytope, singles)
+        trial = projector.project(current + product - reference, max(RESIDUAL, _LOOSENESS * moved))
+        value = information(polytope, trial)
+        if streak and value > least:
+            streak = 0
+            continue
+        change = np.abs(np.exp(trial[:cells]) - np.exp(current[:cells]))
+        moved = np.bincount(polytope.unknowns.station, change).max()
+        previous, current, reference, least = current, trial, product, value
+        if moved <= SETTLED:
+            return np.exp(projector.project(current, RESIDUAL))
+        streak += 1
+    raise ComputationError(
+        f"the solver did not converge: after {MAX_ROUNDS} rounds a queue-length law still moves by {moved:.1e}"
+    )
+
+
+def information(polytope: Polytope, logarithms: Floats) -> float:
+    """The mutual information of two stations given the context, summed over all pairs."""
+    cells = polytope.unknowns.cells
+    return float(np.exp(logarithms[cells:]) @ (logarithms - _product(polytope, logarithms[:cells]))[cells:])
+
+
+def _uniform(polytope: Polytope) -> Floats:
+    """The logarithms of uniform laws. A knot weighs as much as the cells that it stands for."""
+    unknowns, widths = polytope.unknowns, polytope.sharing.sum(axis=1)
+    weights = np.concatenate([np.ones(unknowns.cells), widths[unknowns.first] * widths[unknowns.second]])
+    return np.asarray(np.log(weights / np.bincount(unknowns.law, weights)[unknowns.law]))
+
+
+def _product(polytope: Polytope, singles: Floats) -> Floats:
+    """From the logarithms of single laws, those of all laws if stations were independent given the context."""
+    unknowns = polytope.unknowns
+    singles = np.maximum(singles, _SMALLEST_LOGARITHM)
+    shared = polytope.sharing @ np.exp(singles)
+    contexts = np.bincount(unknowns.context, shared)[unknowns.context] / unknowns.queues.count
+    pairs = shared[unknowns.first] * shared[unknowns.second] / contexts[unknowns.first]
+    return np.concatenate([singles, np.log(pairs)])
