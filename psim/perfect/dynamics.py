@@ -28,11 +28,6 @@ class Flow(NamedTuple):
     shortest: bool = False
     blocks: bool = False
 
-    @property
-    def can_fail(self) -> bool:
-        """Whether the job may find no room. Its own origin always has some."""
-        return bool(self.destinations) and self.origin not in self.destinations
-
 
 class Speed(NamedTuple):
     """How a station loses jobs. Its service rate changes up to `levels` jobs, and no further.
@@ -45,6 +40,7 @@ class Speed(NamedTuple):
     rates: tuple[float, ...]
     servers: float
     removal_rate: float
+    finite: bool
 
     def increments(self) -> list[float]:
         """What the first, second, .. job adds to the service rate."""
@@ -87,4 +83,6 @@ def _flow(network: Network, origin: int, weight: float, given: Arrival | Route, 
 def _speed(station: Station, removal_rate: float) -> Speed:
     levels = int(min(station.capacity, len(station.rates) if station.rates else station.servers))
     servers = 1 if station.servers == math.inf else station.servers  # a delay station reports the number at work
-    return Speed(levels, station.total_rate(1), (station.rates or ())[:levels], servers, removal_rate)
+    return Speed(
+        levels, station.total_rate(1), (station.rates or ())[:levels], servers, removal_rate, station.is_finite
+    )

@@ -56,7 +56,9 @@ class Events:
         if len(self.rules) <= FEW_EVENTS:
             return np.empty(0, kind)
         cells = self.boundaries[:, 0].astype(np.int64)
-        table: NDArray[np.signedinteger] = np.repeat(np.arange(len(self.rules), dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS))
+        table: NDArray[np.signedinteger] = np.repeat(
+            np.arange(len(self.rules), dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS)
+        )
         table[cells] = ~table[cells]
         return table
 

@@ -11,6 +11,7 @@ from psim.perfect.walkers import States, Walkers
 Integers = NDArray[np.int64]
 
 _SMALL_TABLE = 1 << 18
+_SHORT_QUEUE = 256
 
 
 class LengthCounts:
@@ -18,7 +19,7 @@ class LengthCounts:
 
     def __init__(self, capacities: Integers) -> None:
         self._capacities = capacities
-        self._complete = capacities.sum(dtype=float) <= _SMALL_TABLE
+        self._complete = capacities.sum(dtype=float) <= max(_SMALL_TABLE, _SHORT_QUEUE * capacities.size)
         self._closed: list[list[Occupancy]] = []
         self._open(np.zeros_like(capacities), capacities if self._complete else np.zeros_like(capacities))
 
@@ -30,7 +31,7 @@ class LengthCounts:
             high = walkers.unpack(trail.max(axis=2)).max(axis=0).astype(np.int64)
             if (low < self._low).any() or (high > self._high).any():
                 self._closed = [self.occupancies()]
-                margin = (high - low) // 2 + 16
+                margin = (high - low) // 2 + _SHORT_QUEUE // 2
                 self._open(np.maximum(low - margin, 0), np.minimum(high + margin, self._capacities))
         add_lengths(trail, first, stops, members, self._origins, self._counts)
 

@@ -93,9 +93,9 @@ class Perfect(Sampler[SamplerOptions]):
             if key.metric == "loss_probability" and estimate.ci_high > 1:  # its column is a rate, which can pass 1
                 estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
             if hits < min(FEW_HITS, tally.sums.count / 2):
-                seen = f"rests on about {max(1, round(hits))} of the samples" if hits else "never seen"
+                seen = f"few hits (about {max(1, round(hits))})" if hits else "no hits"
                 advice = "try method: splitting" if key.metric in _SPLITTING_METRICS else "take more samples"
-                estimates[key] = estimate._replace(message=f"{seen}: trust only the interval, or {advice}")
+                estimates[key] = estimate._replace(message=f"{seen}: rely on the interval, or {advice}")
         return dataclasses.replace(draft, estimates=estimates)
 
 

@@ -67,7 +67,7 @@ def formulas(dynamics: Dynamics) -> dict[tuple[int, str], Formula]:
             "throughput": Formula(rates.served[place]),
             "response_time": rates.response_time([place]),
             "p_empty": Formula({Probe(place, -1, top=0): 1.0}) if own else Formula({}, offset=1.0),
-            "p_full": Formula({_always((place,)): 1.0} if own else {}),
+            "p_full": Formula({_always((place,)): 1.0} if own and speed.finite else {}),
             "p_blocked": Formula({}),
             "loss_rate": Formula(rates.lost[place]),
         }
@@ -98,16 +98,21 @@ class _Rates:
         self.finished: Form = {}
         for flow in dynamics.flows:
             if flow.origin == OUTSIDE:
-                _add(self.lost[flow.destinations[-1]], _always(flow.destinations), flow.weight)
+                if self._can_fail(flow):
+                    _add(self.lost[flow.destinations[-1]], _always(flow.destinations), flow.weight)
                 _add(self.admitted, _always(flow.destinations)._replace(room=True), flow.weight)
             else:
                 for piece in pieces[flow.origin]:
                     self._add_services(flow, piece.probe, flow.weight * piece.rate)
 
+    def _can_fail(self, flow: Flow) -> bool:
+        """Whether the job may find no room. Its own origin always has some."""
+        return bool(flow.destinations) and all(self.speeds[s].finite and s != flow.origin for s in flow.destinations)
+
     def _add_services(self, flow: Flow, probe: Probe, rate: float) -> None:
         no_room = probe._replace(watched=flow.destinations)
         _add(self.served[flow.origin], no_room._replace(room=True) if flow.blocks else probe, rate)
-        if flow.can_fail:
+        if self._can_fail(flow):
             _add(self.blocked[flow.origin] if flow.blocks else self.lost[flow.destinations[-1]], no_room, rate)
         elif not flow.destinations:
             _add(self.finished, probe, rate)

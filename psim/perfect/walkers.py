@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import functools
 import math
+import threading
 from typing import Any
 
 import numpy as np
@@ -87,9 +88,8 @@ class Walkers:
         self.capacities = self.pack(capacities[None], 1, self.kind)
         self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)
-        self._seconds = (masked_seconds if self.masked else indexed_seconds)(events, self.copies)
-        self._spare = _aligned((2 * CHUNK + 1, LANES), np.uint16)
-        self._drawn = _aligned((_BAND if self.masked else 1, CHUNK, LANES), events.lookup.dtype)
+        seconds = (masked_seconds if self.masked else indexed_seconds)(events, self.copies)
+        self._steps_in_a_call = math.ceil(_CALL_SECONDS / (seconds * max(self.count, LANES) * CHUNK)) * CHUNK
         self._space: NDArray[Any] = np.empty(0, self.kind)
 
     def pack(self, values: States, groups: int, kind: Any) -> States:
@@ -98,13 +98,9 @@ class Walkers:
         if len(values) > 1:
             padded = np.zeros((groups * LANES, *values.shape[1:]), kind)
             padded[: len(values)] = values
-            values = padded.reshape(groups, LANES, *values.shape[1:])
-        if self.masked:
-            self.by_replicate(tiles)[:, 0, :, : self.copies, :-1] = values
-        else:
-            spread = np.broadcast_to(values, (groups, LANES, self.copies, values.shape[-1]))
-            target = self.by_replicate(tiles)[:, :, :, : self.copies, :-1]
-            target[...] = spread.reshape(target.shape)
+            values = padded.reshape(groups, 1 if self.masked else self.width, -1, *values.shape[1:])
+        target = self.by_replicate(tiles)[:, :, :, : self.copies, :-1]
+        target[...] = values
         return tiles
 
     def by_replicate(self, tiles: NDArray[Any]) -> NDArray[Any]:
@@ -130,10 +126,6 @@ class Walkers:
     @property
     def states(self) -> States:
         return self.unpack(self.tiles[:, :-1])
-
-    @functools.cached_property
-    def _steps_in_a_call(self) -> int:
-        return math.ceil(_CALL_SECONDS / (self._seconds * max(self.count, LANES) * CHUNK)) * CHUNK
 
     def advance(self, start: int, stop: int) -> None:
         """Make steps `start` to `stop - 1`. Both are multiples of `BLOCK`."""
@@ -161,8 +153,9 @@ class Walkers:
 
     def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
         events = self.events
+        scratch = _scratch(threading.get_ident(), events.lookup.dtype)
         chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)
-        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, self._spare, self._drawn)
+        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, *scratch)
         interrupt.checkpoint()
         if self.masked:
             from psim.perfect import masked_walk
@@ -172,6 +165,12 @@ class Walkers:
             from psim.perfect import indexed_walk
 
             indexed_walk.walk(*arguments, (0,) * self.width, events.list_work[0] > 0)
+
+
+@functools.lru_cache(maxsize=1024)
+def _scratch(thread: int, kind: np.dtype[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A thread's own room for drawing events, and for the events of a band."""
+    return _aligned((2 * CHUNK + 1, LANES), np.uint16), _aligned((_BAND, CHUNK, LANES), kind)
 
 
 def _aligned(shape: tuple[int, ...], kind: Any, allocate: Any = np.zeros) -> NDArray[Any]:

@@ -1,0 +1,108 @@
+"""A small oracle: the full Markov chain of an open exponential network of finite queues, from the model alone."""
+
+import itertools
+from collections import defaultdict
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import linalg
+
+
+class Jump(NamedTuple):
+    """`happenings` are (what, station) pairs, of served, entered, lost, admitted and finished."""
+
+    rate: float
+    state: tuple
+    happenings: list
+
+
+def destination(network, flow, state):
+    """The number of the station that takes the job, or None."""
+    places = [network.index[name] for name in flow.to]
+    free = [place for place in places if state[place] < network.stations[place].capacity]
+    return min(free, key=state.__getitem__ if flow.choose == "shortest" else free.index, default=None)
+
+
+def changed(state, place, by):
+    return (*state[:place], max(0, state[place] + by), *state[place + 1 :])
+
+
+def jumps(network, state):
+    for arrival in network.arrivals:
+        if arrival.negative:
+            yield Jump(arrival.rate, changed(state, network.index[arrival.to[0]], -1), [])
+        elif (target := destination(network, arrival, state)) is None:
+            yield Jump(arrival.rate, state, [("lost", arrival.to[-1])])
+        else:
+            happenings = [("admitted", "network"), ("entered", network.stations[target].name)]
+            yield Jump(arrival.rate, changed(state, target, 1), happenings)
+    for place, station in enumerate(network.stations):
+        if state[place]:
+            yield from _services(network, station, station.total_rate(state[place]), changed(state, place, -1))
+
+
+def _services(network, station, rate, left):
+    served, finished = ("served", station.name), ("finished", "network")
+    yield Jump(rate * network.exit_probability(station.name), left, [served, finished])
+    for route in network.routes_from(station.name):
+        if route.negative:
+            yield Jump(rate * route.p, changed(left, network.index[route.to[0]], -1), [served, finished])
+        elif (target := destination(network, route, left)) is not None:
+            yield Jump(rate * route.p, changed(left, target, 1), [served, ("entered", network.stations[target].name)])
+        elif route.when_full == "reject":
+            yield Jump(rate * route.p, left, [served, ("lost", route.to[-1])])
+
+
+def all_states(network):
+    return list(itertools.product(*(range(station.capacity + 1) for station in network.stations)))
+
+
+def stationary_law(network):
+    """The probability of each state that the empty one leads to."""
+    states = [(0,) * len(network.stations)]
+    number, entries = {states[0]: 0}, []
+    for row, state in enumerate(states):
+        for rate, after, _ in jumps(network, state):
+            if rate and after != state:
+                if after not in number:
+                    number[after] = len(states)
+                    states.append(after)
+                entries += [(rate, number[after], row), (-rate, row, row)]
+    balance = [entry for entry in entries if entry[1]] + [(1.0, 0, 0)]  # the first equation fixes the scale instead
+    rates, rows, columns = zip(*balance, strict=True)
+    weights = np.atleast_1d(linalg.spsolve(sparse.csc_array((rates, (rows, columns))), np.eye(1, len(states))[0]))
+    return dict(zip(states, weights / weights.sum(), strict=True))
+
+
+def exact_metrics(network):
+    """Every metric by its spelling. Response times use the rate at which jobs get in, as their definition does."""
+    law = stationary_law(network)
+    flow = defaultdict(float)
+    for state, probability in law.items():
+        for rate, _, happenings in jumps(network, state):
+            for happening in happenings:
+                flow[happening] += probability * rate
+    weights, jobs = np.array(list(law.values())), np.array(list(law))
+    table = {}
+    for own, station in zip(jobs.T, network.stations, strict=True):
+        entered = flow["entered", station.name]
+        table[station.name] = {
+            "mean_jobs": weights @ own,
+            "utilization": weights @ (own if station.servers == np.inf else np.minimum(own / station.servers, 1)),
+            "throughput": flow["served", station.name],
+            "response_time": weights @ own / entered if entered else np.nan,
+            "p_empty": weights @ (own == 0),
+            "p_full": weights @ (own == station.capacity),
+            "p_blocked": 0.0,
+            "loss_rate": flow["lost", station.name],
+        }
+    present, lost = weights @ jobs.sum(axis=1), sum(row["loss_rate"] for row in table.values())
+    table["network"] = {
+        "mean_jobs": present,
+        "throughput": flow["finished", "network"],
+        "response_time": present / flow["admitted", "network"],
+        "loss_rate": lost,
+        "loss_probability": lost / network.arrival_rate,
+    }
+    return {f"{name}.{metric}": float(value) for name, row in table.items() for metric, value in row.items()}
