@@ -132,7 +132,9 @@ class Columns:
         groups = list(enumerate([None, *(job_class.name for job_class in network.classes)]))
         for i, station in enumerate(network.index):
             for group, job_class in groups:
-                columns = {metric: (at[block][i][group],) for metric, block in _BY_GROUP.items()}
+                columns: dict[str, tuple[int, ...]] = {
+                    metric: (at[block][i][group],) for metric, block in _BY_GROUP.items()
+                }
                 columns["response_time"] = (at["jobs"][i][group], at["entered"][i][group])
                 if job_class is None:
                     columns |= {metric: (at[block][i],) for metric, block in _BY_STATION.items()}

@@ -9,7 +9,16 @@ from typing import Any
 
 from psim.kernels.jit import helper
 from psim.simulate import tables
-from psim.simulate.stations import catch_up, place_in_heap, reschedule, set_timer, slot, stop_service, store
+from psim.simulate.stations import (
+    catch_up,
+    oldest_in_service,
+    place_in_heap,
+    reschedule,
+    set_timer,
+    slot,
+    stop_service,
+    store,
+)
 from psim.simulate.tables import World
 from psim.simulate.variates import choose, draw_time, exponential, pick, uniform
 
@@ -93,7 +102,7 @@ def release(world: World) -> Move:
 
 @helper
 def strike(world: World) -> Move:
-    """A negative customer takes the last job in line, else any job in service, else the one most recently blocked."""
+    """A negative customer takes the last job in line, else one in service, else the most recently blocked."""
     run = world.run[0]
     number, run.struck = run.struck, -1
     station = world.stations[number]
@@ -104,7 +113,10 @@ def strike(world: World) -> Move:
         station.waiting -= 1
         job = world.waiting[slot(station, station.first_waiting + station.waiting)]
     elif station.serving:
-        place = int(uniform(world, number * run.classes) * station.serving)
+        if station.discipline == tables.LCFS_PR:
+            place = oldest_in_service(world, station)
+        else:
+            place = int(uniform(world, number * run.classes) * station.serving)
         node, phase = world.serving[station.base + place].node, world.serving[station.base + place].phase
         stop_service(world, station, place)
         return number, node, phase, -1, -1

@@ -70,14 +70,14 @@ def run_pilot(model: Lowered, newcomers: list[int], seed: int, patience: float =
 
 
 def _batch_means(run: Replication, first: int, batch: float) -> Floats:
-    return np.diff(run.run(np.arange(first, _BATCHES + 1) * batch), axis=0) / batch
+    return np.diff(run.run(batch * np.arange(first, _BATCHES + 1, dtype=np.float64)), axis=0) / batch
 
 
 def _first_at_level(means: Floats) -> Floats:
     """The batches before each column first comes within a standard deviation of its late mean, or crosses it."""
     late = means[len(means) // 2 :]
     gap = (means - late.mean(axis=0)) * np.sign(means[0] - late.mean(axis=0))
-    return np.argmax(gap <= late.std(axis=0) + _rounding(late), axis=0).astype(np.float64)
+    return np.asarray(np.argmax(gap <= late.std(axis=0) + _rounding(late), axis=0), dtype=np.float64)
 
 
 def autocorrelation_times(series: Floats) -> Floats:
@@ -88,7 +88,8 @@ def autocorrelation_times(series: Floats) -> Floats:
     pairs = covariance[::2] + covariance[1::2]
     total = np.where(np.logical_and.accumulate(pairs > 0), pairs, 0).sum(axis=0)
     varies = covariance[0] > _rounding(series) ** 2
-    return np.maximum(np.divide(total, covariance[0], out=np.zeros_like(total), where=varies) - 0.5, 0.5)
+    times: Floats = np.divide(total, covariance[0], out=np.zeros_like(total), where=varies) - 0.5
+    return np.maximum(times, 0.5)
 
 
 def _rounding(means: Floats) -> Floats:

@@ -162,6 +162,15 @@ def enter(world: World, number: int, node: int) -> None:
 
 
 @helper
+def oldest_in_service(world: World, station: Any) -> int:
+    oldest = 0
+    for place in range(1, station.serving):
+        if world.serving[station.base + place].order < world.serving[station.base + oldest].order:
+            oldest = place
+    return oldest
+
+
+@helper
 def _preempt(world: World, station: Any, node: int) -> bool:
     """Send the oldest job in service to the head of the line. If all servers are blocked, the newcomer goes there."""
     station.first_waiting -= 1
@@ -170,10 +179,7 @@ def _preempt(world: World, station: Any, node: int) -> bool:
     if station.serving == 0:
         store(head, node, world.run[0].order, -1, 0.0)
         return False
-    oldest = 0
-    for place in range(1, station.serving):
-        if world.serving[station.base + place].order < world.serving[station.base + oldest].order:
-            oldest = place
+    oldest = oldest_in_service(world, station)
     job = world.serving[station.base + oldest]
     store(head, job.node, job.order, -1, max(job.due - station.clock, 1e-300))
     stop_service(world, station, oldest)

@@ -139,7 +139,7 @@ def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
 
 
 @helper
-def _walk(world: World, owner: int, law: Any) -> float:
+def _walk(world: World, owner: int, law: Any) -> Any:
     """Follow the phases until a move ends the time. A MAP goes on from there next time."""
     number = law.phase
     if number < 0:
