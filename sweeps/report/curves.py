@@ -1,0 +1,167 @@
+"""A quantity against one axis of the grid: a curve for each value of a second axis, and for each method."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from sweeps.report.axes import Axis, spread
+from sweeps.report.chart import Chart, Ruler
+from sweeps.report.readings import Readings, doubt_label, on_log_scale, void_label
+from sweeps.report.scales import Floats, Scale, number
+from sweeps.report.style import ALARM, COLOURS, GREY, INK, MARKERS, Plate
+from sweeps.report.view import Quantity, View
+
+_MOST_LEVELS = 400
+_MOST_MARKED = 25
+
+
+@dataclass(frozen=True)
+class Curve:
+    """`shape` is "curve" (a line in its band), or where methods are compared "line", "band" or "marks"."""
+
+    readings: Readings
+    colour: str
+    marker: str
+    shape: str
+    label: str
+    method: str
+
+
+def curve_plates(view: View, quantity: Quantity, section: str) -> Iterator[Plate]:
+    """The methods get a figure of their own only if there is no other axis to compare them along."""
+    if quantity.rows[["estimate", "ci_high"]].notna().any(axis=None):
+        for axis in [axis for axis in view.axes if axis is not view.methods] or view.axes:
+            yield _plate(view, quantity, axis, section)
+
+
+def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
+    methods = view.methods if view.methods is not axis else None
+    series = max((other for other in view.axes if other not in (axis, methods)), key=len, default=None)
+    rows, held = view.hold(quantity.rows, [axis, series, methods])
+    levels = spread(len(axis), _MOST_LEVELS)
+    shown = spread(len(series), 3 if methods else len(COLOURS)) if series else []
+    curves = list(_curves(rows, (axis, levels), series, shown, methods))
+    scale = _scale(quantity, [curve.readings for curve in curves])
+    chart = Chart(Ruler.along(axis), Ruler.of(quantity.title, scale))
+    for place, curve in enumerate(curves):
+        shift = 0 if axis.lead else (place - (len(curves) - 1) / 2) * min(0.12, 0.7 / len(curves))
+        _draw(chart, axis.positions[levels] + shift, curve, joined=axis.lead is not None)
+    _explain(chart, quantity, curves, joined=axis.lead is not None)
+    notes = [_meaning(view, quantity, rows)]
+    if held:
+        notes.append(f"Held at {held}.")
+    if series and len(shown) < len(series):
+        notes.append(f"{len(shown)} of the {len(series):,} values of {series.name} are shown.")
+    if len(levels) < len(axis):
+        notes.append(f"{len(levels)} of the {len(axis):,} values of {axis.name} are shown, evenly spaced.")
+    if any(curve.readings.unseen.any() for curve in curves):
+        notes.append("A triangle pointing down is an upper limit: no sample saw the event.")
+    if scale.is_log and (zeros := sum(int(curve.readings.zero.sum()) for curve in curves)):
+        notes.append(f"The log scale leaves out {zeros:,} value{'s' * (zeros > 1)} of exactly 0.")
+    figure = chart.finish(held and f"at {held}", series.title if series else "")
+    title = f"{quantity.name} against {axis.name}"
+    return Plate(f"{quantity.name}-vs-{axis.name}", section, title, " ".join(filter(None, notes)), figure)
+
+
+def _curves(
+    rows: pd.DataFrame, along: tuple[Axis, list[int]], series: Axis | None, shown: list[int], methods: Axis | None
+) -> Iterator[Curve]:
+    for place, level in enumerate(shown or [0]):
+        part = rows[rows[series.column] == level] if series else rows
+        label = series.label(level) if series else ""
+        if methods is None:
+            yield Curve(Readings(part, [along]), COLOURS[place], MARKERS[place], "curve", label, "")
+            continue
+        for method in range(len(methods)):
+            own = part[part[methods.column] == method]
+            if len(own):
+                shape = {"exact": "line", "bounds": "band"}.get(own["guarantee"].iloc[0], "marks")
+                colour, marker = COLOURS[place if series else method % len(COLOURS)], MARKERS[method % len(MARKERS)]
+                yield Curve(Readings(own, [along]), colour, marker, shape, label, methods.label(method))
+
+
+def _scale(quantity: Quantity, parts: list[Readings]) -> Scale:
+    """A log scale ends three decades below the least value, however near to 0 an interval reaches."""
+    is_log = on_log_scale(quantity, parts)
+    typical = np.concatenate([part.typical for part in parts])
+    ends = np.concatenate([end for part in parts for end in (part.low, part.high)])
+    if is_log:
+        least = typical[typical > 0].min()
+        ends = np.append(np.where(ends > 0, np.maximum(ends, least / 1000), np.nan), least / 3 if 0 in ends else least)
+    values = np.concatenate([typical, ends, [np.nan if quantity.limit is None else quantity.limit]])
+    return Scale.around(values, is_log, quantity.is_answer and not np.any(values % 1 > 0))
+
+
+def _draw(chart: Chart, x: Floats, curve: Curve, joined: bool) -> None:
+    found, colour, scale = curve.readings, curve.colour, chart.upward.scale
+    estimate = np.where(found.zero & scale.is_log, np.nan, found.estimate)
+    is_bounds = found.guarantee == "bounds"
+    lone = np.ones(len(x), dtype=bool)
+    if joined and curve.shape != "marks":
+        lone = _is_lone(found.typical)
+        chart.band(x, found.low, found.high, colour)
+        chart.line(x, estimate, colour)
+        for end in (found.low, found.high) if is_bounds.any() else ():
+            chart.line(x, np.where(is_bounds & (end > scale.low), end, np.nan), colour, linewidth=0.6, alpha=0.7)
+    for kind, style in ((~is_bounds, {}), (is_bounds, {"linewidth": 7, "alpha": 0.35})):
+        chart.whiskers(x[lone & kind], found.low[lone & kind], found.high[lone & kind], colour, **style)
+    marked = lone | _is_lone(estimate) | (curve.shape == "curve" and len(x) <= _MOST_MARKED)
+    size = 4 if len(x) <= 2 * _MOST_MARKED else 2
+    pinned = np.where(is_bounds & lone & np.isclose(found.low, found.high, rtol=1e-3, atol=0), found.high, np.nan)
+    chart.marks(x, pinned, colour, "_", markersize=8)
+    chart.marks(x, np.where(marked & ~found.doubtful, estimate, np.nan), colour, curve.marker, markersize=size)
+    chart.marks(x, np.where(found.doubtful, estimate, np.nan), colour, curve.marker, mfc="white", markersize=size + 1)
+    chart.marks(x, np.where(found.unseen, found.high, np.nan), colour, "v", mfc="white", markersize=size + 2)
+    chart.marks(x, np.where(found.void, scale.low, np.nan), ALARM, "x", markersize=6, clip_on=False, zorder=4)
+
+
+def _is_lone(values: Floats) -> np.ndarray:
+    """The values without a neighbour, which a line or a band would not show."""
+    present = np.pad(np.isfinite(values), 1)
+    return np.asarray(present[1:-1] & ~present[:-2] & ~present[2:])
+
+
+def _explain(chart: Chart, quantity: Quantity, curves: list[Curve], joined: bool) -> None:
+    for curve in (curve for curve in curves if curve.label):
+        marker = "" if curve.method or (joined and len(curve.readings.low) > _MOST_MARKED) else curve.marker
+        chart.explain(curve.label, curve.colour, marker=marker, linestyle="-" if joined or not marker else "none")
+    for curve in {curve.method: curve for curve in curves if curve.method}.values():
+        colour = GREY if curve.label else curve.colour
+        if curve.shape == "band":
+            chart.explain_area(curve.method, colour, alpha=0.3)
+        elif curve.shape == "line" and joined:
+            chart.explain(curve.method, colour)
+        else:
+            chart.explain(curve.method, colour, marker=curve.marker, linestyle="none")
+    if any((curve.readings.doubtful & ~curve.readings.void).any() for curve in curves):
+        chart.explain(doubt_label(quantity), GREY, marker="o", mfc="white", linestyle="none", markersize=5)
+    if any(curve.readings.unseen.any() for curve in curves):
+        chart.explain("upper limit", GREY, marker="v", mfc="white", linestyle="none", markersize=6)
+    if any(curve.readings.void.any() for curve in curves):
+        chart.explain(void_label(quantity), ALARM, marker="x", linestyle="none", markersize=6)
+    if quantity.limit is not None:
+        draw_limit(chart, quantity.limit)
+
+
+def draw_limit(chart: Chart, limit: float) -> None:
+    chart.line([chart.across.scale.low, chart.across.scale.high], [limit] * 2, INK, linestyle="--", linewidth=0.8)
+    chart.explain(f"limit {number(limit)}", INK, linestyle="--", linewidth=0.8)
+
+
+def _meaning(view: View, quantity: Quantity, rows: pd.DataFrame) -> str:
+    wide = rows["ci_high"] > rows["ci_low"]
+    if quantity.is_answer:
+        return "An undecided answer lies within its band or bar." if wide.any() else ""
+    kinds = set(rows["guarantee"])
+    notes = [
+        "Each point is at the answer of its search." * view.is_search,
+        f"Bands and bars are {view.level} intervals." * bool((wide & (rows["guarantee"] != "bounds")).any()),
+        "The bounds hold with certainty." * ("bounds" in kinds),
+        "Approximate values may be biased." * ("approximate" in kinds),
+        "The values are exact." * (kinds == {"exact"}),
+    ]
+    return " ".join(filter(None, notes))

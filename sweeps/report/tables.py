@@ -1,0 +1,61 @@
+"""The tables of the page, as plain text that the template escapes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from sweeps.formatting import interval, is_missing
+from sweeps.report.axes import spread
+from sweeps.report.view import Row, records
+
+MOST_ROWS = 200
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns in `prose` hold words and wrap; the others hold numbers. A `folded` table opens on a click."""
+
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    prose: Sequence[str] = ()
+    folded: str = ""
+    strong: str = ""
+
+
+@dataclass
+class Block:
+    """A part of the page: a leading sentence, figures in large type, tables, and remarks."""
+
+    lead: str = ""
+    cards: list[tuple[str, str, str]] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def tabulate(
+    rows: pd.DataFrame, cells: Callable[[Row], dict[str, str]], source: str, prose: Sequence[str] = (), strong: str = ""
+) -> Table:
+    """A table of at most `MOST_ROWS` evenly spaced rows, without the columns that are empty throughout."""
+    shown = [cells(row) for row in records(rows.iloc[spread(len(rows), MOST_ROWS)])]
+    header = [name for name in shown[0] if any(row[name] for row in shown)]
+    note = f"{len(shown)} of {len(rows):,} rows, evenly spaced; {source}.parquet has them all." * (
+        len(shown) < len(rows)
+    )
+    return Table(header, [[row[name] for name in header] for row in shown], note, prose, strong=strong)
+
+
+def reading(row: Row | None, prefix: str = "", estimate: str = "estimate") -> str:
+    """A row's estimate with its interval."""
+    if row is None or (row.get("status") == "failed" and not prefix):
+        return "" if row is None else "failed"
+    values = (row[prefix + key] for key in (estimate, "ci_low", "ci_high"))
+    return interval(*(math.nan if is_missing(value) else value for value in values))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

@@ -1,0 +1,185 @@
+"""What the report reads from a result folder, and which slice of the grid a figure shows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+import pyarrow.parquet as pq
+
+from psim.errors import InputError, suggest
+from psim.metrics import MetricKey
+from sweeps.report.axes import Axis, spell_values
+from sweeps.store import schemas
+from sweeps.store.folder import STUDY
+
+if TYPE_CHECKING:
+    from sweeps.results import Results
+    from sweeps.study.study import Study
+
+Row = dict[Any, Any]
+
+# The most trusted first.
+GUARANTEES = ("exact", "unbiased", "bounds", "approximate")
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Something to plot. `rows` has the axes' level columns, estimate, ci_low, ci_high, status and guarantee."""
+
+    name: str
+    unit: str
+    rows: pd.DataFrame
+    limit: float | None = None
+    is_answer: bool = False
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit not in ("", "probability", "share") else self.name
+
+
+class View:
+    """In a search, a point of the grid stands for the answer found there."""
+
+    def __init__(self, results: Results, metrics: Sequence[str] | None) -> None:
+        self.results, self.manifest = results, results.manifest
+        self.keys: list[str] = [key for keys in self.manifest["axes"] for key in keys]
+        self.is_search = "dimension.parquet" in self.manifest["files"]
+        points = results.dimension if self.is_search else results.points
+        self._all_axes = [Axis(keys, points) for keys in self.manifest["axes"]] if len(points) else []
+        self.axes = [axis for axis in self._all_axes if len(axis) > 1]
+        self.methods = next((axis for axis in self.axes if axis.compares_methods), None)
+        self.points = self.placed(points)
+        names = [metrics] if isinstance(metrics, str) else metrics or self.manifest["metrics"]
+        self.metrics = [self._metric(key) for key in dict.fromkeys(map(MetricKey.parse, names))]
+        if metrics:
+            self._check_metrics()
+
+    @cached_property
+    def solved(self) -> pd.DataFrame:
+        """The points that have numbers. In a search, with the id of the answer and the key found."""
+        rows = self.points[self.points["status"] != "failed"]
+        if self.is_search and len(rows):
+            rows = rows[rows["feasible_point_id"].notna()]
+            return rows.assign(point_id=rows["feasible_point_id"], **{self.points["find"].iloc[0]: rows["value"]})
+        return rows
+
+    @cached_property
+    def study(self) -> Study | None:
+        """None if this psim cannot read the folder's study. The tables still make a report."""
+        try:
+            self.results._study.example(0)
+        except InputError:
+            return None
+        return self.results._study
+
+    @cached_property
+    def study_text(self) -> str:
+        path = self.results.folder / STUDY
+        return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+
+    @property
+    def characters(self) -> frozenset[str]:
+        """Every character that a user's name in a figure can have."""
+        return frozenset(self.study_text)
+
+    @property
+    def level(self) -> str:
+        """The confidence of the summary's intervals, in words that go before "intervals"."""
+        if self.is_search:
+            return "the search's"
+        return "confidence" if "confidence" in self.keys else f"{100 * self.manifest['confidence']:.10g}%"
+
+    def read(self, table: str, columns: Sequence[str], *filters: tuple[str, str, Any]) -> pd.DataFrame:
+        """Some columns of the rows that pass the filters; the whole table may not fit in memory."""
+        name, wanted = f"{table}.parquet", list(dict.fromkeys(columns))
+        with self.results._path(name).open("rb") as file:
+            frame: pd.DataFrame = pq.read_table(file, columns=wanted, filters=list(filters) or None).to_pandas()
+        return frame
+
+    def placed(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows with their level on each axis. Rows that agree in every level are one point listed twice."""
+        rows = rows.assign(**{axis.column: np.array(axis.numbers(rows), dtype=np.int64) for axis in self.axes})
+        columns = [axis.column for axis in self.axes]
+        return rows.drop_duplicates(columns, ignore_index=True) if columns else rows.head(1)
+
+    def focus(self, rows: pd.DataFrame) -> Row:
+        """The row at which a figure holds the axes that it does not show.
+
+        It has not failed, is by the most trusted method, and is nearest to the cheapest point or the grid's middle.
+        """
+        distance = 2.0 * len(self.axes) * (rows["status"] == "failed").to_numpy() if "status" in rows else 0.0
+        distance = distance + np.zeros(len(rows))
+        for axis in self.axes:
+            if axis is not self.methods:
+                distance += np.abs(rows[axis.column].to_numpy() - self._target[axis.column]) / len(axis)
+            elif "guarantee" in rows:
+                distance += trust(rows["guarantee"]) / len(GUARANTEES)
+        return first_row(rows.iloc[[int(distance.argmin())]])
+
+    def hold(self, rows: pd.DataFrame, free: Sequence[Axis | None]) -> tuple[pd.DataFrame, str]:
+        """The rows that differ from the focus only on the free axes, and the values held, in words."""
+        held = [axis for axis in self.axes if axis not in free]
+        if not held:
+            return rows, ""
+        focus = self.focus(rows)
+        kept = np.all([rows[axis.column].to_numpy() == focus[axis.column] for axis in held], axis=0)
+        return rows[kept], ", ".join(spell_values(axis.values(focus[axis.column])) for axis in held)
+
+    def place(self, row: Row) -> str:
+        """A row's grid values, in words."""
+        return spell_values({key: row[key] for key in self.manifest["columns"] if key in row})
+
+    @cached_property
+    def _target(self) -> Row:
+        table = self.results.cheapest
+        if table["cheapest"].any():
+            return first_row(self.placed(table[table["cheapest"]].head(1)))
+        return {axis.column: (len(axis) - 1) // 2 for axis in self.axes}
+
+    def _metric(self, key: MetricKey) -> Quantity:
+        about = [name for name in schemas.COLUMNS["summary"] if name not in ("station", "metric", "std_error")]
+        filters = ("station", "==", key.station), ("metric", "==", key.metric)
+        rows = self.read("summary", [*self.manifest["columns"], *about], *filters)
+        rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
+        if self.is_search and len(rows):
+            rows = rows.merge(self.solved[["point_id", *self.keys]]) if len(self.solved) else rows.head(0)
+        return Quantity(str(key), key.declaration.unit, self.placed(rows), self._limits.get(str(key)))
+
+    @cached_property
+    def _limits(self) -> dict[str, float]:
+        """The limit that the study sets on a metric, where it is the same throughout."""
+        tables, found = self.results, dict[str, set[float]]()
+        sides = (tables.dimension[f"{side}_requirement"] for side in ("feasible", "infeasible"))
+        for column in (tables.cheapest["requirement"], *sides):
+            for requirement in set(column.dropna().unique()) - {"stability"}:
+                metric, _, limit = requirement.rsplit(" ", 2)
+                found.setdefault(metric, set()).add(float(limit))
+        is_swept = any(key.startswith(("dimension", "cheapest")) for key in self.keys)
+        return {metric: min(limits) for metric, limits in found.items() if len(limits) == 1 and not is_swept}
+
+    def _check_metrics(self) -> None:
+        for quantity in self.metrics:
+            if len(self.solved) and quantity.rows.empty:
+                point_id = self.solved["point_id"].iloc[0]
+                rows = self.read("summary", ["station", "job_class", "metric"], ("point_id", "==", point_id))
+                known = [".".join(part for part in row if isinstance(part, str)) for row in rows.to_numpy().tolist()]
+                raise InputError(f'the results have no "{quantity.name}". {suggest(quantity.name, known)}', "metrics")
+
+
+def trust(guarantees: pd.Series[Any]) -> Any:
+    """The place of each guarantee in `GUARANTEES`."""
+    ranks = {name: rank for rank, name in enumerate(GUARANTEES)}
+    return np.array([ranks.get(name, len(ranks)) for name in guarantees.tolist()])
+
+
+def records(rows: pd.DataFrame) -> list[Row]:
+    return [dict(zip(rows.columns, row, strict=True)) for row in rows.to_numpy(dtype=object).tolist()]
+
+
+def first_row(rows: pd.DataFrame) -> Row:
+    return records(rows.head(1))[0]
