@@ -95,7 +95,7 @@ def draw_events(
                 noted += doubtful != 0
                 doubtful &= doubtful - 1
     for note in range(_NOTES, noted):
-        place = np.int64(cells[note])
+        place = int(np.int64(cells[note]))
         cell, low, high = np.int64(cells[place]), 0, len(boundaries)
         if len(lookup):
             low, high = ~table[cell], max(table[cell + 1], ~table[cell + 1])
