@@ -29,6 +29,9 @@ METHODS = {
     "perfect": Row("psim.perfect.method:PERFECT", "Exact stationary samples", ("sampler",), automatic=True),
     "exact": Row("psim.exact.method:EXACT", "Product form, else the sparse Markov chain", automatic=True),
     "simulate": Row("psim.simulate.method:SIMULATE", "Event simulation with warm-up", ("simulation",), automatic=True),
+    "bounds": Row("psim.bounds.method:BOUNDS", "Bounds for closed MAP networks with blocking"),
+    "max_entropy": Row("psim.bounds.method:MAX_ENTROPY", "A point inside those bounds, of greatest entropy"),
+    "min_information": Row("psim.bounds.method:MIN_INFORMATION", "One of least mutual information"),
 }
 
 BLOCKS = tuple(dict.fromkeys(block for row in METHODS.values() for block in row.blocks))

@@ -29,7 +29,8 @@ def interval(estimate: float, low: float, high: float) -> str:
     margin = max(below, above)
     if margin > 1.5 * min(below, above) or not math.isfinite(margin):
         digits = 2 if not 0 < margin < abs(estimate) else min(2 + int(math.log10(abs(estimate) / margin)), 12)
-        return f"{estimate:.{digits}g} [{_outward(low, math.floor, digits)}, {_outward(high, math.ceil, digits)}]"
+        shown = f"{estimate:#.{digits}g}".replace(".e", "e").rstrip(".") if estimate else "0"
+        return f"{shown} [{_outward(low, math.floor, digits)}, {_outward(high, math.ceil, digits)}]"
     size = max(abs(estimate), margin)
     exponent = 0 if 1e-3 <= size < 1e7 else math.floor(math.log10(size))
     decimals = min(max(0, 1 - math.floor(math.log10(margin)) + exponent), 12)

@@ -100,6 +100,7 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("words", nargs="*", metavar="STUDY key=value", help="a file or shipped study; overrides")
         command.add_argument("-m", "--multirun", action="store_true", help="accepted, as in Hydra; sweeps need no flag")
     run.add_argument("--fail-fast", action="store_true", help="stop at the first point that fails")
+    run.add_argument("-v", "--verbose", action="store_true", help="print Dask's own warnings and errors too")
     check.add_argument("--no-pilot", action="store_true", help="do not estimate the cost")
     show = add("show", "stored:show", "print the results in a folder, finished or not")
     show.add_argument("--metric", action="append", metavar="STATION.METRIC", help="a metric to print; may be repeated")

@@ -157,9 +157,12 @@ def _print_scaling(results: Results) -> None:
             row["parameter"],
             ", ".join(f"{key.rpartition('.')[2]}={grid_value(row[key])}" for key in keys if not is_missing(row[key])),
             _interval(row, estimate="exponent"),
+            _interval(row, "tail_", "exponent"),
             row["law"],
             f"{duration(row['next_seconds_per_sample'])} at {grid_value(row['next_value'])}",
         ]
         for row in table.head(8).to_dict("records")
     ]
-    print_table(["coupling time against", "at", "exponent", "law", "a sample would take"], rows, text_columns=2)
+    print_table(
+        ["coupling time against", "at", "exponent", "larger half", "law", "a sample would take"], rows, text_columns=2
+    )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from argparse import Namespace
 
 from sweeps.cli.arguments import read_study
@@ -13,6 +14,9 @@ from sweeps.running import Sweep
 
 def run(options: Namespace) -> int:
     study = read_study([*options.words, *(["fail_fast=true"] if options.fail_fast else [])])
+    if not options.verbose:  # what goes wrong in Dask reaches the user as one of our messages
+        for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)
     results = Sweep(study, client=None, progress=True).run()
     print_results(results)
     if study.report.html:

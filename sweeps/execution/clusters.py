@@ -10,7 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
@@ -36,32 +36,34 @@ _QUIET = {
 }
 
 
-def local_workers(settings: ClusterSettings) -> int:
-    return settings.workers or int(CPU_COUNT)
-
-
 @contextmanager
 def open_pool(settings: ClusterSettings, client: Any = None) -> Iterator[Pool]:
-    """A pool on the caller's client, which stays open, or on a cluster of our own, which is closed afterwards."""
-    owned = ExitStack()
-    try:
-        with under("cluster"):
-            slots = 1
-            if client is None and settings.kind == "remote":
-                client = owned.enter_context(_join(settings))
-            elif client is None:
-                cluster = (
-                    _local(settings) if settings.kind == "local" else jobqueue.start(settings, _security(settings))
-                )
-                owned.callback(cluster.close)
-                client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
-                owned.callback(client.close)
-                slots = 1 if settings.kind == "local" else jobqueue.most_slots(settings)
-        pool = Pool(client, slots)
+    """A pool on the caller's client, which stays open, or else on the cluster that the settings describe."""
+    with open_client(settings) if client is None else nullcontext(client) as connected:
+        is_adaptive = client is None and settings.kind in jobqueue.CLUSTERS
+        pool = Pool(connected, jobqueue.most_slots(settings) if is_adaptive else 1)
         try:
             yield pool
         finally:
             pool.cancel()
+
+
+@contextmanager
+def open_client(settings: ClusterSettings) -> Iterator[Any]:
+    owned = ExitStack()
+    try:
+        with under("cluster"):
+            if settings.kind == "remote":
+                client = _join(settings)
+            else:
+                if settings.kind == "local":
+                    cluster = _local(settings)
+                    owned.callback(cluster.close)
+                else:
+                    cluster = owned.enter_context(jobqueue.start(settings, _security(settings)))
+                client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
+            owned.callback(client.close)
+        yield client
     finally:
         # A solver inside a library call cannot be stopped, and must not hold up Ctrl-C. Batch jobs must be cancelled.
         closing = threading.Thread(target=_close, args=(owned,), daemon=True)
@@ -79,7 +81,7 @@ def _local(settings: ClusterSettings) -> Any:
         raise InputError("the dashboard needs bokeh: install psim with its `dashboard` extra", "dashboard")
     with dask.config.set(_QUIET):
         cluster = LocalCluster(  # type: ignore[no-untyped-call]
-            n_workers=local_workers(settings),
+            n_workers=settings.workers or CPU_COUNT,
             threads_per_worker=1,
             processes=settings.processes,
             host=_LOOPBACK,
@@ -112,8 +114,7 @@ def _security(settings: ClusterSettings) -> Any:
     return Security(require_encryption=True, tls_ca_file=settings.tls["ca"], **files)  # type: ignore[no-untyped-call]
 
 
-@contextmanager
-def _join(settings: ClusterSettings) -> Iterator[Any]:
+def _join(settings: ClusterSettings) -> Any:
     key = "address" if settings.address else "scheduler_file"
     security, deadline = _security(settings), time.monotonic() + settings.timeout
     address = settings.address or _address_in_file(Path(str(settings.scheduler_file)).expanduser(), deadline)
@@ -124,14 +125,10 @@ def _join(settings: ClusterSettings) -> Iterator[Any]:
     _knock(address, key, settings.timeout)
     try:
         with warnings.catch_warnings(action="ignore"):  # Dask's own version check ignores psim; each task checks it
-            client = Client(address, security=security, timeout=settings.timeout, set_as_default=False)  # type: ignore[no-untyped-call]
+            return Client(address, security=security, timeout=settings.timeout, set_as_default=False)  # type: ignore[no-untyped-call]
     except Exception as error:
         advice = "check the certificates" if security else "if it uses TLS, set cluster.tls"
         raise InputError(f"{address} did not accept this client ({error.__cause__ or error}); {advice}", key) from None
-    try:
-        yield client
-    finally:
-        client.close()  # type: ignore[no-untyped-call]
 
 
 def _address_in_file(path: Path, deadline: float) -> str:

@@ -128,8 +128,9 @@ def _records(order: Order) -> Iterator[Record]:
     planned = [(member.request, member.plan) for member in members if member.plan]
     for span in order.samples:
         tallies, states = zip(*method.tally(planned, *span, keep_states=order.with_states), strict=True)
-        yield from stored(Kind.SAMPLES, span, tallies, codec.pack_tally)
-        if order.with_states:
+        sums = stored(Kind.SAMPLES, span, tallies, codec.pack_tally)
+        if order.with_states:  # first, so that a torn write never leaves sums without their states
             yield from stored(Kind.STATES, span, [s if s is None else codec.narrow(s) for s in states], codec.pack)
+        yield from sums
     for span in order.couplings:
         yield from stored(Kind.COUPLINGS, span, method.coupling_together(planned, *span), codec.pack_couplings)

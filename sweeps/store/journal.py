@@ -14,8 +14,9 @@ import struct
 import time
 import uuid
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -82,6 +83,9 @@ class Journal:
         if self._writer is not None:
             with suppress(OSError), self._writer:
                 os.fsync(self._writer.fileno())
+
+    def __iter__(self) -> Iterator[Entry]:
+        return chain.from_iterable(self._entries.values())
 
     def entries(self, work_id: bytes) -> list[Entry]:
         return self._entries.get(work_id, [])

@@ -29,6 +29,7 @@ STUDY_KEYS = ("name", "output", "cluster", "report", "cheapest", "save_samples",
 POINT_KEYS = ("seed", "params", "network", "method", "stop", "confidence", "dimension", *BLOCKS)
 TOP_LEVEL = (*POINT_KEYS, *STUDY_KEYS)
 
+_OPTION_KEYS = {"network": "topology", "cluster": "kind"}
 _SUFFIXES = (".yaml", ".yml", ".json")
 
 
@@ -70,17 +71,15 @@ def compose(source: Source, overrides: Sequence[str]) -> tuple[Composition, Grid
             path = find_study(source)
             result.stem = path.stem
             _add_document(result, read_document(path), path.parent, (path.resolve(),))
-        for override in parsed:
-            if override.key in shipped.GROUPS and isinstance(override.value, str) and not override.is_sweep:
-                _choose(result, override.key, override.value, override.origin)
         fields.record(result.config, TOP_LEVEL)
-        result.axes = list(read_axes(result.config.pop("grid", None), TOP_LEVEL))
-        base = shipped.composed(*(f"{group}={option}" for group, option in sorted(result.choices.items())))
-        result.config = keys.merge(base, {key: value for key, value in result.config.items() if value is not None})
         for override in parsed:
-            _apply(result, override)
-        fields.record(result.config, TOP_LEVEL)
-        grid = Grid(result.axes)
+            group = "cluster" if override.key == "cluster.kind" else override.key
+            if group in shipped.GROUPS and isinstance(override.value, str) and not override.is_sweep:
+                _choose(result, group, override.value, override.origin)
+        own = {key: value for key, value in result.config.items() if value is not None}
+        grid = _finish(result, own, parsed)
+        if "network" in grid.keys and result.choices.pop("network", None):
+            grid = _finish(result, own, parsed)  # one option's defaults must not leak into the others
         _check_axes(result, grid)
     except InputError as error:
         raise result.locate(error) from None
@@ -120,8 +119,32 @@ def check_settable(config: dict[str, Any], path: KeyPath, grid_values: object = 
 
 def choose_network(block: object, option: object) -> dict[str, Any]:
     """The `network` block under an option of the group: the option's topology and defaults, the block's values."""
-    chosen = shipped.composed(f"network={fields.choice(option, shipped.options('network'), 'network')}")["network"]
-    return {**keys.merge(chosen, block or {}), "topology": chosen["topology"]}
+    name = fields.choice(option, shipped.options("network"), "network")
+    return dict(keys.merge(shipped.composed(f"network={name}")["network"], _carried_over("network", block, name)))
+
+
+def _carried_over(group: str, block: object, option: str) -> dict[str, Any]:
+    """A block that names one option, when another is chosen: without the keys that only the old one has."""
+    given = dict(fields.mapping(block, group))
+    old = given.pop(_OPTION_KEYS[group], None)
+    if old == option or not isinstance(old, str) or old not in shipped.options(group):
+        return given
+    before, after = (shipped.composed(f"{group}={name}")[group] for name in (old, option))
+    return {key: value for key, value in given.items() if value is not None and (key in after or key not in before)}
+
+
+def _finish(result: Composition, own: dict[str, Any], overrides: list[Override]) -> Grid:
+    """Lay the study's own settings over Hydra's, and the overrides over those."""
+    choices, kind = dict(result.choices), keys.get(own, ("cluster", "kind"))
+    if kind not in (keys.MISSING, None):
+        choices["cluster"] = fields.choice(kind, shipped.options("cluster"), "cluster", "kind")
+    base = shipped.composed(*(f"{group}={option}" for group, option in sorted(choices.items())))
+    result.config = keys.merge(base, own)
+    result.axes = list(read_axes(result.config.pop("grid", None), TOP_LEVEL))
+    for override in overrides:
+        _apply(result, override)
+    fields.record(result.config, TOP_LEVEL)
+    return Grid(result.axes)
 
 
 def _add_document(result: Composition, document: Document, folder: Path, including: tuple[Path, ...]) -> None:
@@ -173,9 +196,8 @@ def _choose(result: Composition, group: str, option: object, origin: str) -> Non
         result.choices[group] = fields.choice(option, shipped.options(group), group)
     except InputError as error:
         raise error_at(origin, error.cause, group) from None
-    identity = (group, "topology" if group == "network" else "kind")
-    if keys.get(result.config, identity) is not keys.MISSING:
-        result.config = keys.put(result.config, identity, keys.MISSING)
+    if result.config.get(group) is not None:
+        result.config = result.config | {group: _carried_over(group, result.config[group], result.choices[group])}
 
 
 def _beside(folder: Path, name: str) -> Path | None:

@@ -1,0 +1,36 @@
+import pytest
+
+
+@pytest.fixture(scope="session")
+def client():
+    """One embedded cluster of two workers for the tests that are not about clusters."""
+    from sweeps.execution.clusters import open_client
+    from sweeps.study.cluster_settings import ClusterSettings
+
+    with open_client(ClusterSettings(workers=2)) as shared:
+        yield shared
+
+
+@pytest.fixture
+def sweep(client, tmp_path):
+    """Run a study into a folder under `tmp_path`, without the report."""
+    import sweeps
+
+    def run(study, *overrides, folder="out"):
+        return sweeps.run(study, [f"output={tmp_path / folder}", "report.html=false", *overrides], client)
+
+    return run
+
+
+@pytest.fixture
+def psim_command(tmp_path, monkeypatch, capsys):
+    """Call the command in this process, from `tmp_path`; return its status, output and errors."""
+    from sweeps.cli import main
+
+    monkeypatch.chdir(tmp_path)
+
+    def call(*words):
+        status = main([str(word) for word in words])
+        return status, *capsys.readouterr()
+
+    return call

@@ -1,0 +1,36 @@
+"""Helpers for tests of whole sweeps."""
+
+import numpy as np
+import pandas as pd
+
+from sweeps.store.journal import Journal, Kind
+
+
+def queue_law(load, capacity):
+    """The stationary law of M/M/1/C."""
+    weights = float(load) ** np.arange(capacity + 1)
+    return weights / weights.sum()
+
+
+def erlang_b(traffic, servers):
+    blocking = 1.0
+    for server in range(1, servers + 1):
+        blocking = traffic * blocking / (server + traffic * blocking)
+    return blocking
+
+
+def assert_same_results(first, second):
+    """Equal to the last bit, apart from measured times."""
+    timed = ["seconds_per_sample", "next_seconds_per_sample"]
+    for table in ("summary", "distribution", "coupling", "scaling", "dimension"):
+        one, other = (getattr(results, table).drop(columns=timed, errors="ignore") for results in (first, second))
+        pd.testing.assert_frame_equal(one, other, check_exact=True)
+    states = [results.folder / "samples" for results in (first, second)]
+    if any(folder.exists() for folder in states):
+        pd.testing.assert_frame_equal(*(pd.read_parquet(folder) for folder in states), check_exact=True)
+
+
+def stored_replicates(folder, kind=Kind.SAMPLES):
+    """How many replicates all runs on a folder have stored, repeats included."""
+    with Journal(folder) as journal:
+        return sum(entry.stop - entry.start for entry in journal if entry.kind == kind)
