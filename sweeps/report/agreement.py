@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 
 from sweeps.report.axes import Axis
-from sweeps.report.tables import Block, Table, counted
+from sweeps.report.tables import Block, Table
 from sweeps.report.view import Quantity, View, trust
+from sweeps.report.words import counted
 
 # Solvers round: a bound may miss an exact value by this much, relative and absolute.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-9
@@ -70,7 +71,7 @@ def _judge(pairs: pd.DataFrame, metric: str, method: str, reference: str) -> Com
     slack = _RELATIVE * np.minimum(np.abs(high), np.abs(most)) + _ABSOLUTE * ("bounds" in kinds)
     agreeing = int(((low <= most + slack) & (least <= high + slack)).sum())
     is_judged = kinds <= _CERTAIN or pairs["ci_high"].notna().any() or (most > least).any()
-    comparable = np.isfinite(value) & np.isfinite(truth) & (truth != 0)
+    comparable = np.isfinite(value) & np.isfinite(truth) & (truth != 0) & ~((value == 0) & (high > 0))
     gap = float(np.abs(value[comparable] / truth[comparable] - 1).max()) if comparable.any() else np.nan
     return Comparison(metric, method, reference, len(pairs), agreeing if is_judged else None, gap, kinds <= _CERTAIN)
 
@@ -80,8 +81,7 @@ def agreement(view: View, found: list[Comparison]) -> Block:
     total, agreeing = sum(each.points for each in judged), sum(each.agreeing or 0 for each in judged)
     block = Block("The methods have no intervals to compare, only estimates.")
     if total:
-        share = f"all {total:,}" if agreeing == total > 1 else f"{agreeing:,} of {total:,}"
-        block.lead = f"The methods agree in {share} comparison{'s' * (total > 1)}."
+        block.lead = f"The methods agree in {agreeing:,} of {counted(total, 'comparison')}."
     rows = [
         [
             each.metric,

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-import pandas as pd
-
-from psim.metrics import MetricKey
 from sweeps.formatting import grid_value, is_missing
-from sweeps.report.axes import spell_value, spread
-from sweeps.report.tables import MOST_ROWS, Block, Table, counted, reading, tabulate
+from sweeps.report.axes import Axis, spread
+from sweeps.report.tables import MOST_ROWS, Block, Table, reading, tabulate
 from sweeps.report.view import Quantity, Row, View, first_row, records
+from sweeps.report.words import counted, spell_requirement, spell_value, when
 
 _MOST_OPEN_ROWS = 30
 _MOST_REMARKS = 4
+_MOST_METHODS = 8
 
 
 def answer(view: View) -> Block:
@@ -41,8 +40,8 @@ def _search(view: View) -> Block:
         requirement, value = row[f"{side}_requirement"], grid_value(row[f"{side}_value"])
         if requirement == "stability":
             return f"{value}: the network is unstable"
-        metric, relation, limit = requirement.rsplit(" ", 2)
-        return f"{value}: {metric} is {reading(row, f'{side}_')}, against {_signs(relation)} {limit}"
+        metric, _, limit = requirement.rsplit(" ", 2)
+        return f"{value}: {metric} is {reading(row, f'{side}_')} (limit {limit})"
 
     def cells(row: Row) -> dict[str, str]:
         return _grid_cells(view, row) | {
@@ -77,7 +76,7 @@ def _cheapest(view: View) -> Block:
         return _grid_cells(view, row) | {
             "cost": grid_value(row["cost"]),
             "status": row["status"],
-            "deciding requirement": "" if is_missing(row["requirement"]) else _signs(row["requirement"]),
+            "deciding requirement": "" if is_missing(row["requirement"]) else spell_requirement(row["requirement"]),
             "value": reading(row),
         }
 
@@ -97,34 +96,47 @@ def _cheapest(view: View) -> Block:
 
 
 def _requirements(view: View) -> str:
-    if view.study is not None:
-        ends = (view.study.example(index) for index in spread(len(view.study), 1 + len(view.axes) * 4))
-        asked = {question.require for point in ends if (question := point.dimension or point.cheapest)}
-        if len(asked) == 1:
-            return " and ".join(_signs(str(requirement)) for requirement in asked.pop())
-    return "every requirement"
-
-
-def _signs(requirement: str) -> str:
-    return requirement.replace("<=", "≤").replace(">=", "≥")
+    return " and ".join(map(spell_requirement, view.requirements)) or "every requirement"
 
 
 def _metrics(view: View) -> Block:
-    block = Block(remarks=[_provenance_of_numbers(view), *metric_notes(view)])
+    block = Block(remarks=[_provenance_of_numbers(view), *_metric_notes(view)])
     if len(view.points) == 1:
-        point = first_row(view.points)
-        block.lead = f"At {view.place(point)}." * bool(view.keys)
+        block.lead = when(view.keys, f"At {view.place(first_row(view.points))}.")
         for quantity in (quantity for quantity in view.metrics if len(quantity.rows)):
-            value = reading(first_row(quantity.rows)) or "undefined"
-            block.cards.append((quantity.name, value, MetricKey.parse(quantity.name).declaration.unit))
-    elif len(view.points) <= _MOST_OPEN_ROWS:
-        block.tables.append(_points(view))
+            block.cards.append((quantity.name, reading(first_row(quantity.rows)), quantity.unit))
+        return block
+    if view.methods and len(view.methods) <= _MOST_METHODS and len(view.axes) > 1:
+        block.tables = [_by_method(view, view.methods, quantity) for quantity in view.metrics if len(quantity.rows)]
     else:
+        block.tables = [_points(view)]
+    if any(len(table.rows) > _MOST_OPEN_ROWS for table in block.tables):
         block.lead = f"The range of each metric over {counted(len(view.points), 'point')}."
         extremes = [row for quantity in view.metrics for row in _extremes(view, quantity)]
-        block.tables.append(Table(("metric", "", "value", "at"), extremes, prose=("metric", "", "at"), strong="value"))
-        block.tables.append(replace(_points(view), folded="Point by point"))
+        folded = (replace(table, folded=f"{table.title or 'The metrics'}, point by point") for table in block.tables)
+        block.tables = [
+            Table(("metric", "", "value", "at"), extremes, prose=("metric", "", "at"), strong="value"),
+            *folded,
+        ]
     return block
+
+
+def _by_method(view: View, methods: Axis, quantity: Quantity) -> Table:
+    """The methods side by side, with a row for each point of the other axes."""
+    levels = [axis.column for axis in view.axes if axis is not methods]
+    keys = [key for key in view.keys if key not in methods.keys]
+    places = view.points.drop_duplicates(levels)
+    rows = records(quantity.rows.merge(places[levels].iloc[spread(len(places), MOST_ROWS)]))
+    found = {(row[methods.column], *(row[level] for level in levels)): row for row in rows}
+
+    def cells(point: Row) -> dict[str, str]:
+        line = {key: spell_value(point[key]) for key in keys}
+        for method in range(len(methods)):
+            row = found.get((method, *(point[level] for level in levels)))
+            line[methods.label(method)] = reading(row) + when(row and row["status"] == "imprecise", " (imprecise)")
+        return line
+
+    return replace(tabulate(places, cells, "summary"), title=quantity.name)
 
 
 def _points(view: View) -> Table:
@@ -135,7 +147,8 @@ def _points(view: View) -> Table:
         rows = records(quantity.rows[quantity.rows["point_id"].isin(shown["point_id"])])
         found[quantity.name] = {tuple(row[level] for level in levels): row for row in rows}
     extras = [key for key in ("method", "samples") if key not in view.keys and view.points[key].nunique() > 1]
-    extras += ["status"] * bool((view.points["status"] != "ok").any())
+    if (view.points["status"] != "ok").any():
+        extras.append("status")
 
     def cells(point: Row) -> dict[str, str]:
         values = {name: reading(rows.get(tuple(point[level] for level in levels))) for name, rows in found.items()}
@@ -161,18 +174,19 @@ def _provenance_of_numbers(view: View) -> str:
     samples = points["samples"][points["samples"] > 0]
     if samples.empty:
         return f"Method {text}."
-    count = f"{samples.min():,}" + f" to {samples.max():,}" * int(samples.min() < samples.max())
+    count = f"{samples.min():,}" + when(samples.min() < samples.max(), f" to {samples.max():,}")
     return f"Method {text}. {count} samples a point, with {view.level} intervals."
 
 
-def metric_notes(view: View) -> list[str]:
+def _metric_notes(view: View) -> list[str]:
     """What the methods say about single numbers at points that are otherwise sound."""
     notes = []
     for quantity in view.metrics:
-        rows: pd.DataFrame = quantity.rows[(quantity.rows["status"] == "ok") & (quantity.rows["message"] != "")]
+        rows = quantity.rows[(quantity.rows["status"] == "ok") & (quantity.rows["message"] != "")]
         for row in records(rows.drop_duplicates("message").head(_MOST_REMARKS + 1)):
             others = int((rows["message"] == row["message"]).sum()) - 1
-            where = f" at {view.place(row)}" * bool(view.keys) + f" and {others:,} more" * bool(others)
+            where = when(view.keys, f" at {view.place(row)}") + when(others, f" and {others:,} more")
             notes.append(f"{quantity.name}{where}: {row['message']}")
-    more = ["The message column of summary.parquet has further notes."] * (len(notes) > _MOST_REMARKS)
-    return notes[:_MOST_REMARKS] + more
+    if len(notes) > _MOST_REMARKS:
+        notes[_MOST_REMARKS:] = ["The message column of summary.parquet has further notes."]
+    return notes

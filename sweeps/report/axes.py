@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sweeps.formatting import grid_value, is_missing
+from sweeps.report.words import spell_value
 
 Level = tuple[Any, ...]
 
@@ -47,6 +47,11 @@ class Axis:
         return len(self.levels)
 
     @property
+    def interest(self) -> tuple[bool, int]:
+        """Where a figure cannot show every axis, it prefers ordered ones, and then long ones."""
+        return self.lead is not None, len(self)
+
+    @property
     def name(self) -> str:
         return self.lead or self._varying[0]
 
@@ -78,14 +83,6 @@ class Axis:
 def spread(count: int, most: int) -> list[int]:
     """At most `most` of the numbers below `count`, evenly spaced, both ends included."""
     return [round(place) for place in np.linspace(0, count - 1, min(count, most)).tolist()]
-
-
-def spell_value(value: Any) -> str:
-    return "unset" if is_missing(value) else "∞" if value == math.inf else grid_value(value)
-
-
-def spell_values(values: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {spell_value(value)}" for key, value in values.items())
 
 
 def _orders(key: str, values: Sequence[Any]) -> bool:

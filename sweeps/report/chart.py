@@ -23,7 +23,7 @@ from sweeps.report.scales import Floats, Scale, is_geometric
 from sweeps.report.style import FAINT, GREY, INK, QuietFigure, literal
 
 # In inches.
-_WIDTH, _PLOT_HEIGHT, _CHARACTER, _LINE = 5.6, 2.6, 0.072, 0.18
+_WIDTH, _PLOT_HEIGHT, _CHARACTER, _LINE = 5.0, 2.5, 0.072, 0.18
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ class Chart:
         self.across, self.upward = across, upward
         self.figure = QuietFigure(layout="none")
         self.axes = self.figure.add_axes((0, 0, 1, 1))
-        self._entries: list[tuple[Artist, str]] = []
+        self._series: dict[str, Artist] = {}
+        self._symbols: dict[str, Artist] = {}
         self._colour_bar: Any = None
         self._is_slanted = len(across.labels) * (across.longest + 1) * _CHARACTER > _WIDTH - 1.2
         if across.scale.is_log:
@@ -100,13 +101,12 @@ class Chart:
             style = {"linewidth": 1.1, "solid_capstyle": "butt"} | style
             self.line(np.repeat(x[wide], 3), ends.ravel(), colour, **style)
 
-    def explain(self, label: str, colour: str, **style: Any) -> None:
-        """Add a line or a mark to the legend, once."""
-        if all(label != known for _, known in self._entries):
-            self._entries.append((Line2D([], [], color=colour, **style), label))
+    def explain(self, label: str, colour: str, is_series: bool = False, **style: Any) -> None:
+        """Add a line or a mark to the legend: among the series, under their title, or among the symbols below them."""
+        (self._series if is_series else self._symbols)[label] = Line2D([], [], color=colour, **style)
 
     def explain_area(self, label: str, colour: str, alpha: float = 1.0) -> None:
-        self._entries.append((Patch(color=colour, alpha=alpha, linewidth=0), label))
+        self._symbols[label] = Patch(color=colour, alpha=alpha, linewidth=0)
 
     def colour_bar(self, ruler: Ruler, colours: Any) -> None:
         self._colour_bar = bar = self.figure.add_axes((0, 0, 1, 1), xticks=[])
@@ -118,12 +118,9 @@ class Chart:
 
     def finish(self, heading: str = "", legend_title: str = "") -> QuietFigure:
         """Place everything. The heading holds what a reader of the figure alone must know, such as the values held."""
-        labels = [literal(label, 64) for _, label in self._entries]
-        columns = max(1, min(len(labels), int(_WIDTH / (_CHARACTER * max(map(len, labels), default=0) + 0.5))))
-        rows = math.ceil(len(labels) / columns) + bool(labels and legend_title)
-        legend_height = rows * _LINE + 0.1 * bool(rows)
+        legend_height = self._add_legend(self._series, legend_title, self._add_legend(self._symbols, "", 0.0))
         below = 0.3 + (0.58 * _CHARACTER * self.across.longest if self._is_slanted else 0)
-        lines = textwrap.wrap(heading, 84, max_lines=3, placeholder=" …")
+        lines = textwrap.wrap(heading, 76, max_lines=3, placeholder=" …")
         side = textwrap.wrap(self.upward.title, 40, max_lines=2, placeholder=" …")
         left = max(0.8, 0.22 + 0.16 * len(side) + _CHARACTER * self.upward.longest)
         if self._is_slanted:
@@ -135,34 +132,41 @@ class Chart:
         self.axes.set_position(box)
         if self._colour_bar:
             self._colour_bar.set_position((1 - (right - 0.12) / _WIDTH, box[1], 0.13 / _WIDTH, box[3]))
-        self.axes.set_xlabel(literal(self.across.title, 64))
+        self.axes.set_xlabel(literal(self.across.title, 58))
         self.axes.set_ylabel("\n".join(map(literal, side)), va="top")
         self.axes.xaxis.set_label_coords(0.5, -below / _PLOT_HEIGHT)
         self.axes.yaxis.set_label_coords(-(left - 0.05) / (_WIDTH - left - right), 0.5)
         if lines:
-            text = "\n".join(literal(line, 84) for line in lines)
+            text = "\n".join(literal(line, 76) for line in lines)
             self.figure.text(0.01, 1 - 0.03 / height, text, va="top", size=8, color=GREY)
-        if labels:
-            self._add_legend(labels, columns, legend_title, legend_height / height)
         return self.figure
 
-    def _add_legend(self, labels: list[str], columns: int, title: str, top: float) -> None:
-        """The texts are set afterwards, since some versions of matplotlib drop a label that starts with "_"."""
+    def _add_legend(self, entries: dict[str, Artist], title: str, bottom: float) -> float:
+        """Return the height of its top. Texts are set last, since matplotlib may drop a label that starts with "_"."""
+        if not entries:
+            return bottom
+        labels, handles = [literal(label, 56) for label in entries], list(entries.values())
+        widths = [_CHARACTER * len(label) + 0.42 for label in labels]
+        columns = max(
+            count
+            for count in range(1, len(labels) + 1)
+            if count == 1 or sum(max(widths[column::count]) for column in range(count)) <= _WIDTH
+        )
+        rows = math.ceil(len(labels) / columns)
+        columns = min(columns, math.ceil(len(labels) / rows))
         order = sorted(range(len(labels)), key=lambda place: place % columns)  # to read row by row
         legend = self.figure.legend(
-            [self._entries[place][0] for place in order],
+            [handles[place] for place in order],
             ["label"] * len(labels),
-            title=literal(title) or None,
-            loc="upper center",
-            bbox_to_anchor=(0.52, top),
+            title=literal(title, 64) or None,
+            loc="lower center",
+            bbox_to_anchor=(_WIDTH / 2, bottom),
+            bbox_transform=self.figure.dpi_scale_trans,
             ncols=columns,
-            borderaxespad=0,
-            columnspacing=1.3,
-            handletextpad=0.5,
-            labelspacing=0.4,
         )
         for text, place in zip(legend.get_texts(), order, strict=True):
             text.set_text(labels[place])
+        return bottom + (rows + bool(title)) * _LINE + 0.05
 
 
 def _mark(side: Any, ruler: Ruler, **text: Any) -> None:

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sweeps.formatting import interval, is_missing
-from sweeps.report.axes import spell_value, spell_values, spread
+from sweeps.report.axes import spread
 from sweeps.report.chart import Chart, Ruler
 from sweeps.report.scales import Scale, number
 from sweeps.report.style import COLOURS, MARKERS, Plate
 from sweeps.report.view import Row, View, records
+from sweeps.report.words import sentences, spell_value, spell_values, thinned, when
 
 _MOST_PARAMETERS = 4
 _MOST_MARKS = 100
@@ -66,16 +67,18 @@ def _scaling(view: View, means: pd.DataFrame, table: pd.DataFrame, parameter: st
         chart.marks(x, mean, colour, marker, markersize=4 if len(x) <= 30 else 2)
         name = ", ".join(spell_value(setting.get(key)) for key in varying)
         slope = interval(fit["exponent"], fit["ci_low"], fit["ci_high"])
-        chart.explain(f"{name}{': ' * bool(name)}slope {slope}", colour, marker=marker, **style)
+        chart.explain(when(name, f"{name}: ") + f"slope {slope}", colour, is_series=True, marker=marker, **style)
     notes = [
         f"Marks are means with {view.level} intervals; lines are fitted power laws, dotted where no simple law fits.",
-        f"Held at {held}." * bool(held),
-        f"{len(fits)} of the {len(table):,} fits are shown." * (len(fits) < len(table)),
-        f"A fit uses all its points; {_MOST_MARKS} are marked." * any(each.shape[1] > _MOST_MARKS for each in curves),
+        when(held, f"Held at {held}."),
+        thinned(len(fits), len(table), "fits"),
+        when(
+            any(each.shape[1] > _MOST_MARKS for each in curves), f"A fit uses all its points; {_MOST_MARKS} are marked."
+        ),
     ]
     figure = chart.finish(held and f"at {held}", ", ".join(varying))
     title = f"Coupling time against {parameter}"
-    return Plate(f"coupling-vs-{parameter}", "coupling", title, " ".join(filter(None, notes)), figure)
+    return Plate(f"coupling-vs-{parameter}", "coupling", title, sentences(*notes), figure)
 
 
 def _points_of(means: pd.DataFrame, parameter: str, setting: Row) -> Any:
@@ -90,7 +93,7 @@ def _points_of(means: pd.DataFrame, parameter: str, setting: Row) -> Any:
 
 def _distributions(view: View, means: pd.DataFrame, parameter: str | None) -> Plate:
     axes = [axis for axis in view.axes if axis is not view.methods] or view.axes
-    axis = max(axes, key=lambda axis: (parameter in axis.keys, len(axis)), default=None)
+    axis = max(axes, key=lambda axis: (parameter in axis.keys, axis.interest), default=None)
     rows, held = view.hold(means, [axis])
     rows = rows.sort_values(axis.column) if axis else rows
     shown = records(rows.iloc[spread(len(rows), len(COLOURS))])
@@ -104,13 +107,13 @@ def _distributions(view: View, means: pd.DataFrame, parameter: str | None) -> Pl
         x, left = np.append(scale.low, scale.clip(steps[ranks])), np.append(1, 1 - (ranks + 1) / len(steps))
         chart.line(x, left, colour, drawstyle="steps-post")
         if axis:
-            chart.explain(axis.label(row[axis.column]), colour)
+            chart.explain(axis.label(row[axis.column]), colour, is_series=True)
     notes = [
         f"The share of a point's {min(map(len, times.values())):,} coupling times that exceed a number of steps.",
-        f"Held at {held}." * bool(held),
-        f"{len(shown)} of {len(rows):,} points are shown." * (len(shown) < len(rows)),
+        when(held, f"Held at {held}."),
+        thinned(len(shown), len(rows), "points"),
     ]
     if len({len(steps) for steps in times.values()}) > 1:
         notes[0] = "The share of a point's coupling times that exceed a number of steps."
     figure = chart.finish(held and f"at {held}", axis.title if axis else "")
-    return Plate("coupling-times", "coupling", "Distribution of coupling times", " ".join(filter(None, notes)), figure)
+    return Plate("coupling-times", "coupling", "Distribution of coupling times", sentences(*notes), figure)

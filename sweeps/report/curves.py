@@ -14,6 +14,7 @@ from sweeps.report.readings import Readings, doubt_label, on_log_scale, void_lab
 from sweeps.report.scales import Floats, Scale, number
 from sweeps.report.style import ALARM, COLOURS, GREY, INK, MARKERS, Plate
 from sweeps.report.view import Quantity, View
+from sweeps.report.words import counted, sentences, thinned, when
 
 _MOST_LEVELS = 400
 _MOST_MARKED = 25
@@ -40,7 +41,9 @@ def curve_plates(view: View, quantity: Quantity, section: str) -> Iterator[Plate
 
 def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     methods = view.methods if view.methods is not axis else None
-    series = max((other for other in view.axes if other not in (axis, methods)), key=len, default=None)
+    series = max(
+        (other for other in view.axes if other not in (axis, methods)), key=lambda other: other.interest, default=None
+    )
     rows, held = view.hold(quantity.rows, [axis, series, methods])
     levels = spread(len(axis), _MOST_LEVELS)
     shown = spread(len(series), 3 if methods else len(COLOURS)) if series else []
@@ -51,20 +54,18 @@ def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
         shift = 0 if axis.lead else (place - (len(curves) - 1) / 2) * min(0.12, 0.7 / len(curves))
         _draw(chart, axis.positions[levels] + shift, curve, joined=axis.lead is not None)
     _explain(chart, quantity, curves, joined=axis.lead is not None)
-    notes = [_meaning(view, quantity, rows)]
-    if held:
-        notes.append(f"Held at {held}.")
-    if series and len(shown) < len(series):
-        notes.append(f"{len(shown)} of the {len(series):,} values of {series.name} are shown.")
-    if len(levels) < len(axis):
-        notes.append(f"{len(levels)} of the {len(axis):,} values of {axis.name} are shown, evenly spaced.")
-    if any(curve.readings.unseen.any() for curve in curves):
-        notes.append("A triangle pointing down is an upper limit: no sample saw the event.")
-    if scale.is_log and (zeros := sum(int(curve.readings.zero.sum()) for curve in curves)):
-        notes.append(f"The log scale leaves out {zeros:,} value{'s' * (zeros > 1)} of exactly 0.")
+    zeros = sum(int(curve.readings.zero.sum()) for curve in curves)
+    notes = [
+        _meaning(view, quantity, rows),
+        when(held, f"Held at {held}."),
+        thinned(len(shown), len(series), f"values of {series.name}") if series else "",
+        thinned(len(levels), len(axis), f"values of {axis.name}"),
+        when(any(curve.readings.unseen.any() for curve in curves), "▽ is an upper limit: no sample saw the event."),
+        when(scale.is_log and zeros, f"The log scale leaves out {counted(zeros, 'value')} of exactly 0."),
+    ]
     figure = chart.finish(held and f"at {held}", series.title if series else "")
     title = f"{quantity.name} against {axis.name}"
-    return Plate(f"{quantity.name}-vs-{axis.name}", section, title, " ".join(filter(None, notes)), figure)
+    return Plate(f"{quantity.name}-vs-{axis.name}", section, title, sentences(*notes), figure)
 
 
 def _curves(
@@ -88,30 +89,31 @@ def _scale(quantity: Quantity, parts: list[Readings]) -> Scale:
     """A log scale ends three decades below the least value, however near to 0 an interval reaches."""
     is_log = on_log_scale(quantity, parts)
     typical = np.concatenate([part.typical for part in parts])
-    ends = np.concatenate([end for part in parts for end in (part.low, part.high)])
+    ends = np.concatenate([end[~part.unseen & ~part.zero] for part in parts for end in (part.low, part.high)])
     if is_log:
         least = typical[typical > 0].min()
         ends = np.append(np.where(ends > 0, np.maximum(ends, least / 1000), np.nan), least / 3 if 0 in ends else least)
-    values = np.concatenate([typical, ends, [np.nan if quantity.limit is None else quantity.limit]])
+    values = np.concatenate([typical, ends, quantity.limits])
     return Scale.around(values, is_log, quantity.is_answer and not np.any(values % 1 > 0))
 
 
 def _draw(chart: Chart, x: Floats, curve: Curve, joined: bool) -> None:
     found, colour, scale = curve.readings, curve.colour, chart.upward.scale
-    estimate = np.where(found.zero & scale.is_log, np.nan, found.estimate)
+    hidden = found.unseen | (found.zero & scale.is_log)
+    estimate, low, high = (np.where(hidden, np.nan, values) for values in (found.estimate, found.low, found.high))
     is_bounds = found.guarantee == "bounds"
     lone = np.ones(len(x), dtype=bool)
     if joined and curve.shape != "marks":
-        lone = _is_lone(found.typical)
-        chart.band(x, found.low, found.high, colour)
+        lone = _is_lone(high)
+        chart.band(x, low, high, colour)
         chart.line(x, estimate, colour)
-        for end in (found.low, found.high) if is_bounds.any() else ():
+        for end in (low, high) if is_bounds.any() else ():
             chart.line(x, np.where(is_bounds & (end > scale.low), end, np.nan), colour, linewidth=0.6, alpha=0.7)
     for kind, style in ((~is_bounds, {}), (is_bounds, {"linewidth": 7, "alpha": 0.35})):
-        chart.whiskers(x[lone & kind], found.low[lone & kind], found.high[lone & kind], colour, **style)
+        chart.whiskers(x[lone & kind], low[lone & kind], high[lone & kind], colour, **style)
     marked = lone | _is_lone(estimate) | (curve.shape == "curve" and len(x) <= _MOST_MARKED)
     size = 4 if len(x) <= 2 * _MOST_MARKED else 2
-    pinned = np.where(is_bounds & lone & np.isclose(found.low, found.high, rtol=1e-3, atol=0), found.high, np.nan)
+    pinned = np.where(is_bounds & lone & np.isclose(low, high, rtol=1e-3, atol=0), high, np.nan)
     chart.marks(x, pinned, colour, "_", markersize=8)
     chart.marks(x, np.where(marked & ~found.doubtful, estimate, np.nan), colour, curve.marker, markersize=size)
     chart.marks(x, np.where(found.doubtful, estimate, np.nan), colour, curve.marker, mfc="white", markersize=size + 1)
@@ -128,7 +130,9 @@ def _is_lone(values: Floats) -> np.ndarray:
 def _explain(chart: Chart, quantity: Quantity, curves: list[Curve], joined: bool) -> None:
     for curve in (curve for curve in curves if curve.label):
         marker = "" if curve.method or (joined and len(curve.readings.low) > _MOST_MARKED) else curve.marker
-        chart.explain(curve.label, curve.colour, marker=marker, linestyle="-" if joined or not marker else "none")
+        chart.explain(
+            curve.label, curve.colour, is_series=True, marker=marker, linestyle="-" if joined or not marker else "none"
+        )
     for curve in {curve.method: curve for curve in curves if curve.method}.values():
         colour = GREY if curve.label else curve.colour
         if curve.shape == "band":
@@ -143,8 +147,8 @@ def _explain(chart: Chart, quantity: Quantity, curves: list[Curve], joined: bool
         chart.explain("upper limit", GREY, marker="v", mfc="white", linestyle="none", markersize=6)
     if any(curve.readings.void.any() for curve in curves):
         chart.explain(void_label(quantity), ALARM, marker="x", linestyle="none", markersize=6)
-    if quantity.limit is not None:
-        draw_limit(chart, quantity.limit)
+    for limit in quantity.limits:
+        draw_limit(chart, limit)
 
 
 def draw_limit(chart: Chart, limit: float) -> None:
@@ -158,10 +162,10 @@ def _meaning(view: View, quantity: Quantity, rows: pd.DataFrame) -> str:
         return "An undecided answer lies within its band or bar." if wide.any() else ""
     kinds = set(rows["guarantee"])
     notes = [
-        "Each point is at the answer of its search." * view.is_search,
-        f"Bands and bars are {view.level} intervals." * bool((wide & (rows["guarantee"] != "bounds")).any()),
-        "The bounds hold with certainty." * ("bounds" in kinds),
-        "Approximate values may be biased." * ("approximate" in kinds),
-        "The values are exact." * (kinds == {"exact"}),
+        when(view.is_search, "Each point is at the answer of its search."),
+        when((wide & (rows["guarantee"] != "bounds")).any(), f"Bands and bars are {view.level} intervals."),
+        when("bounds" in kinds, "The true value lies between the bounds."),
+        when("approximate" in kinds, "Approximate values may be biased."),
+        when(kinds == {"exact"}, "The values are exact."),
     ]
-    return " ".join(filter(None, notes))
+    return sentences(*notes)

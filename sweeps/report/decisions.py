@@ -13,6 +13,7 @@ from sweeps.report.heat_maps import heat_map_plates
 from sweeps.report.scales import Scale, wants_log
 from sweeps.report.style import COLOURS, INK, Plate
 from sweeps.report.view import Quantity, View
+from sweeps.report.words import sentences, spell_requirement, when
 
 _MOST_REQUIREMENTS = 4
 _VERDICTS = (("infeasible", "#9aa5b1", "o"), ("undecided", COLOURS[4], "D"), ("feasible", COLOURS[0], "s"))
@@ -56,10 +57,10 @@ def cheapest_plates(view: View) -> Iterator[Plate]:
         draw_limit(chart, float(limit))
         notes = [
             "Each mark is a point of the grid.",
-            "The intervals hold for all points together." * bool((high > low).any()),
-            "A triangle pointing down is an upper limit." * bool(is_limit.any()),
-            f"This requirement decides {len(rows):,} of the {len(table):,} points." * (len(rows) < len(table)),
+            when((high > low).any(), "The intervals hold for all points together."),
+            when(is_limit.any(), "▽ is an upper limit."),
+            when(len(rows) < len(table), f"This requirement decides {len(rows):,} of the {len(table):,} points."),
         ]
         yield Plate(
-            f"cost-{metric}", "answer", f"Cost and {requirement}", " ".join(filter(None, notes)), chart.finish()
+            f"cost-{metric}", "answer", f"Cost and {spell_requirement(requirement)}", sentences(*notes), chart.finish()
         )

@@ -8,10 +8,11 @@ import pandas as pd
 
 from psim.metrics import NETWORK, STATION_METRICS
 from sweeps.formatting import duration, grid_value, is_missing
-from sweeps.report.axes import spell_values, spread
+from sweeps.report.axes import spread
 from sweeps.report.coupling import fixed_values, ranked_parameters
-from sweeps.report.tables import MOST_ROWS, Block, Table, counted, reading, tabulate
+from sweeps.report.tables import MOST_ROWS, Block, Table, reading, tabulate
 from sweeps.report.view import Row, View, records
+from sweeps.report.words import counted, spell_values, when
 
 _MOST_OPEN_ROWS = 12
 _MOST_RUNS = 20
@@ -32,9 +33,9 @@ def stations(view: View) -> Block:
     found = {(row["station"], row["metric"]): reading(row) for row in records(rows[rows["station"].isin(shown)])}
     metrics = [each for each in STATION_METRICS if any(found.get((name, each), "0") != "0" for name in shown)]
     cells = [[name, *(found.get((name, metric), "") for metric in metrics)] for name in shown]
-    note = "Metrics that are 0 at every station shown are left out." * (len(metrics) < len(STATION_METRICS))
-    note += f" {len(shown)} of {len(names):,} stations, evenly spaced." * (len(shown) < len(names))
-    title = "Metrics by station" + f", at {view.place(point)}" * bool(view.place(point))
+    note = when(len(metrics) < len(STATION_METRICS), "Metrics that are 0 at every station shown are left out.")
+    note += when(len(shown) < len(names), f" {len(shown)} of {len(names):,} stations, evenly spaced.")
+    title = "Metrics by station" + when(view.place(point), f", at {view.place(point)}")
     return Block(tables=[Table(["station", *metrics], cells, note.strip(), ["station"], title)])
 
 
@@ -59,14 +60,14 @@ def scaling(view: View) -> Block:
     ordered = pd.concat([fits[fits["parameter"] == parameter] for parameter in ranked_parameters(fits)])
     table = tabulate(ordered, cells, "scaling", ("against", "at", "law"))
     remark = "The law is read from the larger half of the values. A prediction assumes that the law goes on."
-    return Block(tables=[replace(table, folded="The fits" * (len(fits) > _MOST_OPEN_ROWS))], remarks=[remark])
+    return Block(tables=[replace(table, folded=when(len(fits) > _MOST_OPEN_ROWS, "The fits"))], remarks=[remark])
 
 
 def provenance(view: View) -> Block:
     manifest = view.manifest
     facts = {
         "folder": str(view.results.folder),
-        "study fingerprint": manifest["fingerprint"],
+        "fingerprint": manifest["fingerprint"],
         "code hash": manifest["code_hash"],
         "methods": ", ".join(f"{name} (version {version})" for name, version in manifest["methods"].items()),
         "software": ", ".join(f"{name} {version}" for name, version in manifest["versions"].items()),
@@ -84,7 +85,7 @@ def provenance(view: View) -> Block:
         for run in manifest["runs"][-_MOST_RUNS:]
     ]
     header = ("run started", "state", "took", "tasks", "cluster", "machines", "code hash")
-    note = f"The last {len(runs)} of {len(manifest['runs']):,} runs." * (len(runs) < len(manifest["runs"]))
+    note = when(len(runs) < len(manifest["runs"]), f"The last {len(runs)} of {len(manifest['runs']):,} runs.")
     prose = [name for name in header if name not in ("took", "tasks")]
     return Block(tables=[Table(("", ""), list(facts.items()), prose=[""]), Table(header, runs, note, prose)])
 

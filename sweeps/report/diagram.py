@@ -17,6 +17,7 @@ from psim.model.station import Station
 from sweeps.report.placement import Link, links, place
 from sweeps.report.scales import Floats, number
 from sweeps.report.style import ALARM, COLOURS, GREY, INK, QuietFigure, literal
+from sweeps.report.words import when
 
 _WIDTH, _HEIGHT, _PITCH = 10.0, 7.0, (2.2, 1.1)
 _MOST_LINKS = 1500
@@ -120,7 +121,7 @@ class Diagram:
         for station, name in enumerate(network.index):
             served = [each for each in network.class_names if _is_open_class(network, each)]
             if any(network.exit_probability(name, job_class) > 0 for job_class in served):
-                tail = self._centres[station] + self._half * (1, -0.7)
+                tail = self._centres[station] + self._half * (1, -1)
                 self._paths.setdefault("exit", []).append(np.array([tail, tail + self._stub * np.array((0.8, -slope))]))
 
     def _draw_arrows(self) -> None:
@@ -133,8 +134,9 @@ class Diagram:
                 lines = _compound(paths, closed=False)
                 self._add(lines, fill=False, edgecolor=colour, linewidth=width, linestyle=dashes, alpha=alpha)
                 self._add(_compound([_head(path, head) for path in paths]), color=colour, linewidth=0, alpha=alpha)
-                handles.append(Line2D([], [], color=colour, linestyle=dashes, linewidth=1.2, label=label))
-        self.figure.legend(handles=handles, loc="lower center", ncols=4 + 4 * (self._size[0] > 9.5), fontsize=8)
+                if kind != "free" or "reject" not in self._paths:
+                    handles.append(Line2D([], [], color=colour, linestyle=dashes, linewidth=1.2, label=label))
+        self.figure.legend(handles=handles, loc="lower center", ncols=4 + 4 * (self._size[0] > 9.5), handlelength=3)
 
     def _draw_stations(self) -> None:
         corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * self._half
@@ -191,7 +193,7 @@ def _describe_arrivals(arrivals: Sequence[Arrival]) -> str:
     rate = number(sum(arrival.mean_rate for arrival in arrivals), 3)
     name = literal(arrivals[0].name, 12) if len(arrivals) == 1 else f"{len(arrivals)} streams"
     is_shared = any(arrival.choose == "shortest" and len(arrival.to) > 1 for arrival in arrivals)
-    return f"{name} {rate}" + ", if shortest" * is_shared
+    return f"{name} {rate}" + when(is_shared, ", if shortest")
 
 
 def _inside(points: Floats, centre: Floats, half: Floats) -> Any:

@@ -1,8 +1,9 @@
-"""A quantity over the two longest axes of the grid."""
+"""A quantity over two axes of the grid."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from decimal import ROUND_CEILING, Context
 from typing import Any
 
 import matplotlib
@@ -15,6 +16,7 @@ from sweeps.report.readings import Readings, doubt_label, on_log_scale, void_lab
 from sweeps.report.scales import Scale, number
 from sweeps.report.style import FAINT, INK, Plate
 from sweeps.report.view import Quantity, View
+from sweeps.report.words import counted, sentences, thinned, when
 
 SHADES = matplotlib.colormaps["viridis"]
 
@@ -24,7 +26,9 @@ _VOID, _ZERO = "#f2b8b5", "#aab2bd"
 
 
 def heat_map_plates(view: View, quantity: Quantity, section: str) -> Iterator[Plate]:
-    axes = sorted((axis for axis in view.axes if axis is not view.methods), key=len, reverse=True)
+    axes = sorted(
+        (axis for axis in view.axes if axis is not view.methods), key=lambda axis: axis.interest, reverse=True
+    )
     if len(axes) < 2 or quantity.rows.empty:
         return
     across, upward = axes[:2]
@@ -48,28 +52,25 @@ def heat_map_plates(view: View, quantity: Quantity, section: str) -> Iterator[Pl
             chart.explain_area(label, colour)
     paint(chart, colours)
     if is_written:
-        _write_values(chart, found, colours, digits=7 if quantity.is_answer else 3 - (len(columns) > 6))
+        _write_values(chart, found, colours, digits=7 if quantity.is_answer else 3 - (len(columns) > 5))
     elif np.isfinite(values).any():
         chart.colour_bar(Ruler.of("", scale), SHADES)
-    notes = [f"Colours follow {'a log' if scale.is_log else 'a linear'} scale; cells are equally wide."]
-    if (found.guarantee == "bounds").any():
-        notes.append("Where a point has bounds alone, this is the upper one.")
-    elif not quantity.is_answer and (found.high > found.low).any():
-        notes.append("These are estimates, without their intervals.")
-    if view.is_search and not quantity.is_answer:
-        notes.append("Each point is at the answer of its search.")
-    if doubtful := int((found.doubtful & ~found.void).sum()):
-        notes.append(f"{doubtful:,} {'is' if doubtful == 1 else 'are'} {doubt_label(quantity)}{' (?)' * is_written}.")
-    if (np.isnan(found.typical) & ~found.void).any():
-        notes.append("White cells have no result.")
-    if held:
-        notes.append(f"Held at {held}.")
-    for axis, levels in ((across, columns), (upward, lines)):
-        if len(levels) < len(axis):
-            notes.append(f"{len(levels)} of the {len(axis):,} values of {axis.name} are shown, evenly spaced.")
+    doubtful, has_bounds = int((found.doubtful & ~found.void).sum()), (found.guarantee == "bounds").any()
+    is_sampled = not (has_bounds or quantity.is_answer) and (found.high > found.low).any()
+    notes = [
+        when(scale.is_log, "Colours follow a log scale."),
+        when(has_bounds, "Where a point has bounds alone, this is the upper one."),
+        when(is_sampled, "These are estimates, without their intervals."),
+        when(view.is_search and not quantity.is_answer, "Each point is at the answer of its search."),
+        when(doubtful, f"{doubt_label(quantity).capitalize()}{when(is_written, ' (?)')}: {counted(doubtful, 'cell')}."),
+        when((np.isnan(found.typical) & ~found.void).any(), "White cells have no result."),
+        when(held, f"Held at {held}."),
+        thinned(len(columns), len(across), f"values of {across.name}"),
+        thinned(len(lines), len(upward), f"values of {upward.name}"),
+    ]
     figure = chart.finish(quantity.title + (held and f", at {held}"))
     title = f"{quantity.name} by {across.name} and {upward.name}"
-    yield Plate(f"{quantity.name}-map", section, title, " ".join(notes), figure)
+    yield Plate(f"{quantity.name}-map", section, title, sentences(*notes), figure)
 
 
 def paint(chart: Chart, colours: Any) -> None:
@@ -89,6 +90,9 @@ def _write_values(chart: Chart, found: Readings, colours: Any, digits: int) -> N
     for (row, column), value in np.ndenumerate(found.typical):
         if np.isfinite(value):
             cell = row, column
-            text = "≤" * bool(np.isnan(found.estimate[cell])) + number(value, digits) + "?" * bool(found.doubtful[cell])
+            text = number(value, digits)
+            if np.isnan(found.estimate[cell]):
+                text = "≤" + number(float(Context(digits, ROUND_CEILING).create_decimal(str(value))))
+            text += when(found.doubtful[cell], "?")
             is_dark = colours[cell][:3] @ (0.3, 0.59, 0.11) < 0.5
             chart.axes.text(column, row, text, ha="center", va="center", size=8, color="white" if is_dark else INK)

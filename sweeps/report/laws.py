@@ -13,8 +13,9 @@ from sweeps.report.axes import spread
 from sweeps.report.chart import Chart, Ruler
 from sweeps.report.heat_maps import SHADES, paint
 from sweeps.report.scales import Scale, wants_log
-from sweeps.report.style import COLOURS, MARKERS, Plate, shorten
+from sweeps.report.style import COLOURS, MARKERS, Plate
 from sweeps.report.view import View
+from sweeps.report.words import sentences, shorten, thinned, when
 
 _FLOOR = 1e-12
 _MOST_LENGTHS = 300
@@ -43,7 +44,7 @@ def _lines(view: View, rows: pd.DataFrame, place: str) -> Plate:
     shown = list(dict.fromkeys(name for name in named if name in stations))[: len(COLOURS)]
     if len(stations) <= len(COLOURS) or not shown:
         shown = [stations[k] for k in spread(len(stations), len(COLOURS) if len(stations) <= len(COLOURS) else 4)]
-    notes = [f"At {place}." * bool(place)]
+    notes = [when(place, f"At {place}.")]
     if len(shown) < len(stations):
         notes.append(f"{len(shown)} of the {len(stations):,} stations are shown.")
     rows = rows[rows["station"].isin(shown)]
@@ -65,7 +66,7 @@ def _lines(view: View, rows: pd.DataFrame, place: str) -> Plate:
         chart.band(jobs, low, high, colour, alpha=0.14)
         chart.line(jobs, probability, colour, **style)
         chart.explain(station, colour, **style)
-    caption = " ".join(dict.fromkeys(filter(None, notes)))
+    caption = sentences(*notes)
     return Plate("queue-lengths", "laws", "Queue-length laws", caption, chart.finish(place and f"at {place}"))
 
 
@@ -85,10 +86,10 @@ def _map(rows: pd.DataFrame, place: str) -> Plate:
     paint(chart, SHADES(scale.share(np.where(cells > 0, cells, np.nan))))
     chart.colour_bar(Ruler.of("", scale), SHADES)
     notes = [
-        f"At {place}." * bool(place),
-        f"White cells were never seen, or are below {_FLOOR:g}." * bool((cells == 0).any()),
-        f"A cell adds up {width:,} lengths." * (width > 1),
-        f"{len(shown)} of the {len(stations):,} stations are shown, evenly spaced." * (len(shown) < len(stations)),
+        when(place, f"At {place}."),
+        when((cells == 0).any(), f"White cells were never seen, or are below {_FLOOR:g}."),
+        when(width > 1, f"A cell adds up {width:,} lengths."),
+        thinned(len(shown), len(stations), "stations"),
     ]
     figure = chart.finish("probability" + (place and f", at {place}"))
-    return Plate("queue-lengths-map", "laws", "Queue lengths by station", " ".join(filter(None, notes)), figure)
+    return Plate("queue-lengths-map", "laws", "Queue lengths by station", sentences(*notes), figure)

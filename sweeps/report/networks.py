@@ -7,10 +7,11 @@ from collections.abc import Hashable, Iterator
 from typing import TYPE_CHECKING
 
 from psim.model.network import Network
-from sweeps.report.axes import spell_values, spread
+from sweeps.report.axes import spread
 from sweeps.report.diagram import Diagram
 from sweeps.report.style import Plate
 from sweeps.report.view import View
+from sweeps.report.words import counted, sentences, spell_values, when
 
 if TYPE_CHECKING:
     from sweeps.study.point import Point
@@ -30,16 +31,15 @@ def network_plates(view: View) -> Iterator[Plate]:
         values = {key: value for key, value in point.values.items() if key.startswith(("network", "params"))}
         closed = [f"{each.population:,} of class {each.name}" for each in network.classes if each.population]
         notes = [
-            f"At {spell_values(values)}." * bool(values),
-            f"The search varies {view.study.find}; this is an end of its range." * view.is_search,
-            f"{network.population or 0:,} jobs circulate." * bool(network.population),
-            f"Jobs that circulate: {', '.join(closed)}." * bool(closed),
+            when(values, f"At {spell_values(values)}."),
+            when(view.is_search, f"The search varies {view.study.find}; this is an end of its range."),
+            when(network.population, f"{network.population or 0:,} jobs circulate."),
+            when(closed, f"Jobs that circulate: {', '.join(closed)}."),
             *diagram.notes,
-            "The grid has further shapes, which are not drawn." * (number == len(shown) < len(points)),
+            when(number == len(shown) < len(points), "The grid has further shapes, which are not drawn."),
         ]
-        count = len(network.stations)
-        name, title = "network" if number == 1 else f"network-{number}", f"{count:,} station{'s' * (count > 1)}"
-        yield Plate(name, "network", title, " ".join(filter(None, notes)), diagram.figure)
+        name, title = "network" if number == 1 else f"network-{number}", counted(len(network.stations), "station")
+        yield Plate(name, "network", title, sentences(*notes), diagram.figure)
 
 
 def _of_each_shape(study: Study) -> list[Point]:

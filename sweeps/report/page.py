@@ -17,10 +17,12 @@ from sweeps.report.answers import answer
 from sweeps.report.gallery import MOST_METRICS, plates
 from sweeps.report.problems import alerts, problems
 from sweeps.report.style import Plate, house_style, save
-from sweeps.report.tables import Block, counted
+from sweeps.report.tables import Block
 from sweeps.report.view import View
+from sweeps.report.words import counted, when
 
 _MOST_STUDY_CHARACTERS = 50_000
+_COUPLING = "The steps until the starting state no longer matters. They set the cost of a perfect sample."
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def render_page(view: View) -> str:
         Section("network", "Network", details.stations(view)),
         *(Section(each.name, each.name, about=_meaning(each.name)) for each in view.metrics),
         Section("laws", "Queue lengths"),
-        Section("coupling", "Coupling times", details.scaling(view), "The steps that one perfect sample needs."),
+        Section("coupling", "Coupling times", details.scaling(view), _COUPLING),
         Section("problems", "Failures and doubts", problems(view) or Block()),
         Section("provenance", "Provenance", details.provenance(view)),
     ]
@@ -93,5 +95,5 @@ def _meaning(metric: str) -> str:
 
 def _summary(view: View) -> str:
     size = counted(view.manifest["points"], "point")
-    over = " × ".join(", ".join(keys) for keys in view.manifest["axes"])
-    return f"{size}{f' over {over}' * bool(over)} · {', '.join(view.manifest['methods'])}"
+    over = " × ".join(f"({', '.join(keys)})" if len(keys) > 1 else keys[0] for keys in view.manifest["axes"])
+    return size + when(over, f" over {over}") + f" · {', '.join(view.manifest['methods'])}"

@@ -12,6 +12,7 @@ import numpy as np
 
 from psim.model.network import Network
 from sweeps.report.scales import Floats
+from sweeps.report.words import when
 
 _TALLEST = 64
 
@@ -36,7 +37,7 @@ def links(network: Network) -> Iterator[Link]:
         origin, kind = index[route.origin], "negative" if route.negative else route.when_full
         classes = "→".join(filter(None, (route.job_class, route.becomes)))
         is_shortest = route.choose == "shortest" and len(route.to) > 1
-        note = " ".join(filter(None, (f"{route.p:.3g}" * (route.p < 1), classes, "shortest" * is_shortest)))
+        note = " ".join(filter(None, (when(route.p < 1, f"{route.p:.3g}"), classes, when(is_shortest, "shortest"))))
         for place, name in enumerate(route.to):
             if place == 0 or is_shortest:
                 yield Link(origin, index[name], kind, route.p, note)

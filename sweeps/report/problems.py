@@ -6,8 +6,9 @@ import pandas as pd
 
 from psim.metrics import NETWORK
 from sweeps.report.agreement import Comparison
-from sweeps.report.tables import Block, Table, counted
+from sweeps.report.tables import Block, Table
 from sweeps.report.view import View, records
+from sweeps.report.words import counted, when
 
 _MOST_CAUSES = 50
 _MOST_CHARACTERS = 1000
@@ -56,7 +57,7 @@ def problems(view: View) -> Block | None:
         for row in records(rows.head(_MOST_CAUSES))
     ]
     source = "dimension" if view.is_search else "summary"
-    note = f"The {_MOST_CAUSES} commonest of {len(rows):,} causes. " * (len(rows) > _MOST_CAUSES)
+    note = when(len(rows) > _MOST_CAUSES, f"The {_MOST_CAUSES} commonest of {len(rows):,} causes. ")
     note += f"The status and message columns of {source}.parquet cover every point."
     header = ("status", "points", "the first of them", "its message")
     return Block(tables=[Table(header, cells, note, prose=(header[0], *header[2:]))])

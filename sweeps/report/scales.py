@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +11,8 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 from numpy.typing import NDArray
+
+from sweeps.report.words import when
 
 Floats = NDArray[np.float64]
 
@@ -52,10 +55,13 @@ class Scale:
     def ticks(self) -> tuple[list[float], list[str]]:
         if self.is_log and self.high > 8 * self.low:
             return self._log_ticks()
-        locator = MaxNLocator(5, steps=[1, 2, 5, 10], integer=self.is_whole, min_n_ticks=3 - self.is_whole)
+        locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.is_whole, min_n_ticks=3 - self.is_whole)
         found = (float(f"{tick:.12g}") for tick in locator.tick_values(self.low, self.high))
         ticks = [tick for tick in found if max(self.low, 0) <= tick <= self.high]
-        return ticks, [number(tick) for tick in ticks]
+        labels = [number(tick) for tick in ticks]
+        if any("e" in label for label in labels):  # not 8e-5 beside 0.0001
+            labels = [re.sub(r"\.?0*e\+?(-?)0*(?=\d)", r"e\1", f"{tick:.9e}") if tick else "0" for tick in ticks]
+        return ticks, labels
 
     def _log_ticks(self) -> tuple[list[float], list[str]]:
         first, last = math.floor(math.log10(self.low)), math.ceil(math.log10(self.high))
@@ -68,7 +74,7 @@ class Scale:
         if min(ticks) >= 1e-3 and max(ticks) <= 1e5:
             return list(ticks), [number(tick) for tick in ticks]
         return list(ticks), [
-            f"{digit}×" * (digit > 1) + f"10{str(n).translate(_RAISED)}" for digit, n in ticks.values()
+            when(digit > 1, f"{digit}×") + f"10{str(n).translate(_RAISED)}" for digit, n in ticks.values()
         ]
 
 

@@ -14,6 +14,8 @@ import matplotlib
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
+from sweeps.report.words import shorten
+
 log = logging.getLogger("psim")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart; the markers do the same in black and white.
@@ -35,6 +37,11 @@ _SETTINGS = {
     "lines.linewidth": 1.4,
     "lines.markersize": 4,
     "legend.frameon": False,
+    "legend.borderaxespad": 0,
+    "legend.columnspacing": 1.2,
+    "legend.handlelength": 1.8,
+    "legend.handletextpad": 0.5,
+    "legend.labelspacing": 0.4,
     "legend.fontsize": 8.5,
     "legend.title_fontsize": 8.5,
     "svg.fonttype": "none",
@@ -78,11 +85,6 @@ def save(plate: Plate, file: IO[Any], suffix: str) -> None:
     """Equal figures give equal bytes. The salt keeps the ids of two SVG figures on one page apart."""
     with matplotlib.rc_context({"svg.hashsalt": plate.name}):
         plate.figure.savefig(file, format=suffix, dpi=200 if suffix == "png" else 150, metadata=_UNDATED[suffix])
-
-
-def shorten(text: str, most: int) -> str:
-    """Names tend to differ at their ends, so the middle goes."""
-    return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[len(text) - most // 2 :]}"
 
 
 def literal(text: str, most: int = 72) -> str:

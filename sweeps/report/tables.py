@@ -11,6 +11,7 @@ import pandas as pd
 from sweeps.formatting import interval, is_missing
 from sweeps.report.axes import spread
 from sweeps.report.view import Row, records
+from sweeps.report.words import when
 
 MOST_ROWS = 200
 
@@ -25,6 +26,7 @@ class Table:
     prose: Sequence[str] = ()
     folded: str = ""
     strong: str = ""
+    title: str = ""
 
 
 @dataclass
@@ -43,8 +45,8 @@ def tabulate(
     """A table of at most `MOST_ROWS` evenly spaced rows, without the columns that are empty throughout."""
     shown = [cells(row) for row in records(rows.iloc[spread(len(rows), MOST_ROWS)])]
     header = [name for name in shown[0] if any(row[name] for row in shown)]
-    note = f"{len(shown)} of {len(rows):,} rows, evenly spaced; {source}.parquet has them all." * (
-        len(shown) < len(rows)
+    note = when(
+        len(shown) < len(rows), f"{len(shown)} of {len(rows):,} rows, evenly spaced; {source}.parquet has them all."
     )
     return Table(header, [[row[name] for name in header] for row in shown], note, prose, strong=strong)
 
@@ -54,8 +56,4 @@ def reading(row: Row | None, prefix: str = "", estimate: str = "estimate") -> st
     if row is None or (row.get("status") == "failed" and not prefix):
         return "" if row is None else "failed"
     values = (row[prefix + key] for key in (estimate, "ci_low", "ci_high"))
-    return interval(*(math.nan if is_missing(value) else value for value in values))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return interval(*(math.nan if is_missing(value) else value for value in values)) or "undefined"

@@ -13,12 +13,14 @@ import pyarrow.parquet as pq
 
 from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
-from sweeps.report.axes import Axis, spell_values
+from sweeps.report.axes import Axis
+from sweeps.report.words import spell_values
 from sweeps.store import schemas
 from sweeps.store.folder import STUDY
 
 if TYPE_CHECKING:
     from sweeps.results import Results
+    from sweeps.study.settings import Requirement
     from sweeps.study.study import Study
 
 Row = dict[Any, Any]
@@ -34,7 +36,7 @@ class Quantity:
     name: str
     unit: str
     rows: pd.DataFrame
-    limit: float | None = None
+    limits: tuple[float, ...] = ()
     is_answer: bool = False
 
     @property
@@ -76,6 +78,19 @@ class View:
         except InputError:
             return None
         return self.results._study
+
+    @cached_property
+    def requirements(self) -> tuple[Requirement, ...]:
+        """Those of `dimension` or `cheapest`; none if they may differ from point to point."""
+        block = "dimension" if self.is_search else "cheapest"
+        if self.study is None or not self.study.config.get(block):
+            return ()
+        may_vary = "${" in repr(self.study.config[block].get("require")) and self.keys
+        if may_vary or any(key == block or key.startswith(f"{block}.require") for key in self.keys):
+            return ()
+        point = self.study.example(0)
+        question = point.dimension or point.cheapest
+        return question.require if question else ()
 
     @cached_property
     def study_text(self) -> str:
@@ -148,19 +163,8 @@ class View:
         rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
         if self.is_search and len(rows):
             rows = rows.merge(self.solved[["point_id", *self.keys]]) if len(self.solved) else rows.head(0)
-        return Quantity(str(key), key.declaration.unit, self.placed(rows), self._limits.get(str(key)))
-
-    @cached_property
-    def _limits(self) -> dict[str, float]:
-        """The limit that the study sets on a metric, where it is the same throughout."""
-        tables, found = self.results, dict[str, set[float]]()
-        sides = (tables.dimension[f"{side}_requirement"] for side in ("feasible", "infeasible"))
-        for column in (tables.cheapest["requirement"], *sides):
-            for requirement in set(column.dropna().unique()) - {"stability"}:
-                metric, _, limit = requirement.rsplit(" ", 2)
-                found.setdefault(metric, set()).add(float(limit))
-        is_swept = any(key.startswith(("dimension", "cheapest")) for key in self.keys)
-        return {metric: min(limits) for metric, limits in found.items() if len(limits) == 1 and not is_swept}
+        limits = tuple(requirement.limit for requirement in self.requirements if requirement.key == key)
+        return Quantity(str(key), key.declaration.unit, self.placed(rows), limits)
 
     def _check_metrics(self) -> None:
         for quantity in self.metrics:

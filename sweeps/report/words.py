@@ -1,0 +1,45 @@
+"""Small tools for captions and sentences."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from sweeps.formatting import grid_value, is_missing
+
+
+def when(condition: object, text: str) -> str:
+    return text if condition else ""
+
+
+def sentences(*parts: str) -> str:
+    """The parts that are not empty, each once."""
+    return " ".join(dict.fromkeys(filter(None, parts)))
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def thinned(shown: int, total: int, what: str) -> str:
+    """What a caption owes its reader when it leaves some things out."""
+    return when(shown < total, f"{shown:,} of the {total:,} {what} are shown, evenly spaced.")
+
+
+def spell_value(value: Any) -> str:
+    return "unset" if is_missing(value) else "∞" if value == math.inf else grid_value(value)
+
+
+def spell_values(values: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {spell_value(value)}" for key, value in values.items())
+
+
+def spell_requirement(requirement: object) -> str:
+    name, relation, limit = str(requirement).rsplit(" ", 2)
+    return f"{name} {relation.replace('<=', '≤').replace('>=', '≥')} {limit}"
+
+
+def shorten(text: str, most: int) -> str:
+    """Names tend to differ at their ends, so the middle goes."""
+    return text if len(text) <= most else f"{text[: (most - 1) // 2]}…{text[len(text) - most // 2 :]}"
