@@ -19,6 +19,7 @@ from psim.exact.kernels import FLOOR, SMALLEST, Floats, Numbers, sojourn_times
 from psim.interrupt import checkpoint
 
 _TOLERANCE = 1e-12
+_FOLLOWED = SMALLEST / 1e20
 _COARSEST = 100
 _MEMORY = 10
 _MAX_CYCLES = 250
@@ -64,7 +65,12 @@ class _Grouping:
 
 
 def aggregate(rates: Any) -> Floats | None:
-    """The law of the irreducible chain with these CSR rates, or None if the cycles do not converge."""
+    """The law of the irreducible chain with these CSR rates, or None if it cannot be vouched for."""
+    law = _iterate(rates)
+    return None if law is None or _may_hide_a_well(rates, law) else law
+
+
+def _iterate(rates: Any) -> Floats | None:
     incoming = rates.T.tocsr()
     finest = _Level(incoming.indptr, incoming.indices, incoming.data, rates @ np.ones(rates.shape[0]))
     logs = np.full(rates.shape[0], -np.log(rates.shape[0]))
@@ -77,23 +83,35 @@ def aggregate(rates: Any) -> Floats | None:
         _cycle(finest, law, _OVERSHOOT if cycle < _OVERSHOOT_UNTIL else 0.0)
         law = np.maximum(law / law.sum(), FLOOR)
         after = np.log(law)
-        change = (after - logs) * (law > SMALLEST / 1e10)
+        change = (after - logs) * (law > _FOLLOWED)
         largest = np.abs(change / (1 - after / 50)).max()  # a large logarithm has fewer digits after the point
         if largest < _TOLERANCE:
-            return law if _is_one_island(rates, law) else None
+            return law
         if not np.isfinite(largest):
             return None
         logs = np.clip(mixer.mix(after, change), np.log(FLOOR), 0)
     return None
 
 
-def _is_one_island(rates: Any, law: Floats) -> bool:
-    """Likely regions that touch only through states too unlikely for a double cannot be weighed against each other."""
-    above = law > FLOOR * 1e10
-    if above.all():
-        return True
-    _, island = csgraph.connected_components(rates[above][:, above], directed=False)
-    return len(np.unique(island[law[above] > SMALLEST])) == 1
+def _may_hide_a_well(rates: Any, law: Floats) -> bool:
+    """States too unlikely to be followed could lead to a region that is hard to leave, and so is likely after all.
+
+    They do not if the chain comes back from them soon. That is read from the chain in which the followed states around
+    the likeliest are merged into one, which jumps to any of the others.
+    """
+    followed = law > _FOLLOWED
+    if followed.all():
+        return False
+    _, island = csgraph.connected_components(rates[followed][:, followed], directed=False)
+    followed[followed] = island == island[law[followed].argmax()]
+    outer = rates[~followed]
+    back, away = (outer @ followed.astype(float))[:, None], np.full((1, outer.shape[0]), 1 / outer.shape[0])
+    merged = _iterate(
+        sparse.block_array(
+            [[outer[:, ~followed], sparse.csr_array(back)], [sparse.csr_array(away), None]], format="csr"
+        )
+    )
+    return merged is None or bool(merged[-1] < 1e-18)
 
 
 def _cycle(level: _Level, law: Floats, overshoot: float) -> None:

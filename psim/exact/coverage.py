@@ -26,7 +26,7 @@ def chain_refusal(network: Network, ceilings: Mapping[int, int] | None = None) -
         return reason
     for i in unbounded_stations(network):
         if i not in (ceilings or {}):
-            return f'station "{network.stations[i].name}" has no capacity, so the Markov chain is infinite'
+            return f'station "{network.stations[i].name}" has no limit, so the Markov chain is infinite'
     try:
         space = Space(network, ceilings)
         size = space.size

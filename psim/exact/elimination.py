@@ -8,7 +8,7 @@ error however stiff the chain is. The states are cut along their coordinates, an
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,8 @@ from psim.interrupt import checkpoint
 _LEAF = 64
 _PANEL = 128
 _ATTEMPTS = 6
-_MAX_CELLS = 300_000_000
+_MAX_CELLS = 250_000_000
+_UNDERFLOW = 1e-305
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,14 @@ class _Front:
     nodes: Numbers
     own: int
     children: int
+
+
+class _Step(NamedTuple):
+    """The first states of `nodes` get the law of the others times `weights`; `times` are the column sums of N."""
+
+    nodes: Numbers
+    weights: Floats
+    times: Floats
 
 
 class _TrapError(Exception):
@@ -105,7 +114,7 @@ def _solve(rates: Any, fronts: list[_Front], last: int) -> Floats:
     size = rates.shape[0]
     place, scratch = np.full(size, -1, dtype=np.int32), np.empty(size, dtype=np.int32)
     results: list[tuple[Floats, Numbers]] = []
-    steps: list[tuple[Numbers, Floats]] = []
+    steps: list[_Step] = []
     for front in fronts:
         nodes = front.nodes
         block = np.zeros((len(nodes), len(nodes)))
@@ -119,15 +128,26 @@ def _solve(rates: Any, fronts: list[_Front], last: int) -> Floats:
             if (trap := kernels.sojourn_times(times, onward.sum(axis=1))) >= 0:
                 raise _TrapError(int(nodes[trap]))
             weights = block[count:, :count] @ times
-            steps.append((nodes, weights))
+            steps.append(_Step(nodes, weights, times.sum(axis=0)))
             nodes, block = nodes[count:], block[count:, count:]
             block += weights @ onward
         results.append((np.ascontiguousarray(block), nodes))
-    law = np.zeros(size)
+    return _substitute(steps, size, last)
+
+
+def _substitute(steps: list[_Step], size: int, last: int) -> Floats:
+    """Work back from the last state. A flow that underflows could feed a region that is very hard to leave, so `doubt`
+    follows what a flow of that size into every state would add.
+    """
+    law, doubt = both = np.zeros((2, size))
     law[last] = 1.0
-    for nodes, weights in reversed(steps):
-        count = weights.shape[1]
-        law[nodes[:count]] = found = law[nodes[count:]] @ weights
+    for nodes, weights, times in reversed(steps):
+        found = both[:, nodes[len(times) :]] @ weights
+        found[1] += _UNDERFLOW * times
+        both[:, nodes[: len(times)]] = found
         if not found.max() < 1 / kernels.FLOOR:
-            raise _TrapError(int(nodes[found.argmax()]))
-    return law / float(law.sum())
+            raise _TrapError(int(nodes[found.max(axis=0).argmax()]))
+    if (doubt > 1e-10 * np.maximum(law, kernels.SMALLEST * law.sum())).any():
+        raise _TrapError(int(doubt.argmax()))
+    normalized: Floats = law / law.sum()
+    return normalized

@@ -13,7 +13,7 @@ from psim.exact.conditions import broken_condition
 from psim.exact.marginals import product_form_measures
 from psim.exact.measures import Measures
 from psim.exact.product_form import ProductForm
-from psim.exact.truncation import AGREEMENT, TAIL, solve_truncated, truncation_refusal
+from psim.exact.truncation import AGREEMENT, TAIL, solve_truncated, sure_instability, truncation_refusal
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.solution import Estimate, Solution
@@ -28,11 +28,12 @@ class Exact(Solver[None]):
         return None
 
     def refusal(self, network: Network, options: None) -> str | None:
-        if broken := broken_condition(network):
-            reason = truncation_refusal(network)
-            return reason and f"{reason}; and there is no product form, since {broken}"
-        form = ProductForm(network)
-        return form.instability or form.excess
+        if not (broken := broken_condition(network)):
+            return ProductForm(network).refusal
+        if reason := sure_instability(network):
+            return reason
+        reason = truncation_refusal(network)
+        return reason and f"there is no product form, since {broken}, and {reason}"
 
     def algorithm(self, network: Network, options: None) -> str:
         return "markov_chain" if broken_condition(network) else "product_form"
@@ -44,14 +45,14 @@ class Exact(Solver[None]):
         if broken_condition(network):
             return self.by_markov_chain(network)
         form = ProductForm(network)
-        if reason := form.instability or form.excess:
+        if reason := form.refusal:
             raise UnsupportedError(reason, "method")
         measures = product_form_measures(form)
         return self._solution(measures, "product_form", _cut_laws(measures))
 
     def by_markov_chain(self, network: Network) -> Solution:
         """Use the chain even if there is a product form."""
-        if reason := truncation_refusal(network):
+        if reason := sure_instability(network) or truncation_refusal(network):
             raise UnsupportedError(reason, "method")
         chain, measures = solve_truncated(network)
         return self._solution(measures, "markov_chain", _cut_queues(chain))

@@ -12,7 +12,7 @@ from psim.exact.conditions import broken_condition
 from psim.exact.convolution import Factor, Lattice
 from psim.exact.queues import LONGEST_LAW, Queue
 from psim.exact.saturation import Floats
-from psim.exact.traffic import CRITICAL_LOAD, closed_chains, open_flows
+from psim.exact.traffic import CRITICAL_LOAD, closed_chains, describe_overload, open_flows
 from psim.model.network import Network
 
 _MAX_LATTICE = 20_000_000
@@ -48,16 +48,17 @@ class ProductForm:
         self.demands: Floats = demands / scale
 
     @property
-    def instability(self) -> str | None:
-        """The overloaded station, if there is one."""
+    def refusal(self) -> str | None:
+        """Why there is no stationary law, or why its normalizing constants are out of reach."""
+        return self._instability() or self._excess()
+
+    def _instability(self) -> str | None:
         for station, load in zip(self.network.stations, self.flows.load.tolist(), strict=True):
             if load >= CRITICAL_LOAD and not station.is_finite:
-                return f'station "{station.name}" is unstable: its load is {load:.6g}, and it has no capacity'
+                return describe_overload(station.name, load)
         return None if self.flows.settled else "the traffic equations did not converge"
 
-    @property
-    def excess(self) -> str | None:
-        """Why the normalizing constants are out of reach, if they are."""
+    def _excess(self) -> str | None:
         for queue in self.queues:
             if queue.open_work and not queue.is_delay:
                 length = queue.loss_system_length if queue.station.is_finite else queue.steady
@@ -100,7 +101,4 @@ class ProductForm:
 
 def product_form_refusal(network: Network) -> str | None:
     """Why the network has no stationary product form that can be computed, or None."""
-    if reason := broken_condition(network):
-        return reason
-    form = ProductForm(network)
-    return form.instability or form.excess
+    return broken_condition(network) or ProductForm(network).refusal

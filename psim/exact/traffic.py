@@ -25,6 +25,7 @@ from psim.model.structure import Node
 CRITICAL_LOAD = 1 - 1e-12
 
 _ROUNDS = 300
+_UNDAMPED_ROUNDS = 20
 _SUBTRACTION_FREE_UP_TO = 300
 
 
@@ -75,6 +76,10 @@ def unstable_stations(network: Network) -> dict[str, float]:
     return {station.name: load for station, load in loads if load >= CRITICAL_LOAD and not station.is_finite}
 
 
+def describe_overload(station: str, load: float) -> str:
+    return f'station "{station}" is unstable: its queue has no limit, and its load is {load:.6g}'
+
+
 def peak_rate(station: Station, job_class: str | None = None) -> float:
     """The rate at which the station serves one class when its queue is as long as can be."""
     if station.rates is not None:
@@ -108,7 +113,7 @@ def open_flows(network: Network, removals: bool = True) -> Flows:
     if removals:
         negative = _negative_rates(streams, np.zeros(shape))
     passing = 1 / (1 + negative[:, None] / peak)
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
         limits = peak + negative[:, None]
         offered = _offered(streams, limits, passing)
         load = (offered / limits).sum(axis=1)
@@ -116,7 +121,7 @@ def open_flows(network: Network, removals: bool = True) -> Flows:
         new_passing = np.divide(served, np.minimum(offered, limits), out=passing.copy(), where=offered > 0)
         new_negative = _negative_rates(streams, served) if removals else negative
         change = max(
-            _share_out(network, streams, served, limits, load.copy()),
+            _share_out(network, streams, served, limits, load.copy(), 1 if done < _UNDAMPED_ROUNDS else 0.3),
             np.abs(new_passing - passing).max(),
             (np.abs(new_negative - negative) / limits.min(axis=1)).max(),
         )
@@ -210,8 +215,10 @@ def _negative_rates(streams: list[_Stream], served: Floats) -> Floats:
     return rates
 
 
-def _share_out(network: Network, streams: list[_Stream], served: Floats, limits: Floats, load: Floats) -> float:
-    """Divide each stream with a list anew, given all the others. Returns the largest change of a share."""
+def _share_out(
+    network: Network, streams: list[_Stream], served: Floats, limits: Floats, load: Floats, step: float
+) -> float:
+    """Move each list's shares a `step` toward what suits the others. Returns the largest change of a share."""
     change = 0.0
     for stream in streams:
         if len(stream.targets) == 1 or not (rate := stream.rate(served)):
@@ -227,6 +234,7 @@ def _share_out(network: Network, streams: list[_Stream], served: Floats, limits:
             room = np.where([network.stations[i].is_finite for i in stations], np.maximum(1 - others, 0) * speeds, 1)
             shares = np.diff(np.minimum(np.cumsum(room[:-1]), 1), prepend=0, append=1)
         change = max(change, np.abs(shares - stream.shares).max())
+        shares = step * shares + (1 - step) * np.array(stream.shares)
         stream.shares, load[stations] = shares.tolist(), others + shares / speeds
     return change
 

@@ -14,7 +14,7 @@ from psim.exact.measures import Measures
 from psim.exact.rewards import chain_measures
 from psim.exact.saturation import Floats
 from psim.exact.space import Space
-from psim.exact.traffic import CRITICAL_LOAD, open_flows
+from psim.exact.traffic import CRITICAL_LOAD, describe_overload, open_flows
 from psim.model.network import Network
 
 # The most probability that a ceiling may hold, and the most that a metric may move, relatively, as all are raised.
@@ -28,10 +28,8 @@ def truncation_refusal(network: Network) -> str | None:
     """Why the chain is out of reach. For infinite queues the loads predict the size, so it may yet prove too large."""
     if reason := feature_refusal(network):
         return reason
-    if not (unbounded := unbounded_stations(network)):
+    if not unbounded_stations(network):
         return chain_refusal(network)
-    if reason := _sure_instability(network, unbounded):
-        return reason
     ceilings = {i: _raised(ceiling) for i, ceiling in _first_ceilings(network).items()}
     reason = chain_refusal(network, ceilings)
     return reason and f"with its infinite queues cut off where they become negligible, {reason}"
@@ -47,13 +45,17 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
         raise ComputationError(reason)
     before: Floats | None = None
     piled_up: set[int] = set()
+    allowed = dict.fromkeys(ceilings, TAIL)
     while True:
         chain = chain_of(Space(network, ceilings))
         measures = chain_measures(chain)
         if not ceilings:
             return chain, measures
         laws = {i: measures.laws[network.stations[i].name] for i in ceilings}
-        heavy = {i: law for i, law in laws.items() if law[ceilings[i] :].sum() > TAIL}
+        tails = {i: float(law[ceilings[i] :].sum()) for i, law in laws.items()}
+        heavy = {i: law for i, law in laws.items() if tails[i] > allowed[i]}
+        # However light it still is, a tail that grows with its ceiling belongs to an unstable queue.
+        allowed |= {i: min(tail, TAIL) if not heavy or i in heavy else TAIL for i, tail in tails.items()}
         values = np.array(list(measures.metrics().values()))
         if not heavy and before is not None and np.allclose(values, before, AGREEMENT, 0, equal_nan=True):
             return chain, measures
@@ -96,7 +98,7 @@ def _raised(ceiling: int) -> int:
 
 
 def _further(law: Floats) -> int:
-    """Where a geometric tail, fitted to the law short of its ceiling, falls below `TAIL`; at most 4 times as far out."""
+    """Where a geometric tail, fitted short of the ceiling, falls below `TAIL`; at most 4 times as far out."""
     ceiling = len(law) - 1
     near, far = ceiling // 2, 3 * ceiling // 4
     if not 0 < law[far] < law[near]:
@@ -105,16 +107,16 @@ def _further(law: Floats) -> int:
     return min(max(ceiling + math.ceil(missing), _raised(ceiling)), 4 * ceiling)
 
 
-def _sure_instability(network: Network, unbounded: list[int]) -> str | None:
-    """Loads settle stability only if no job is lost, held back or removed on its way to the station."""
-    flows = open_flows(network)
-    if flows.negative.any():
+def sure_instability(network: Network) -> str | None:
+    """Loads settle stability only if no job is lost, held back, steered or removed on its way to the station."""
+    if not (unbounded := unbounded_stations(network)) or (flows := open_flows(network)).negative.any():
         return None
-    lossless = not any(station.is_finite for station in network.stations)
+    steered = network.routes and any(len(flow.to) > 1 for part in (network.arrivals, network.routes) for flow in part)
+    lossless = flows.settled and not steered and not any(station.is_finite for station in network.stations)
     for i in unbounded:
         name = network.stations[i].name
         direct = math.fsum(arrival.mean_rate for arrival in network.arrivals if arrival.to == (name,))
         load = float(flows.load[i])
         if load >= CRITICAL_LOAD and (lossless or load * direct / flows.offered[i, 0] >= CRITICAL_LOAD):
-            return f'station "{name}" is unstable: its load is {load:.6g}, and it has no capacity'
+            return describe_overload(name, load)
     return None
