@@ -12,14 +12,12 @@ from psim.errors import ComputationError
 # The most by which an equation may be off in the end.
 RESIDUAL = 1e-10
 
-# The search for least information ends when a plain round moves no station's law by more than this, in total.
+# The search for least information ends when a round moves no station's law by more than this, in total.
 SETTLED = 1e-6
 MAX_ROUNDS = 5000
 
 # Until then, equations may be off by this share of the last move.
 _LOOSENESS = 1e-5
-
-_SMALLEST_LOGARITHM = -60.0
 
 
 def max_entropy(polytope: Polytope) -> Floats:
@@ -34,26 +32,21 @@ def min_information(polytope: Polytope) -> Floats:
     between projecting the product of the current single laws on the polytope, and reading off new single laws. Rounds
     are sped up by momentum, which is dropped whenever the information would rise.
     """
-    projector = Projector(polytope)
-    reference = _uniform(polytope)
-    current = projector.project(reference, RESIDUAL)
-    cells = polytope.unknowns.cells
+    projector, cells = Projector(polytope), polytope.unknowns.cells
+    current = projector.project(_uniform(polytope), RESIDUAL)
     previous, least, streak, moved = current, information(polytope, current), 0, 1.0
     for _ in range(MAX_ROUNDS):
-        momentum = streak / (streak + 3)
-        singles = current[:cells] + momentum * np.clip(current[:cells] - previous[:cells], -1, 1)
+        singles = current[:cells] + streak / (streak + 3) * np.clip(current[:cells] - previous[:cells], -1, 1)
         product = _product(polytope, singles)
-        trial = projector.project(current + product - reference, max(RESIDUAL, _LOOSENESS * moved))
+        trial = projector.project(product, max(RESIDUAL, _LOOSENESS * moved))
         value = information(polytope, trial)
         if streak and value > least:
             streak = 0
             continue
-        change = np.abs(np.exp(trial[:cells]) - np.exp(current[:cells]))
-        moved = np.bincount(polytope.unknowns.station, change).max()
-        previous, current, reference, least = current, trial, product, value
+        moved = np.bincount(polytope.unknowns.station, np.abs(np.exp(trial[:cells]) - np.exp(current[:cells]))).max()
         if moved <= SETTLED:
-            return np.exp(projector.project(current, RESIDUAL))
-        streak += 1
+            return np.exp(projector.project(product, RESIDUAL))
+        previous, current, least, streak = current, trial, value, streak + 1
     raise ComputationError(
         f"the solver did not converge: after {MAX_ROUNDS} rounds a queue-length law still moves by {moved:.1e}"
     )
@@ -75,7 +68,6 @@ def _uniform(polytope: Polytope) -> Floats:
 def _product(polytope: Polytope, singles: Floats) -> Floats:
     """From the logarithms of single laws, those of all laws if stations were independent given the context."""
     unknowns = polytope.unknowns
-    singles = np.maximum(singles, _SMALLEST_LOGARITHM)
     shared = polytope.sharing @ np.exp(singles)
     contexts = np.bincount(unknowns.context, shared)[unknowns.context] / unknowns.queues.count
     pairs = shared[unknowns.first] * shared[unknowns.second] / contexts[unknowns.first]

@@ -33,4 +33,4 @@ def splines(cuts: Integers, room: int) -> Floats:
     steps = np.zeros((len(cuts), room + 1))
     steps[:, cuts[0] + 1 : cuts[-1] + 2] = hats(cuts, np.arange(cuts[0], cuts[-1] + 1))
     rising = steps.cumsum(axis=1)
-    return -np.diff(rising / rising[:, -1:], axis=0, prepend=1, append=0)
+    return np.asarray(-np.diff(rising / rising[:, -1:], axis=0, prepend=1, append=0))

@@ -101,7 +101,7 @@ class Approximation(_Reduction[None]):
             for key in metric_keys(network)
         }
         at_stations = (np.flatnonzero(unknowns.station == place) for place in network.index.values())
-        lengths = [np.bincount(unknowns.jobs[cells], point[cells]) for cells in at_stations]
+        lengths = [np.bincount(unknowns.jobs[cells], point[cells]).astype(np.float64) for cells in at_stations]
         found = Laws.exact(dict(zip(network.index, lengths, strict=True)))
         unknown = np.full(len(found.jobs), math.nan)
         laws = Laws(found.stations, found.station, found.jobs, found.probability, unknown, unknown)

@@ -98,7 +98,7 @@ class Program:
         return Range(max(low, least * unit), min(high, -most * unit), sharp and also_sharp)
 
     def _least_ratio(self, numerator: Floats, denominator: Floats, floor: float) -> tuple[float, bool]:
-        """If (numerator - t denominator) . x >= -d and denominator . x >= floor, the ratio is at least t - d / floor."""
+        """If (numerator - t denominator).x >= -d and denominator.x >= floor, the ratio is at least t - d / floor."""
         best = -math.inf
         for optimum, multipliers in self._solutions(numerator):
             ratio = float(multipliers[-1])

@@ -16,12 +16,13 @@ from psim.bounds.contexts import Contexts, count_lists
 from psim.bounds.knots import choose_cuts
 from psim.bounds.queues import Flags, Integers, Queues
 
-# Without block_after_service, pair laws are thinned to knots once they would have more than FINE_PAIRS entries.
+# Without block_after_service, pair laws are thinned once they would have more than FINE_PAIRS entries: to half
+# as many if that can be done, since thinned programs are denser.
 FINE_PAIRS = 25_000
 MAX_UNKNOWNS = 100_000
 MAX_LISTS = 2_000
 
-_MOST_CUTS = 64
+_MOST_CUTS = 12
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Unknowns:
         for count in range(2, _MOST_CUTS + 1):
             cuts = [choose_cuts(*ends, count) for ends in zip(low, high, strict=True)]
             thinned = cls._listed(queues, contexts, cuts, MAX_UNKNOWNS)
-            if thinned is None or (best is not None and len(thinned.first) > fine_pairs):
+            if thinned is None or (best is not None and 2 * len(thinned.first) > fine_pairs):
                 break
             best = thinned
         return whole if best is not None and best.knot.all() else best
@@ -99,11 +100,11 @@ class Unknowns:
     @cached_property
     def blocked(self) -> Flags:
         """For each cell, as are `working`, `full` and `giver`."""
-        return self.contexts.blocked[self.context, self.station]
+        return np.asarray(self.contexts.blocked[self.context, self.station])
 
     @cached_property
     def working(self) -> Flags:
-        return (self.jobs > 0) & ~self.blocked
+        return np.asarray((self.jobs > 0) & ~self.blocked)
 
     @cached_property
     def full(self) -> Flags:
