@@ -17,19 +17,23 @@ from psim import fields
 from psim.errors import InputError, suggest
 from psim.metrics import NETWORK, MetricKey
 from psim.solution import Estimate
+from sweeps import report
 from sweeps.errors import StoreError
 from sweeps.store import folder as store
 from sweeps.store import schemas
 from sweeps.study.grid import cell
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from sweeps.study.point import Point
     from sweeps.study.study import Study
 
+PathLike = str | os.PathLike[str]
 Selector = str | Mapping[str, Any] | None
 
 
-def load(folder: str | os.PathLike[str]) -> Results:
+def load(folder: PathLike) -> Results:
     """Open a result folder. For a running or interrupted sweep, the results are those of its finished points."""
     return Results(Path(folder).expanduser())
 
@@ -92,7 +96,8 @@ class Results:
         rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
         return rows.reset_index(drop=True)
 
-    def samples(self, point: Selector = None) -> pd.DataFrame:
+    def samples(self, point: PathLike = str | os.PathLike[str]
+Selector = None) -> pd.DataFrame:
         """The stationary states of a point: one row for each sample, one column for each station."""
         point_id = self._select(point)
         name = f"{store.SAMPLES}/states.parquet"
@@ -137,9 +142,25 @@ class Results:
         steps, low, high = fit.predict(fields.positive(value, "value"))
         return Estimate(steps, float("nan"), low, high, "No simple law fits." if fit.law() == "none" else "")
 
-    def write_report(self, path: str | os.PathLike[str] | None = None) -> Path:
+    def write_report(self, path: PathLike | None = None, metrics: Sequence[str] | None = None) -> Path:
         """Write the self-contained HTML report, by default to `report.html` in the result folder."""
-        return Path(path or self.folder / store.REPORT)
+        target = Path(path or self.folder / store.REPORT)
+        report.write_html(self, target, metrics)
+        return target
+
+    def figures(self, metrics: Sequence[str] | None = None) -> dict[str, Figure]:
+        """The report's figures as matplotlib figures, by name."""
+        return report.figures(self, metrics)
+
+    def save_figures(
+        self, folder: PathLike | None = None, format: str = "pdf", metrics: Sequence[str] | None = None
+    ) -> list[Path]:
+        """Save each figure as pdf, svg or png, by default under `figures/` in the result folder."""
+        return report.save_figures(self, Path(folder or self.folder / store.FIGURES), format, metrics)
+
+    def to_csv(self, folder: PathLike | None = None) -> list[Path]:
+        """Save each table as CSV, by default under `csv/` in the result folder."""
+        return report.write_csv(self, Path(folder or self.folder / store.CSV))
 
     @cached_property
     def _study(self) -> Study:

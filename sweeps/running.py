@@ -85,7 +85,7 @@ class Sweep:
 
     def _compute(self, journal: Journal) -> bool:
         study = self._study
-        log.info("%s: %s points", study.name, f"{len(study):,}")
+        log.info("%s: %s", study.name, "1 point" if len(study) == 1 else f"{len(study):,} points")
         with meter(len(study), self._progress) as shown:
 
             def finished(finding: Finding) -> bool:

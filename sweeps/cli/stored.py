@@ -18,7 +18,11 @@ def show(options: Namespace) -> int:
 
 
 def report(options: Namespace) -> int:
-    say(f"Report: {load(options.folder).write_report()}")
+    results = load(options.folder)
+    say(f"Report: {results.write_report(metrics=options.metric)}")
+    saved = results.save_figures(format=options.figures, metrics=options.metric) if options.figures else []
+    for path in saved + (results.to_csv() if options.csv else []):
+        say(f"Wrote {path}")
     return 0
 
 

@@ -24,7 +24,7 @@ def most_slots(settings: ClusterSettings) -> int:
 
 
 def create(settings: ClusterSettings, security: Any, certificates: str) -> Any:
-    """The cluster object with its scheduler running and no job submitted yet. Jobs read their keys in `certificates`."""
+    """The cluster with its scheduler running and no job submitted yet. Jobs read their keys in `certificates`."""
     if not all(importlib.util.find_spec(name) for name in ("dask_jobqueue", "cryptography")):
         raise InputError(f"{settings.kind} needs dask-jobqueue: install psim with its `jobqueue` extra", "kind")
     import dask_jobqueue

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 MANIFEST = "manifest.json"
 STUDY = "study.yaml"
 REPORT = "report.html"
-SAMPLES = "samples"
+SAMPLES, FIGURES, CSV = "samples", "figures", "csv"
 TABLES = ("summary", "distribution", "coupling", "scaling", "dimension", "cheapest")
 
 _LOCK = ".psim-lock"
@@ -60,7 +60,7 @@ def check_output(folder: Path) -> None:
     if (folder / _LOCK).exists() or any((folder / "work").glob("*.journal")) or _previous_manifest(folder):
         _previous_manifest(folder)  # a newer format is refused
         return
-    for name in (MANIFEST, STUDY, SAMPLES, *_DERIVED):
+    for name in (MANIFEST, STUDY, SAMPLES, FIGURES, CSV, *_DERIVED):
         if (folder / name).exists():
             raise InputError(f'"{folder}" holds a {name} that psim did not write; choose another folder', "output")
 
@@ -98,7 +98,7 @@ def begin(folder: Path, study_text: str, manifest: Manifest) -> Manifest:
                 if (folder / name).exists():
                     shutil.copyfile(folder / name, archive / name)
             write_manifest(folder, {**(previous or manifest), "state": "running", "files": {}})
-            for name in (*_DERIVED, SAMPLES):
+            for name in (*_DERIVED, SAMPLES, FIGURES, CSV):
                 if (folder / name).exists():
                     (folder / name).replace(archive / name)
             shutil.rmtree(archive / SAMPLES, ignore_errors=True)  # large, and the journal keeps the states
