@@ -26,9 +26,9 @@ from psim.perfect.walkers import GRAIN, Walkers
 STEPS = 1 << 15
 # A topology, 16 capacities up to its default one, and the samples.
 SWEEPS = (
-    ("two_queues", range(75, 301, 15), 3000),
-    ("line", range(25, 101, 5), 6000),
-    ("delta", range(25, 101, 5), 1500),
+    ("two_queues", range(75, 301, 15), 2000),
+    ("line", range(25, 101, 5), 4000),
+    ("delta", range(25, 101, 5), 1000),
 )
 
 

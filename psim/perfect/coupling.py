@@ -10,9 +10,11 @@ from numpy.typing import NDArray
 
 from psim.errors import ComputationError
 from psim.perfect.events import BLOCK, LANES, SAMPLE_STREAM, Events
-from psim.perfect.walkers import Walkers, batch_size
+from psim.perfect.walkers import Walkers, batch_size, step_seconds
 
 Integers = NDArray[np.int64]
+
+_ROUND_SECONDS = 3e-5  # what another round costs in Python; few short walks go further back instead
 
 
 def couple_from_the_past(
@@ -27,7 +29,8 @@ def couple_from_the_past(
     states = np.empty((len(replicates), *capacities.shape), np.int64)
     pending, size = np.arange(len(replicates)), batch_size(capacities.shape[1], len(limits), legs=8)
     while True:
-        horizon = _whole_blocks(min(horizon, limit))
+        affordable = int(_ROUND_SECONDS / (len(pending) * step_seconds(events, len(limits))))
+        horizon = _whole_blocks(min(max(horizon, min(affordable, 4 * horizon)), limit))
         unsettled = []
         for first in range(0, len(pending), size):
             batch = pending[first : first + size]

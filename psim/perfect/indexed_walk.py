@@ -36,7 +36,7 @@ def walk(
     width: Any,
     has_lists: bool,
 ) -> None:
-    """See `Walkers`. The length of the tuple `width` is the number of copies, which is compiled in.
+    """See `Walkers._walk`. The length of the tuple `width` is the number of copies, which is compiled in.
 
     A band of replicates that fits the cache advances together, so that none waits for its own last store.
     """

@@ -43,7 +43,7 @@ def walk(
     spare: Any,
     events: Any,
 ) -> None:
-    """See `Walkers`. The one or two copies of a replicate are in consecutive tiles, and have the same capacities.
+    """See `Walkers._walk`. The one or two copies of a replicate are in consecutive tiles, and have the same capacities.
 
     A band of several groups advances together, so that no tile waits for its own last store.
     """

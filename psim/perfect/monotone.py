@@ -20,6 +20,7 @@ from psim.perfect.walkers import parties, step_seconds
 
 PILOT_SAMPLES = 8
 MOST_EVENTS = 2_000_000
+_PILOT_DOUBT = 1.3
 
 
 class Monotone(Algorithm):
@@ -82,7 +83,7 @@ def _by_party(
     """Do `work(events, capacities, the longest member, max_horizon)` for each party, and sort its [:, member] out."""
     events = _events(requests)
     results: dict[int, Integers] = {}
-    for party in parties(events, len(requests[0].network.stations), steps, copies=2):
+    for party in parties(events, len(requests[0].network.stations), steps, copies=2, doubt=_PILOT_DOUBT):
         capacities = [[station.capacity for station in requests[member].network.stations] for member in party]
         found = work(events, np.array(capacities, np.int64), party[-1], requests[0].options.max_horizon)
         results |= {member: np.ascontiguousarray(found[:, place]) for place, member in enumerate(party)}

@@ -25,7 +25,7 @@ _BAND = 8  # groups that the masked kernel advances together
 _CALL_SECONDS = 0.02
 _TRAIL_BYTES = 1 << 22
 _MOST_LEGS = 1 << 14
-_STREAM_SHIFT = 48
+_STREAM_SHIFT = 48  # as in psim.kernels.philox, which would import numba
 _LARGEST_FAMILY_NETWORK = 4096
 
 
@@ -48,16 +48,22 @@ def prefers_masks(events: Events, copies: int) -> bool:
     return masked_seconds(events, copies) < indexed_seconds(events, copies)
 
 
-def parties(events: Events, stations: int, steps: list[float], copies: int) -> list[list[int]]:
-    """Split the members of a family, which need `steps` each, into those that walk together, at the least cost."""
+def parties(events: Events, stations: int, steps: list[float], copies: int, doubt: float = 1.0) -> list[list[int]]:
+    """Split the members of a family, which need `steps` each, into those that walk together, at the least cost.
+
+    The shortest walks go together and the others alone. If `steps` are rough, a split must save a factor `doubt`.
+    """
     order = sorted(range(len(steps)), key=steps.__getitem__)
+    if len(order) == 1 or stations > _LARGEST_FAMILY_NETWORK:
+        return [[member] for member in order]
     alone, shared = step_seconds(events, copies), indexed_seconds(events, LANES)
-    best, size, total = 0.0, 0, 0.0
-    for place, member in enumerate(order[: LANES // 2] if stations <= _LARGEST_FAMILY_NETWORK else ()):
-        total += steps[member] * alone
-        if place and total - steps[member] * shared > best:
-            best, size = total - steps[member] * shared, place + 1
-    return ([order[:size]] if size else []) + [[member] for member in order[size:]]
+
+    def cost(size: int) -> float:
+        seconds = steps[order[size - 1]] * (shared if size > 1 else alone) + alone * sum(steps[m] for m in order[size:])
+        return seconds / doubt if size == len(order) else seconds
+
+    size = min(range(1, min(len(order), LANES // 2) + 1), key=cost)
+    return [order[:size], *([member] for member in order[size:])]
 
 
 def batch_size(stations: int, copies: int, legs: int = 1) -> int:
@@ -152,6 +158,7 @@ class Walkers:
         return trail
 
     def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
+        """Make `steps` steps from `start`. If the trail has entries, write the next one after every `stride` steps."""
         events = self.events
         scratch = _scratch(threading.get_ident(), events.lookup.dtype)
         chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)
