@@ -87,11 +87,18 @@ def to_ciw(network: Network) -> Any:
     )
 
 
-def run_ldes(network: Network, model: Any, services: int, seed: int, **options: Any) -> dict[str, float]:
-    """One run of LINE's LDES on `to_line(network)`, with the metrics spelt as in psim."""
+def run_ldes(network: Network, model: Any, services: int, seed: int, admissions: bool = False) -> dict[str, float]:
+    """One run of LINE's LDES on `to_line(network)`, with the metrics spelt as in psim.
+
+    `admissions` adds the rate at which jobs get into each station, and turns off LDES's warm-up filter, under which
+    that rate and the throughputs cover different spans. It also spares LDES the work of its own intervals.
+    """
+    options = {"tranfilter": "none", "cimethod": "none"} if admissions else {}
     found = import_line().SolverLDES(model, samples=services, seed=seed, verbose="silent", **options).runAnalyzer()
-    jobs, throughput = (table[bool(network.arrivals) :] for table in (found.QN, found.TN))
+    jobs, throughput, admitted = (table[bool(network.arrivals) :] for table in (found.QN, found.TN, found.AN))
     metrics = {"network.mean_jobs": float(jobs.sum())}
+    if admissions:
+        metrics |= {f"{name}.admissions": float(row.sum()) for name, row in zip(network.index, admitted, strict=True)}
     for metric, table in (("mean_jobs", jobs), ("throughput", throughput)):
         for name, row in zip(network.index, table.tolist(), strict=True):
             metrics[f"{name}.{metric}"] = sum(row)
@@ -106,7 +113,9 @@ def run_ciw(network: Network, warmup: float, duration: float, seed: int) -> dict
     simulation, end = ciw.Simulation(to_ciw(network)), warmup + duration
     simulation.simulate_until_max_time(end)
     jobs, departures, losses = ([0.0] * len(network.stations) for _ in range(3))
+    first_seen: dict[int, float] = {}
     for record in simulation.get_all_records(include_incomplete=True):
+        first_seen.setdefault(record.id_number, record.arrival_date)
         if record.record_type == "rejection":
             losses[record.node - 1] += record.arrival_date >= warmup
         else:
@@ -114,7 +123,7 @@ def run_ciw(network: Network, warmup: float, duration: float, seed: int) -> dict
             jobs[record.node - 1] += max(left - max(record.arrival_date, warmup), 0)
             departures[record.node - 1] += warmup <= left < end
     metrics = {"network.mean_jobs": sum(jobs) / duration}
-    metrics["network.loss_probability"] = sum(losses) / duration / network.arrival_rate
+    metrics["network.loss_probability"] = sum(losses) / sum(date >= warmup for date in first_seen.values())
     for metric, totals in (("mean_jobs", jobs), ("throughput", departures), ("loss_rate", losses)):
         metrics |= {f"{name}.{metric}": total / duration for name, total in zip(network.index, totals, strict=True)}
     return metrics

@@ -16,7 +16,8 @@ def check_deadlock(network: Network, world: World) -> None:
     """Fail if some full stations hold one another for ever, even while the rest of the network goes on.
 
     Such a state is never left, so a look at the end of a run is enough. Starting from all full stations, drop those
-    from which a job can still get out, until none can.
+    from which a job can still get out, until none can. It is no deadlock if all that remain keep serving
+    their jobs over routes to themselves.
     """
     stations, routes = world.stations, world.routes
     full = set(np.flatnonzero(stations["jobs"] == stations["capacity"]).tolist())
@@ -26,7 +27,7 @@ def check_deadlock(network: Network, world: World) -> None:
     ways_out = {number: _ways_out(world, number) for number in full}
     while freed := {number for number in full if not ways_out[number] <= full}:
         full -= freed
-    if full:
+    if any(stations["blocked"][number] or number not in ways_out[number] for number in full):
         names = ", ".join(f'"{network.stations[number].name}"' for number in sorted(full))
         raise ComputationError(
             f"the network deadlocked: {names} are full, and their jobs can only go to one another. "
@@ -41,7 +42,7 @@ def _ways_out(world: World, number: int) -> set[int]:
     ways = {target for route in held for target in _targets(world, route)}
     if station["blocked"] >= station["servers"]:
         return ways
-    pending = set(world.serving["node"][station["base"] : station["base"] + station["serving"]].tolist())
+    pending = set(world.serving["node"][station["offset"] : station["offset"] + station["serving"]].tolist())
     seen = set(pending)
     while pending:
         node = world.nodes[pending.pop()]
@@ -62,4 +63,4 @@ def _targets(world: World, route: int) -> list[int]:
 
 
 def _ring(jobs: Any, station: Any, which: str) -> Any:
-    return jobs[station["base"] + (station[f"first_{which}"] + np.arange(station[which])) % station["room"]]
+    return jobs[station["offset"] + (station[f"first_{which}"] + np.arange(station[which])) % station["room"]]

@@ -68,6 +68,6 @@ def _take_reading(world: World, now: float, areas: NDArray[np.float64]) -> None:
             areas[run.mark, place] = node.area + node.jobs * now
         if run.mark == 0:
             station.blocked_time = 0.0
-            for place in range(station.base, station.base + station.room):
+            for place in range(station.offset, station.offset + station.room):
                 world.histogram[place] = 0.0
     run.mark += 1

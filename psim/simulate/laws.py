@@ -64,15 +64,19 @@ class LawTables:
                 outcomes = [{"value": self._fixed(value)} for value in values]
                 return {"kind": tables.DISCRETE} | self._choices(outcomes, probabilities)
             case dist.Uniform(low, high):
-                return {"kind": tables.UNIFORM, "scale": high * self.ticks, "shape": low / high}
+                return {"kind": tables.UNIFORM, "scale": high * self.ticks, "parameter": low / high}
             case dist.Erlang(shape) | dist.Gamma(shape):
-                return {"kind": tables.GAMMA, "scale": mean / shape, "shape": shape}
+                return {"kind": tables.GAMMA, "scale": mean / shape, "parameter": shape}
             case dist.Lognormal(_, scv):
-                return {"kind": tables.LOGNORMAL, "scale": mean, "shape": math.sqrt(math.log1p(scv))}
+                return {"kind": tables.LOGNORMAL, "scale": mean, "parameter": math.sqrt(math.log1p(scv))}
             case dist.Weibull(shape):
-                return {"kind": tables.WEIBULL, "scale": mean * math.exp(-math.lgamma(1 + 1 / shape)), "shape": shape}
+                return {
+                    "kind": tables.WEIBULL,
+                    "scale": mean * math.exp(-math.lgamma(1 + 1 / shape)),
+                    "parameter": shape,
+                }
             case dist.Pareto(shape):
-                return {"kind": tables.PARETO, "scale": mean * (shape - 1) / shape, "shape": shape}
+                return {"kind": tables.PARETO, "scale": mean * (shape - 1) / shape, "parameter": shape}
         matrices = law.as_map()
         if matrices is None:
             raise TypeError(f"the simulator cannot draw from {law.dist}")
@@ -91,7 +95,7 @@ class LawTables:
         ends: list[Row] = [{"phase": -1, "ends": 1}] if renewal else [move | {"ends": 1} for move in moves]
         for phase in range(count):
             weights = [*np.maximum(d0[phase], 0), *([d1[phase].sum()] if renewal else d1[phase])]
-            self.phases.append({"mean": self.ticks / math.fsum(weights)} | self._choices(moves + ends, weights))
+            self.phases.append({"sojourn": self.ticks / math.fsum(weights)} | self._choices(moves + ends, weights))
         starts = stationary_phases(d0 + d1) @ d1
         return {"phases": first, "phase_count": count} | self._choices(moves, starts)
 

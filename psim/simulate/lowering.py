@@ -17,6 +17,7 @@ from psim.simulate import tables
 from psim.simulate.laws import LawTables, Row, odds_before, ticks_per_unit
 from psim.simulate.reach import can_be_refused, service_laws
 from psim.simulate.tables import World
+from psim.simulate.time_scales import phase_changes, timings
 
 _DISCIPLINES = {"fcfs": tables.FCFS, "ps": tables.PS, "lcfs_pr": tables.LCFS_PR}
 _ACTIONS = {"reject": tables.REJECT, "repeat_service": tables.REPEAT, "block_after_service": tables.BLOCK}
@@ -27,11 +28,15 @@ _SOURCE_SHIFT = 40
 
 @dataclass(frozen=True)
 class Lowered:
-    """`world` is empty at time 0, has no slots for jobs yet, and must be copied. Its time runs in `ticks` a unit."""
+    """`world` is empty at time 0, has no slots for jobs yet, and must be copied. Its time runs in `ticks` a unit.
+
+    `event_cost` is a rough bound on the work of one event, where the simplest takes 1.
+    """
 
     network: Network
     world: World
     ticks: int
+    event_cost: float
 
 
 @functools.lru_cache(maxsize=4)
@@ -82,7 +87,8 @@ def lower(network: Network) -> Lowered:
         histogram=np.zeros(0),
         newcomers=np.zeros(0, np.int64),
     )
-    return Lowered(network, world, laws.ticks)
+    scanned = max(route.get("target_count", 0) for route in routes) / 8
+    return Lowered(network, world, laws.ticks, max(scanned, *(phase_changes(each.law) for each in timings(network))))
 
 
 def _routing(network: Network, links: list[int]) -> tuple[list[Row], list[Row], list[float]]:

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from psim import fields
 from psim.contract import Draws, Plan, Request, Sampler, Tally
@@ -20,21 +19,21 @@ from psim.estimation.layout import Layout
 from psim.metrics import MetricKey
 from psim.model import structure
 from psim.model.network import Network
-from psim.simulate import time_scales
+from psim.simulate import doubts, time_scales
 from psim.simulate.columns import MARKS, Columns
 from psim.simulate.reach import no_steady_state
 from psim.solution import Solution
 
 MOST_JOBS = 500_000
+MOST_PHASE_CHANGES = 20_000
 
-# After k time constants, a start d standard deviations off biases a run of 3k by d exp(-k) / 3k of them. For k = 10
-# that is below the standard error of a billion replications, which leaves room for a pilot that is off by half.
+# After a warm-up of k time constants, the start biases a run of 3k by about exp(-k) / 3k standard deviations of the
+# queue. For k = 10 that is the standard error of 3e10 replications; if the pilot is off by half, still of 600,000.
 _WARMUP_CONSTANTS = 10
 _MEASURED_WARMUPS = 3
 _FEWEST_EVENTS = 1 << 16
 _MOST_EVENTS = 1e12
 _PILOT_WARMUPS = 16
-_DRIFT_FALSE_ALARMS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -66,6 +65,9 @@ class Simulate(Sampler[Options]):
         jobs = sum(structure.populations(network).values())
         if jobs > MOST_JOBS:
             return f"it follows each job, and takes {MOST_JOBS:,} closed ones at most, not {jobs:,}"
+        for owner, law, _ in time_scales.timings(network):
+            if (changes := time_scales.phase_changes(law)) > MOST_PHASE_CHANGES:
+                return f"one time of {owner} passes through {changes:.2g} phases, too many to follow"
         return no_steady_state(network)
 
     def algorithm(self, network: Network, options: Options) -> str:
@@ -124,7 +126,8 @@ class Simulate(Sampler[Options]):
         doubt = (
             time_scales.heavy_tail(network)
             or settings["doubt"]
-            or _drift(_columns(network), tally, settings["warmup"])
+            or doubts.standstill(_columns(network), tally.sums)
+            or doubts.drift(_columns(network), tally.sums, settings["warmup"])
             or time_scales.rare_outcome(network, settings["duration"] * tally.sums.count)
         )
         return dataclasses.replace(draft, status="imprecise", message=doubt) if doubt else draft
@@ -139,23 +142,6 @@ def _check_length(network: Network, warmup: float, duration: float, events: floa
             f"the time scales lie too far apart: a clock that runs to {warmup + duration:.3g} cannot resolve times "
             f"of {shortest:.3g}"
         )
-
-
-def _drift(columns: Columns, tally: Tally, warmup: float) -> str | None:
-    """Student's test, over the replications, that each queue is as long in their last quarter as in their first."""
-    count, places = tally.sums.count, columns.places["drift"]
-    if count < 2:
-        return None
-    mean, square, _ = tally.sums.moments()
-    change = mean[places]
-    error = np.sqrt(np.maximum(square[places] - change**2, 0) / (count - 1))
-    allowed = -special.stdtrit(count - 1, _DRIFT_FALSE_ALARMS / 2 / places.size) * error
-    for station, group in np.argwhere(np.abs(change) > allowed + 1e-7 * mean[columns.places["jobs"]]).tolist():
-        return (
-            f'the runs have not settled: the jobs at station "{columns.network.stations[station].name}" change by '
-            f"{change[station, group]:+.2g} while they are measured; set simulation.warmup well above {warmup:.3g}"
-        )
-    return None
 
 
 SIMULATE = Simulate()

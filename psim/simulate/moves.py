@@ -48,7 +48,7 @@ def end_service(world: World, number: int) -> Move:
     """The time of the first job in service is up. Under a SERVER_MAP that may only be the end of a phase."""
     station = world.stations[number]
     catch_up(world, station, world.run[0].now)
-    job = world.serving[station.base]
+    job = world.serving[station.offset]
     node, phase, counts, ends = job.node, job.phase, world.nodes[job.node], 1
     if phase >= 0:
         change = choose(world, node, world.phases[phase].choices, world.phases[phase].choice_count)
@@ -68,10 +68,7 @@ def end_service(world: World, number: int) -> Move:
             counts.exited += route.target_count == 0
             _turn_away(world, route)
             return number, node, phase, -1, -1
-    if phase >= 0:
-        work = world.phases[phase].mean * exponential(world, node)
-    else:
-        work = draw_time(world, node)
+    work = world.phases[phase].sojourn * exponential(world, node) if phase >= 0 else draw_time(world, node)
     place_in_heap(world, station, 0, node, job.order, phase, station.clock + work)
     reschedule(world, number, station)
     return STAY
@@ -117,7 +114,7 @@ def strike(world: World) -> Move:
             place = oldest_in_service(world, station)
         else:
             place = int(uniform(world, number * run.classes) * station.serving)
-        node, phase = world.serving[station.base + place].node, world.serving[station.base + place].phase
+        node, phase = world.serving[station.offset + place].node, world.serving[station.offset + place].phase
         stop_service(world, station, place)
         return number, node, phase, -1, -1
     else:

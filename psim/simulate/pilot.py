@@ -70,7 +70,8 @@ def run_pilot(model: Lowered, newcomers: list[int], seed: int, patience: float =
 
 
 def _batch_means(run: Replication, first: int, batch: float) -> Floats:
-    return np.diff(run.run(batch * np.arange(first, _BATCHES + 1, dtype=np.float64)), axis=0) / batch
+    marks = batch * np.arange(first, _BATCHES + 1, dtype=np.float64)
+    return np.diff(run.run(marks, most_events=16 * run.events + 2 * MOST_EVENTS), axis=0) / batch
 
 
 def _first_at_level(means: Floats) -> Floats:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -46,7 +47,7 @@ class Replication:
     def events(self) -> int:
         return int(self.world.run["events"][0])
 
-    def run(self, marks: NDArray[np.float64]) -> NDArray[np.float64]:
+    def run(self, marks: NDArray[np.float64], most_events: float = math.inf) -> NDArray[np.float64]:
         """The integral of each node's jobs from the first mark to each mark, as (marks, nodes), in units of time.
 
         The counters then cover the same span.
@@ -56,7 +57,12 @@ class Replication:
         run["mark"] = 0
         while run["mark"][0] < len(marks):
             interrupt.checkpoint()
-            advance(self.world, ticks, areas, _EVENTS_PER_CALL)
+            advance(self.world, ticks, areas, math.ceil(_EVENTS_PER_CALL / self.model.event_cost))
+            if self.events > most_events:
+                raise ComputationError(
+                    f"the clock has all but stopped, at {run['now'][0] / self.model.ticks:.3g} after {self.events:,} "
+                    "events: some law gives little but times near 0"
+                )
             if run["crowded"][0]:
                 self._make_room(self.world.stations["jobs"])
                 run["crowded"] = 0
@@ -67,11 +73,11 @@ class Replication:
         """The time at each queue length since the first mark, in whole parts that add up to 2**30 for each station."""
         stations, times = self.world.stations, self.world.histogram
         station = np.repeat(np.arange(len(stations)), stations["room"])
-        counts = (times * (_PARTS / np.add.reduceat(times, stations["base"]))[station]).round().astype(np.int64)
-        commonest = np.lexsort((-counts, station))[stations["base"]]
-        counts[commonest] += _PARTS - np.add.reduceat(counts, stations["base"])
+        counts = (times * (_PARTS / np.add.reduceat(times, stations["offset"]))[station]).round().astype(np.int64)
+        commonest = np.lexsort((-counts, station))[stations["offset"]]
+        counts[commonest] += _PARTS - np.add.reduceat(counts, stations["offset"])
         kept = np.flatnonzero(counts)
-        return Occupancy(station[kept], kept - stations["base"][station[kept]], counts[kept])
+        return Occupancy(station[kept], kept - stations["offset"][station[kept]], counts[kept])
 
     def _make_room(self, jobs: NDArray[np.int64]) -> None:
         """Give each station a power of two of slots, at least two more than its jobs.
@@ -79,7 +85,7 @@ class Replication:
         A ring stays valid when its slots are repeated, since a position is taken modulo the room.
         """
         world, stations = self.world, self.world.stations
-        old_room, old_base = stations["room"], stations["base"]
+        old_room, old_base = stations["room"], stations["offset"]
         room = np.maximum(old_room, 1 << np.frexp(jobs + 1)[1].astype(np.int64))
         if room.sum() > _MOST_SLOTS + _MORE_SLOTS_A_STATION * len(room):
             name = self.model.network.stations[int(np.argmax(jobs))].name
@@ -95,7 +101,7 @@ class Replication:
             histogram = np.where(offset < repeated, world.histogram[old], 0.0)
         else:
             rings, histogram = [np.zeros(room.sum(), tables.JOB) for _ in range(3)], np.zeros(room.sum())
-        stations["room"], stations["base"] = room, base
+        stations["room"], stations["offset"] = room, base
         self.world = world._replace(serving=rings[0], waiting=rings[1], blocked=rings[2], histogram=histogram)
 
 

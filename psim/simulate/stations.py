@@ -41,7 +41,7 @@ def catch_up(world: World, station: Any, now: float) -> None:
     """Account for the time since the station last changed. Comes before any change."""
     elapsed = now - station.since
     station.since = now
-    world.histogram[station.base + station.jobs] += elapsed
+    world.histogram[station.offset + station.jobs] += elapsed
     if station.blocked:
         station.blocked_time += elapsed
     if station.paced:
@@ -56,7 +56,7 @@ def reschedule(world: World, number: int, station: Any) -> None:
     """Set the station's timer to its next end of service. Comes after any change."""
     time = math.inf
     if station.serving:
-        time = world.serving[station.base].due
+        time = world.serving[station.offset].due
         if station.paced:
             station.share = station.speed = min(1.0, (station.servers - station.blocked) / station.serving)
             if station.rate_count:
@@ -68,7 +68,7 @@ def reschedule(world: World, number: int, station: Any) -> None:
 @helper
 def slot(station: Any, position: int) -> int:
     """Where a position of one of the station's rings is stored."""
-    return int(station.base + (position & (station.room - 1)))
+    return int(station.offset + (position & (station.room - 1)))
 
 
 @helper
@@ -79,7 +79,7 @@ def store(job: Any, node: int, order: int, phase: int, due: float) -> None:
 @helper
 def place_in_heap(world: World, station: Any, hole: int, node: int, order: int, phase: int, due: float) -> None:
     """Fill a hole among the jobs in service."""
-    heap, base, size = world.serving, station.base, station.serving
+    heap, base, size = world.serving, station.offset, station.serving
     while size > 1:
         other = (hole - 1) >> 1
         if hole == 0 or heap[base + other].due <= due:
@@ -100,7 +100,7 @@ def start_service(world: World, station: Any, node: int, order: int, work: float
     law, phase = world.laws[node], -1
     if law.kind == tables.SERVER_MAP:
         phase = _take_server(world, node, law)
-        work = world.phases[phase].mean * exponential(world, node)
+        work = world.phases[phase].sojourn * exponential(world, node)
     elif work == 0:
         work = draw_time(world, node)
     world.nodes[node].serving += 1
@@ -111,12 +111,12 @@ def start_service(world: World, station: Any, node: int, order: int, work: float
 
 @helper
 def stop_service(world: World, station: Any, place: int) -> None:
-    node = world.nodes[world.serving[station.base + place].node]
+    node = world.nodes[world.serving[station.offset + place].node]
     node.serving -= 1
     node.work += station.effort
     station.serving -= 1
     if place < station.serving:
-        last = world.serving[station.base + station.serving]
+        last = world.serving[station.offset + station.serving]
         place_in_heap(world, station, place, last.node, last.order, last.phase, last.due)
 
 
@@ -165,7 +165,7 @@ def enter(world: World, number: int, node: int) -> None:
 def oldest_in_service(world: World, station: Any) -> int:
     oldest = 0
     for place in range(1, station.serving):
-        if world.serving[station.base + place].order < world.serving[station.base + oldest].order:
+        if world.serving[station.offset + place].order < world.serving[station.offset + oldest].order:
             oldest = place
     return oldest
 
@@ -180,7 +180,7 @@ def _preempt(world: World, station: Any, node: int) -> bool:
         store(head, node, world.run[0].order, -1, 0.0)
         return False
     oldest = oldest_in_service(world, station)
-    job = world.serving[station.base + oldest]
+    job = world.serving[station.offset + oldest]
     store(head, job.node, job.order, -1, max(job.due - station.clock, 1e-300))
     stop_service(world, station, oldest)
     return True

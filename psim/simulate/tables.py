@@ -28,10 +28,10 @@ def _record(integers: str, floats: str = "") -> np.dtype[np.void]:
 
 # `clock` is the work done for each job in service so far, and `effort` the server time spent on each. They grow at
 # `speed` and `share`, and are simply the time unless the station is `paced`: it shares its servers, or has `rates`.
-# The station owns `room` slots from `base` on, in each of the three arrays of jobs and in the histogram.
+# The station owns `room` slots from `offset` on, in each of the three arrays of jobs and in the histogram.
 STATION = _record(
     "capacity servers discipline paced rates rate_count feeders feeder_count "
-    "base room jobs serving waiting first_waiting blocked first_blocked",
+    "offset room jobs serving waiting first_waiting blocked first_blocked",
     "since clock speed effort share blocked_time",
 )
 
@@ -45,13 +45,13 @@ NODE = _record("job_class routes route_count jobs serving entered departed exite
 # Arrival streams have the first routes.
 ROUTE = _record("action first_target targets target_count shortest job_class")
 
-# The law of node i is row i; those of the arrival streams follow. A time is `scale` times a variate with `shape`.
+# Row i is the law of node i; the arrival streams follow. A time is `scale` times a variate with one `parameter`.
 # `choices` and `choice_count` give the values of a discrete law or the first phases of one with phases.
 # `phase` is where the next time starts, or -1; `unused` counts the servers of a SERVER_MAP that have not worked yet.
-LAW = _record("kind choices choice_count phases phase_count phase unused", "scale shape")
+LAW = _record("kind choices choice_count phases phase_count phase unused", "scale parameter")
 
-# `idle` counts the servers that rest in this phase of a SERVER_MAP.
-PHASE = _record("choices choice_count idle", "mean")
+# `sojourn` is the mean time in a phase. `idle` counts the servers of a SERVER_MAP that rest in it.
+PHASE = _record("choices choice_count idle", "sojourn")
 
 # One outcome of a draw: a `value`, or the next `phase` and whether the move `ends` the time.
 CHOICE = _record("phase ends", "value")

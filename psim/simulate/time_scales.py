@@ -70,6 +70,14 @@ def memory(timing: Timing) -> float:
     return law.mean_time
 
 
+def phase_changes(law: dist.Distribution) -> float:
+    """How many phases one time passes through, on average, where they are followed one by one."""
+    if not isinstance(law, dist.PhaseType | dist.MarkovianArrivalProcess):
+        return 1.0
+    d0, d1 = law.as_map()
+    return float(stationary_phases(d0 + d1) @ -d0.diagonal()) * law.mean_time
+
+
 def heavy_tail(network: Network) -> str | None:
     """A doubt for a law whose moment in `memory` is infinite: the bias then fades too slowly for any warm-up."""
     for timing in timings(network):

@@ -1,8 +1,8 @@
 """Random times and choices.
 
-Every law, of a node or an arrival stream, reads its own Philox counters, so that networks which differ a little see the same
-arrivals and the same sequence of services. The high bits of a block number name the source.
-The `owner` of a draw is the number of its law. Times are made a buffer at a time, which keeps them out of the event loop.
+Every law, of a node or of an arrival stream, reads its own Philox counters, so that networks which differ a little
+see the same arrivals and the same sequence of services. The `owner` of a draw is the number of its law. Numbers are
+made a buffer at a time, which keeps that work out of the event loop.
 """
 
 from __future__ import annotations
@@ -124,17 +124,17 @@ def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
     if kind == tables.CONSTANT:
         return 1.0
     if kind == tables.GAMMA:
-        return _gamma(world, owner, law.shape)
+        return _gamma(world, owner, law.parameter)
     if kind == tables.DISCRETE:
         return choose(world, owner, law.choices, law.choice_count).value
     if kind == tables.UNIFORM:
-        return law.shape + (1 - law.shape) * uniform(world, owner)
+        return law.parameter + (1 - law.parameter) * uniform(world, owner)
     if kind == tables.LOGNORMAL:
-        return math.exp(law.shape * (raw - law.shape / 2))
+        return math.exp(law.parameter * (raw - law.parameter / 2))
     if kind == tables.WEIBULL:
-        return raw ** (1 / law.shape)
+        return raw ** (1 / law.parameter)
     if kind == tables.PARETO:
-        return math.exp(raw / law.shape)
+        return math.exp(raw / law.parameter)
     return _walk(world, owner, law)
 
 
@@ -147,7 +147,7 @@ def _walk(world: World, owner: int, law: Any) -> Any:
     time = 0.0
     while True:
         phase = world.phases[number]
-        time += phase.mean * exponential(world, owner)
+        time += phase.sojourn * exponential(world, owner)
         move = choose(world, owner, phase.choices, phase.choice_count)
         number = move.phase
         if move.ends:

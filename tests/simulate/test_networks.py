@@ -43,8 +43,11 @@ def solved_network(seed):
 def test_random_networks_agree_with_the_markov_chain(seed):
     network, exact = solved_network(seed)
     if exact is None:
-        with pytest.raises(psim.ComputationError, match="deadlock"):
-            simulate(network)
+        try:
+            message = simulate(network).message
+        except psim.ComputationError as error:
+            message = str(error)
+        assert "deadlock" in message
     else:
         assert_agrees_with(exact, simulate(network, samples=40))
 

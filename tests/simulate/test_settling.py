@@ -11,6 +11,7 @@ from psim.contract import Request
 from psim.simulate import pilot
 from psim.simulate.method import SIMULATE, Options
 from tests.simulate.support import assert_agrees, one_queue, simulate
+from tests.support.reference import reference_network
 
 
 @pytest.fixture
@@ -36,6 +37,29 @@ def test_intervals_cover_and_standard_errors_are_true(seeds):
     estimates, errors = np.array([each["q.mean_jobs"][:2] for each in found]).T
     ratio = estimates.var(ddof=1) / np.mean(errors**2)
     assert stats.f.ppf(5e-5, seeds - 1, seeds * 11) < ratio < stats.f.isf(5e-5, seeds - 1, seeds * 11)
+
+
+HARD = {
+    "M/M/1 at load 0.9": (one_queue(0.9, rate=1), "q.mean_jobs", 9),
+    "lognormal, scv 30": (one_queue(0.5, service={"dist": "lognormal", "mean": 1, "scv": 30}), "q.mean_jobs", 8.25),
+    "closed_map_rsrd": (reference_network("closed_map_rsrd"), "a.mean_jobs", 1.865793),
+    "rare loss": (one_queue(0.5, rate=1, capacity=14), "q.p_full", 0.5**15 / (1 - 0.5**15)),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", HARD)
+def test_the_automatic_warm_up_leaves_no_visible_bias(name):
+    """200 seeds, each with a pilot of its own. Each of the two checks has a false-alarm rate of 1e-4."""
+    data, key, value = HARD[name]
+    covered, found = coverage(data, key, value, 200, samples=30)
+    estimates = np.array([each[key].estimate for each in found])
+    doubted = sum(each.status != "ok" for each in found)
+    print(
+        f"{name}: {covered} cover, {doubted} doubted, {estimates.mean():.5g} ± {stats.sem(estimates):.2g}, {value:.5g}"
+    )
+    assert covered >= stats.binom.ppf(1e-4, 200, 0.95)
+    assert stats.ttest_1samp(estimates, value).pvalue > 1e-4
 
 
 def test_without_a_warm_up_they_would_not_cover():
@@ -144,6 +168,32 @@ def test_a_deadlock_is_reported_although_the_rest_runs_on(when_full):
     }
     with pytest.raises(psim.ComputationError, match='deadlocked: "x", "y" are full'):
         simulate(data)
+
+
+def test_a_job_that_is_never_let_through_is_doubted():
+    """The job at "b" always finds its own station the shorter, and so keeps the other blocked."""
+    data = {
+        "population": 2,
+        "stations": {"a": {"rate": 1}, "b": {"rate": 1, "capacity": 1}},
+        "routes": [
+            {"from": "a", "to": "b", "when_full": "block_after_service"},
+            {"from": "b", "to": ["a", "b"], "choose": "shortest"},
+        ],
+    }
+    solution = simulate(data, samples=2)
+    assert solution.status == "imprecise" and 'jobs stood at station "a"' in solution.message
+
+
+@pytest.mark.usefixtures("short_pilot")
+def test_a_clock_that_stalls_fails():
+    with pytest.raises(psim.ComputationError, match="all but stopped"):
+        simulate(one_queue({"dist": "gamma", "shape": 1e-30, "mean": 1}, rate=1, capacity=3))
+
+
+def test_a_law_that_flickers_between_phases_is_refused():
+    law = {"dist": "phase_type", "initial": [1, 0], "generator": [[-1e6, 1e6], [1e6, -1e6 - 2]]}
+    with pytest.raises(psim.UnsupportedError, match="too many to follow"):
+        simulate(one_queue(0.5, service=law))
 
 
 def test_times_that_the_clock_cannot_resolve_fail():
