@@ -55,7 +55,7 @@ def form_of(key: MetricKey, network: Network, unknowns: Unknowns) -> Linear | Ra
         "utilization": Linear(mean(unknowns.working)),
         "throughput": throughput,
         "response_time": Ratio(jobs, throughput),
-        "p_empty": Linear(mean(unknowns.jobs > 0), -1.0, 1.0),
+        "p_empty": Linear(mean(unknowns.jobs > 0), -1.0, 1.0) if unknowns.jobs[here].min() == 0 else Linear(nothing),
         "p_full": Linear(mean(unknowns.jobs == network.stations[place].capacity)),
         "p_blocked": Linear(mean(unknowns.blocked)),
         "loss_rate": Linear(nothing),

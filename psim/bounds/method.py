@@ -96,6 +96,7 @@ class Approximation(_Reduction[None]):
 
         unknowns = _unknowns(network)
         point = getattr(entropy, self.name)(Polytope.of(unknowns))
+        point /= np.bincount(unknowns.law, point)[unknowns.law]
         estimates = {
             key: Estimate(max(0.0, float(form_of(key, network, unknowns).at(point))), math.nan, math.nan, math.nan)
             for key in metric_keys(network)
