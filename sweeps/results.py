@@ -96,8 +96,7 @@ class Results:
         rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
         return rows.reset_index(drop=True)
 
-    def samples(self, point: PathLike = str | os.PathLike[str]
-Selector = None) -> pd.DataFrame:
+    def samples(self, point: Selector = None) -> pd.DataFrame:
         """The stationary states of a point: one row for each sample, one column for each station."""
         point_id = self._select(point)
         name = f"{store.SAMPLES}/states.parquet"

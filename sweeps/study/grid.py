@@ -76,9 +76,11 @@ def read_axes(block: object, top_level: Collection[str], prefix: KeyPath = ()) -
         path = (*prefix, name)
         key = ".".join(map(str, path))
         is_label = not prefix and name not in top_level and not set(name) & set(".,")
-        if isinstance(spec, Mapping) and not is_label:
+        if isinstance(spec, Mapping) and spec and not is_label:
             yield from read_axes(spec, top_level, path)
-        elif spec is not None:
+        elif spec is None or spec == {}:
+            raise InputError("the axis has no values", "grid", *path)
+        else:
             with under("grid", *path):
                 rows = _labelled_rows(name, spec) if is_label else _keyed_rows(key, spec)
             yield Axis(path, tuple(rows))

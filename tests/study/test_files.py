@@ -119,6 +119,7 @@ REFUSED = [
     (CLEAN.replace("0.2,", "${params.x},"), "put quotes around a reference"),
     (CLEAN.replace("[1, 2]", "[range(1, 3)]"), "put quotes around a range"),
     (CLEAN.replace("0.25", "${params.x}"), 'study.yaml:5: network.stations.entrée.rate: params has no key "x"'),
+    (CLEAN.replace("[1, 2]", ""), "study.yaml:14: grid.seed: the axis has no values"),
     (CLEAN + "---\nseed: 2\n", "one YAML document"),
     (CLEAN + "sampler: {windw: 0}\n", 'study.yaml:16: sampler.windw: unknown key. Did you mean "window"?'),
     (CLEAN + "confidence: 95\n", "such as 0.95"),
