@@ -1,0 +1,1 @@
+"""Overflow of a tandem by importance sampling."""

@@ -1,0 +1,72 @@
+"""Laws of times that an exponential twist keeps in their family: mixtures of gamma laws, and of fixed times."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from psim.model import distributions as dist
+
+FAMILIES = "exponential, hyperexponential, erlang, gamma, deterministic and discrete"
+
+
+class Mixture(NamedTuple):
+    """With `probabilities[k]`, a gamma time of this `shape` and rate `values[k]`; for shape 0, the time `values[k]`."""
+
+    shape: float
+    values: tuple[float, ...]
+    probabilities: tuple[float, ...]
+
+    @property
+    def shortest(self) -> float:
+        return 0.0 if self.shape else min(self.values)
+
+    @property
+    def longest(self) -> float:
+        return math.inf if self.shape else max(self.values)
+
+    def cumulant(self, theta: float) -> float:
+        """log E[exp(theta T)], which is infinite from the smallest rate on."""
+        if not self.shape:
+            logs = [theta * value for value in self.values]
+        elif theta < min(self.values):
+            logs = [-self.shape * math.log1p(-theta / rate) for rate in self.values]
+        else:
+            return math.inf
+        top = max(logs)
+        return top + math.log(math.fsum(p * math.exp(x - top) for p, x in zip(self.probabilities, logs, strict=True)))
+
+    def in_ticks(self, ticks: int) -> Mixture:
+        """The same law in a unit of time `ticks` times smaller. Fixed times that are whole on paper come out whole."""
+        if self.shape:
+            return self._replace(values=tuple(rate / ticks for rate in self.values))
+        times = [round(time * ticks) if round(time * ticks) / ticks == time else time * ticks for time in self.values]
+        return self._replace(values=tuple(map(float, times)))
+
+
+def mixture_of(law: dist.Distribution) -> Mixture | None:
+    match law:
+        case dist.Exponential(rate):
+            return Mixture(1.0, (rate,), (1.0,))
+        case dist.Erlang(shape, mean) | dist.Gamma(shape, mean):
+            return Mixture(float(shape), (shape / mean,), (1.0,))
+        case dist.Deterministic(value):
+            return Mixture(0.0, (value,), (1.0,))
+        case dist.Hyperexponential(values, weights) | dist.Discrete(values, weights):
+            kept = [(value, p / math.fsum(weights)) for value, p in zip(values, weights, strict=True) if p]
+            return Mixture(float(isinstance(law, dist.Hyperexponential)), *zip(*kept, strict=True))
+    return None
+
+
+def objection_to(law: dist.Distribution, is_service: bool) -> str | None:
+    """Why these times cannot be twisted, to follow "the service times of ..."."""
+    if mixture_of(law) is not None:
+        return None
+    if isinstance(law, dist.MarkovianArrivalProcess):
+        return "are correlated (map), and the change of measure is for independent times"
+    is_heavy = isinstance(law, dist.Lognormal | dist.Pareto) or (isinstance(law, dist.Weibull) and law.shape < 1)
+    if is_heavy and is_service:
+        return f"have a heavy tail ({law.dist}), so no moment generating function and no exponential twist"
+    if is_heavy:
+        return f"have no moment generating function ({law.dist}); the laws that can be twisted are {FAMILIES}"
+    return f"are {law.dist}; the laws that can be twisted are {FAMILIES}"
