@@ -74,8 +74,8 @@ def task_rate(tasks: int = 4000) -> None:
             for process in started:
                 process.kill()
                 process.wait()
-    scheduler, client, count = (large - small for small, large in zip(costs[1], costs[2], strict=True))
-    row = (count, 1000 * scheduler / count, 1000 * client / count, count / max(scheduler, client))
+    scheduler, client, sent = (large - small for small, large in zip(costs[1], costs[2], strict=True))
+    row = (sent, 1000 * scheduler / sent, 1000 * client / sent, sent / max(scheduler, client))
     print_table("A remote scheduler", ["tasks", "scheduler, ms a task", "client, ms a task", "tasks a second"], [row])
 
 

@@ -92,11 +92,15 @@ Planned = tuple[Request[Options], Plan]
 
 @dataclass(frozen=True)
 class Draws:
-    """Consecutive replicates: `values` is (replicates, columns of the layout), `states` is (replicates, stations)."""
+    """Consecutive replicates: `values` is (replicates, columns of the layout), `states` is (replicates, stations).
+
+    With phase-type or MAP input, `phases` is (replicates, arrivals): each stream's phase, numbered as in `as_map`.
+    """
 
     values: NDArray[np.float64]
     occupancy: Occupancy | None = None
     states: NDArray[np.integer] | None = None
+    phases: NDArray[np.integer] | None = None
 
 
 @dataclass(frozen=True)

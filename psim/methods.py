@@ -32,6 +32,7 @@ METHODS = {
     "bounds": Row("psim.bounds.method:BOUNDS", "Bounds for closed MAP networks with blocking"),
     "max_entropy": Row("psim.bounds.method:MAX_ENTROPY", "A point inside those bounds, of greatest entropy"),
     "min_information": Row("psim.bounds.method:MIN_INFORMATION", "One of least mutual information"),
+    "importance": Row("psim.rare.importance.method:IMPORTANCE", "Overflow of a tandem, however rare", ("overflow",)),
 }
 
 BLOCKS = tuple(dict.fromkeys(block for row in METHODS.values() for block in row.blocks))

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 from psim.contract import Sampler
 from psim.errors import ComputationError
@@ -19,6 +20,9 @@ from sweeps.study.point import Point
 from sweeps.study.settings import Stop
 
 _FIRST_LOOK = 128
+# A method may doubt an interval that is narrow enough. More samples cure some doubts (a few large weights) but not
+# others (a simulation that has not settled), so they are tried only so often.
+_DOUBLINGS_IN_DOUBT = 6
 
 
 @dataclass(frozen=True)
@@ -53,19 +57,18 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
         if not isinstance(method, Sampler):
             yield work
             return Outcome(work)
-        limit = stop.limit if stop.has_target else stop.samples or min(method.default_samples, stop.limit)
-        if stop.has_target:
-            count = first_look(point)
-        elif stop.max_seconds:
-            limit = stop.samples or stop.limit
-            count = min(limit, method.default_samples, _FIRST_LOOK)
-        else:
-            count = limit
-        work = Work(journal, point, count, method.coupling_samples(point.request), with_states)
+        first, limit = _first_and_last(method, point)
+        work = Work(journal, point, first, method.coupling_samples(point.request), with_states)
+        doubts = 0
         while True:
             yield work
-            gap = shortfall(work.solution(), stop) if stop.has_target else math.inf
-            if gap <= 1 or (work.samples == limit and not stop.has_target):
+            gap = math.inf if stop.has_target or work.samples < limit else 0.0
+            if stop.has_target:
+                solution = work.solution()
+                gap = shortfall(solution, stop)
+                if gap <= 1 and solution.status != "ok" and doubts < _DOUBLINGS_IN_DOUBT:
+                    gap, doubts = math.inf, doubts + 1
+            if gap <= 1:
                 return Outcome(work)
             if work.samples >= limit:
                 return Outcome(work, "imprecise", f"stop.max_samples ({limit:,}) was reached before the target.")
@@ -75,6 +78,18 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
             work = replace(work, samples=count)
     except ComputationError as error:
         return Outcome(work, "failed", str(error))
+
+
+def _first_and_last(method: Sampler[Any], point: Point) -> tuple[int, int]:
+    """The sample counts of the first look and of the last possible one."""
+    stop = point.stop
+    if stop.has_target:
+        return first_look(point), stop.limit
+    if stop.max_seconds:
+        limit = stop.samples or stop.limit
+        return min(limit, method.default_samples, _FIRST_LOOK), limit
+    count = stop.samples or min(method.default_samples, stop.limit)
+    return count, count
 
 
 def shortfall(solution: Solution, stop: Stop) -> float:

@@ -78,8 +78,9 @@ def compose(source: Source, overrides: Sequence[str]) -> tuple[Composition, Grid
                 _choose(result, group, override.value, override.origin)
         own = {key: value for key, value in result.config.items() if value is not None}
         grid = _finish(result, own, parsed)
-        if "network" in grid.keys and result.choices.pop("network", None):
-            grid = _finish(result, own, parsed)  # one option's defaults must not leak into the others
+        if "network" in grid.keys and "network" in result.choices:
+            del result.choices["network"]  # one option's defaults must not leak into the others
+            grid = _finish(result, own, parsed)
         _check_axes(result, grid)
     except InputError as error:
         raise result.locate(error) from None
