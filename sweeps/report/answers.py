@@ -35,27 +35,27 @@ def _search(view: View) -> Block:
     heading = f"{goal} {find}"
 
     def evidence(row: Row, side: str) -> str:
-        if is_missing(row[f"{side}_value"]):
-            return ""
-        requirement, value = row[f"{side}_requirement"], grid_value(row[f"{side}_value"])
-        if requirement == "stability":
-            return f"{value}: the network is unstable"
+        requirement = row[f"{side}_requirement"]
+        if is_missing(requirement) or requirement == "stability":
+            return when(requirement == "stability", "the network is unstable")
         metric, _, limit = requirement.rsplit(" ", 2)
-        return f"{value}: {metric} is {reading(row, f'{side}_')} (limit {limit})"
+        return f"{metric} = {reading(row, f'{side}_')}" + when(not view.requirements, f", limit {limit}")
 
     def cells(row: Row) -> dict[str, str]:
         return _grid_cells(view, row) | {
             heading: grid_value(row["value"]) or "none",
             "status": row["status"],
-            "met at": evidence(row, "feasible"),
-            "missed at": evidence(row, "infeasible"),
+            "met at": grid_value(row["feasible_value"]),
+            "most narrowly by": evidence(row, "feasible"),
+            "missed at": grid_value(row["infeasible_value"]),
+            "because": evidence(row, "infeasible"),
         }
 
     block = Block(f"The {heading} that meets {_requirements(view)}.")
     if len(rows) == 1:
         only = cells(first_row(rows))
         block.cards.append((heading, only[heading], "" if only["status"] == "ok" else only["status"]))
-    block.tables.append(tabulate(rows, cells, "dimension", ("status", "met at", "missed at"), heading))
+    block.tables.append(tabulate(rows, cells, "dimension", ("status", "most narrowly by", "because"), heading))
     if rows["total_samples"].any():
         level = "its stated" if "confidence" in view.keys else f"{100 * view.manifest['confidence']:.10g}%"
         block.remarks.append(f"Each answer holds with {level} confidence for its whole search.")

@@ -6,6 +6,7 @@ each figure several times.
 
 from __future__ import annotations
 
+import itertools
 import math
 import textwrap
 from collections.abc import Sequence
@@ -65,12 +66,13 @@ class Ruler:
 class Chart:
     def __init__(self, across: Ruler, upward: Ruler, grid: bool = True) -> None:
         self.across, self.upward = across, upward
-        self.figure = QuietFigure(layout="none")
+        self.figure = QuietFigure()
         self.axes = self.figure.add_axes((0, 0, 1, 1))
         self._series: dict[str, Artist] = {}
         self._symbols: dict[str, Artist] = {}
         self._colour_bar: Any = None
-        self._is_slanted = len(across.labels) * (across.longest + 1) * _CHARACTER > _WIDTH - 1.2
+        widest = max((len(one + other) / 2 + 1 for one, other in itertools.pairwise(across.labels)), default=0)
+        self._is_slanted = len(across.labels) * widest * _CHARACTER > _WIDTH - 1.05
         if across.scale.is_log:
             self.axes.set_xscale("log")
         if upward.scale.is_log:
@@ -90,10 +92,10 @@ class Chart:
         if np.isfinite(y).any():
             self.line(x, y, colour, marker=marker, linestyle="none", rasterized=len(x) > 1000, **style)
 
-    def band(self, x: Floats, low: Floats, high: Floats, colour: str, **style: Any) -> None:
+    def band(self, x: Floats, low: Floats, high: Floats, colour: str, alpha: float = 0.2) -> None:
         if (high > low).any():
             clip = self.upward.scale.clip
-            self.axes.fill_between(x, clip(low), clip(high), color=colour, **({"alpha": 0.2, "linewidth": 0} | style))
+            self.axes.fill_between(x, clip(low), clip(high), color=colour, alpha=alpha, linewidth=0)
 
     def whiskers(self, x: Floats, low: Floats, high: Floats, colour: str, **style: Any) -> None:
         if (wide := high > low).any():
@@ -120,7 +122,9 @@ class Chart:
         """Place everything. The heading holds what a reader of the figure alone must know, such as the values held."""
         legend_height = self._add_legend(self._series, legend_title, self._add_legend(self._symbols, "", 0.0))
         below = 0.3 + (0.58 * _CHARACTER * self.across.longest if self._is_slanted else 0)
-        lines = textwrap.wrap(heading, 76, max_lines=3, placeholder=" …")
+        lines = textwrap.wrap(
+            heading.replace(" = ", "\N{NO-BREAK SPACE}=\N{NO-BREAK SPACE}"), 76, max_lines=3, placeholder=" …"
+        )
         side = textwrap.wrap(self.upward.title, 40, max_lines=2, placeholder=" …")
         left = max(0.8, 0.22 + 0.16 * len(side) + _CHARACTER * self.upward.longest)
         if self._is_slanted:

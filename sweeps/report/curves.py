@@ -52,7 +52,7 @@ def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     chart = Chart(Ruler.along(axis), Ruler.of(quantity.title, scale))
     for place, curve in enumerate(curves):
         shift = 0 if axis.lead else (place - (len(curves) - 1) / 2) * min(0.12, 0.7 / len(curves))
-        _draw(chart, axis.positions[levels] + shift, curve, joined=axis.lead is not None)
+        _draw(chart, axis.positions[levels] + shift, curve, joined=axis.lead is not None, banded=not quantity.is_answer)
     _explain(chart, quantity, curves, joined=axis.lead is not None)
     zeros = sum(int(curve.readings.zero.sum()) for curve in curves)
     notes = [
@@ -97,21 +97,27 @@ def _scale(quantity: Quantity, parts: list[Readings]) -> Scale:
     return Scale.around(values, is_log, quantity.is_answer and not np.any(values % 1 > 0))
 
 
-def _draw(chart: Chart, x: Floats, curve: Curve, joined: bool) -> None:
+def _draw(chart: Chart, x: Floats, curve: Curve, joined: bool, banded: bool) -> None:
     found, colour, scale = curve.readings, curve.colour, chart.upward.scale
     hidden = found.unseen | (found.zero & scale.is_log)
     estimate, low, high = (np.where(hidden, np.nan, values) for values in (found.estimate, found.low, found.high))
     is_bounds = found.guarantee == "bounds"
     lone = np.ones(len(x), dtype=bool)
     if joined and curve.shape != "marks":
-        lone = _is_lone(high)
-        chart.band(x, low, high, colour)
+        if banded:
+            lone = _is_lone(high)
+            chart.band(x, low, high, colour)
         chart.line(x, estimate, colour)
         for end in (low, high) if is_bounds.any() else ():
             chart.line(x, np.where(is_bounds & (end > scale.low), end, np.nan), colour, linewidth=0.6, alpha=0.7)
     for kind, style in ((~is_bounds, {}), (is_bounds, {"linewidth": 7, "alpha": 0.35})):
         chart.whiskers(x[lone & kind], low[lone & kind], high[lone & kind], colour, **style)
-    marked = lone | _is_lone(estimate) | (curve.shape == "curve" and len(x) <= _MOST_MARKED)
+    marked = (
+        (lone & banded)
+        | (not joined or curve.shape == "marks")
+        | _is_lone(estimate)
+        | (curve.shape == "curve" and len(x) <= _MOST_MARKED)
+    )
     size = 4 if len(x) <= 2 * _MOST_MARKED else 2
     pinned = np.where(is_bounds & lone & np.isclose(low, high, rtol=1e-3, atol=0), high, np.nan)
     chart.marks(x, pinned, colour, "_", markersize=8)
@@ -159,7 +165,7 @@ def draw_limit(chart: Chart, limit: float) -> None:
 def _meaning(view: View, quantity: Quantity, rows: pd.DataFrame) -> str:
     wide = rows["ci_high"] > rows["ci_low"]
     if quantity.is_answer:
-        return "An undecided answer lies within its band or bar." if wide.any() else ""
+        return "An undecided answer lies within its bar." if wide.any() else ""
     kinds = set(rows["guarantee"])
     notes = [
         when(view.is_search, "Each point is at the answer of its search."),

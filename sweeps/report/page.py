@@ -54,7 +54,7 @@ def render_page(view: View) -> str:
         Section("answer", "Answer", answer(view)),
         Section("agreement", "Agreement between methods", agreement(view, compared) if compared else Block()),
         Section("network", "Network", details.stations(view)),
-        *(Section(each.name, each.name, about=_meaning(each.name)) for each in view.metrics),
+        *_metric_sections(view, pictures),
         Section("laws", "Queue lengths"),
         Section("coupling", "Coupling times", details.scaling(view), _COUPLING),
         Section("problems", "Failures and doubts", problems(view) or Block()),
@@ -80,12 +80,21 @@ def render_page(view: View) -> str:
     )
 
 
+def _metric_sections(view: View, pictures: dict[str, list[Picture]]) -> list[Section]:
+    """Metrics with one figure each share a section, so that their figures stand side by side."""
+    names = [quantity.name for quantity in view.metrics if quantity.name in pictures]
+    if len(names) < 2 or any(len(pictures[name]) > 1 for name in names):
+        return [Section(name, name, about=_meaning(name)) for name in names]
+    pictures["metrics"] = [pictures.pop(name)[0] for name in names]
+    return [Section("metrics", "Metrics", Block(remarks=[f"{name}: {_meaning(name)}" for name in names]))]
+
+
 def _picture(plate: Plate) -> Picture:
     """matplotlib has escaped the text. Its prologue and the ids of its groups, equal in all figures, are dropped."""
     buffer = io.StringIO()
     save(plate, buffer, "svg")
     text = buffer.getvalue()
-    svg = re.sub(r'<g id="\w+"', "<g", text[text.index("<svg") :])
+    svg = re.sub(r'<g id="[\w.]+"', "<g", text[text.index("<svg") :])
     return Picture(plate.name, plate.title, plate.caption, Markup(svg), plate.figure.get_figwidth())
 
 

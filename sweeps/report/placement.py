@@ -14,8 +14,6 @@ from psim.model.network import Network
 from sweeps.report.scales import Floats
 from sweeps.report.words import when
 
-_TALLEST = 64
-
 
 class Link(NamedTuple):
     """An arrow between two stations, by their places. `kind` is a `when_full`, "negative" or "overflow"."""
@@ -58,6 +56,8 @@ def place(network: Network, arrows: Sequence[Link]) -> Floats:
     is_ring = len(pairs) == count == max(depth) + 1 and (depth.index(count - 1), depth.index(0)) in pairs
     if count > 3 and (against > 0.35 * len(pairs) or (is_ring and count <= 16)):
         return _circle(np.argsort(np.argsort(depth, kind="stable")) if is_ring else np.arange(count))
+    if not pairs and count > 4:
+        return _snake([[station] for station in range(count)], count)
     return _snake(_columns(depth, pairs), count)
 
 
@@ -93,7 +93,7 @@ def _columns(depth: Sequence[int], pairs: set[tuple[int, int]]) -> list[list[int
         if all(len(feeders[station]) == 1 for station in layer):
             rank = {station: row for row, station in enumerate(before)}
             layer.sort(key=lambda station: rank[feeders[station][0]])
-    return [layer[first : first + _TALLEST] for layer in layers for first in range(0, len(layer), _TALLEST)]
+    return layers
 
 
 def _snake(columns: Sequence[Sequence[int]], count: int) -> Floats:

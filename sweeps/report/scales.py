@@ -38,7 +38,7 @@ class Scale:
         if is_log:
             factor = math.exp(margin * (math.log(high) - math.log(low))) if high > 1.5 * low else 2
             return cls(max(low / factor, _SMALLEST), max(high * factor, 10 * _SMALLEST), True)
-        is_flat = high - low <= 1e-9 * abs(high)
+        is_flat = high - low <= 1e-7 * abs(high)
         room = (1 if is_whole else 0.1 * abs(high) or 1) if is_flat else margin * (high - low)
         return cls(low - room, high + room, False, is_whole)
 
@@ -56,7 +56,8 @@ class Scale:
         if self.is_log and self.high > 8 * self.low:
             return self._log_ticks()
         locator = MaxNLocator(6, steps=[1, 2, 5, 10], integer=self.is_whole, min_n_ticks=3 - self.is_whole)
-        found = (float(f"{tick:.12g}") for tick in locator.tick_values(self.low, self.high))
+        unit = 1 if self.is_whole else 10.0 ** math.floor(math.log10(self.high - self.low))
+        found = (float(f"{tick * unit:.12g}") for tick in locator.tick_values(self.low / unit, self.high / unit))
         ticks = [tick for tick in found if max(self.low, 0) <= tick <= self.high]
         labels = [number(tick) for tick in ticks]
         if any("e" in label for label in labels):  # not 8e-5 beside 0.0001
@@ -84,12 +85,12 @@ def number(value: float, digits: int = 10) -> str:
 
 
 def wants_log(values: Floats, is_probability: bool) -> bool:
-    """For probabilities that are small and differ tenfold, and for anything that spans three decades."""
+    """For probabilities that are small and differ tenfold, and for anything that spans three decades or is minute."""
     positive = values[np.isfinite(values) & (values > 0)]
     if not positive.size:
         return False
     least, most = float(positive.min()), float(positive.max())
-    return most > 1000 * least or (is_probability and least < 0.01 and most > 10 * least)
+    return most > 1000 * least or most < 1e-100 or (is_probability and least < 0.01 and most > 10 * least)
 
 
 def is_geometric(positions: Sequence[float] | Floats) -> bool:
