@@ -8,7 +8,7 @@ from scipy import stats
 
 import psim
 from psim.exact.method import EXACT
-from tests.exact.networks import any_markovian, bcmp, exponential_finite, one_class_product_form, values
+from tests.exact.networks import any_markovian, bcmp, exponential_finite, loss_systems, one_class_product_form, values
 
 # The chance that a correct method fails on one network, over all its metrics together (Bonferroni). The default tests
 # compare under 100 networks and the slow ones under 1,000, so false alarms have a chance below 1e-3 and 1e-2.
@@ -67,6 +67,16 @@ def test_product_form_equals_markov_chain(seed):
 def test_markov_chain_equals_perfect_sampling_and_simulation(method, seed):
     network = exponential_finite(seed)
     assert not disagreements(psim.solve(network, "exact"), network, method)
+
+
+@pytest.mark.parametrize("seed", seeds(4, 20))
+def test_all_four_agree_on_loss_systems(seed):
+    network = loss_systems(seed)
+    formula = psim.solve(network, "exact")
+    assert formula.algorithm == "product_form"
+    assert values(formula) == pytest.approx(values(EXACT.by_markov_chain(network)), rel=1e-10, abs=0)
+    assert not disagreements(formula, network, "perfect")
+    assert not disagreements(formula, network, "simulate")
 
 
 @pytest.mark.parametrize("seed", seeds(25, 300))

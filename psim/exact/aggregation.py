@@ -76,7 +76,7 @@ def _iterate(rates: Any) -> Floats | None:
     logs = np.full(rates.shape[0], -np.log(rates.shape[0]))
     mixer = _Mixer(len(logs))
     for cycle in range(_MAX_CYCLES):
-        law = np.exp(logs)
+        law: Floats = np.exp(logs)
         if cycle in _REGROUP_AT:
             finest.coarser = None
             mixer.forget()

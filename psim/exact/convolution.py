@@ -55,7 +55,7 @@ class Lattice:
     def times(self, logs: Floats, factor: Factor) -> Floats:
         """Multiply by a station that is no delay: Horner's rule on its first weights, after its geometric tail."""
         assert factor.steady is not None
-        product = self._geometric(logs, factor.demands * factor.ratio) + factor.log_weights[factor.steady]
+        product: Floats = self._geometric(logs, factor.demands * factor.ratio) + factor.log_weights[factor.steady]
         for weight in factor.log_weights[: factor.steady][::-1]:
             product = self.shifted(product, factor.demands, logs + weight)
         return product

@@ -37,6 +37,16 @@ def exponential_finite(seed):
     return _first_valid(seed, _exponential_finite)
 
 
+def loss_systems(seed):
+    """Finite stations that exchange no jobs, so that the product form, the chain and perfect sampling all apply."""
+    rng = random.Random(seed)
+    stations = {
+        name: {"rate": rng.uniform(0.5, 2), "servers": rng.randint(1, 3), "capacity": rng.randint(1, 6)}
+        for name in "ab"
+    }
+    return build(stations, arrivals={name: rng.uniform(0.5, 3) for name in stations})
+
+
 def one_class_product_form(seed):
     """Small enough for the chain too. Even seeds are closed; odd ones are open, with infinite queues."""
     return _first_valid(seed, _open_one_class if seed % 2 else _closed_one_class)

@@ -82,7 +82,7 @@ def test_a_deadlock_that_the_routes_do_not_foretell_is_reported():
     stations = {"a": {"rate": 1, "capacity": 1}, "b": {"rate": 1, "capacity": 1}, "c": {"rate": 1}}
     routes = [("a", "b", {"p": 0.5, **BLOCKING}), ("a", "c", {"p": 0.5}), ("c", "a", BLOCKING)]
     network = build(stations, [*routes, ("b", "a", {"when_full": "repeat_service"})], population=2)
-    with pytest.raises(psim.ComputationError, match='deadlock.*"a", "b"'):
+    with pytest.raises(psim.ComputationError, match=r'deadlock.*"a", "b"'):
         psim.solve(network, "exact")
 
 

@@ -58,6 +58,20 @@ def test_a_law_too_long_to_list_is_said_to_stop_short():
     assert 'stops short for "a"' in solution.message
 
 
+def test_eight_servers_and_a_hundred_jobs_against_rational_arithmetic():
+    """Mean value analysis has no correct digit left here."""
+    disks = {f"d{i}": {"rate": 4 / i} for i in range(2, 6)}
+    routes = [route for name in disks for route in (("cpu", name, {"p": 0.25}), (name, "cpu"))]
+    solution = solve(build({"cpu": {"rate": 0.4, "servers": 8}} | disks, routes, population=100))
+    others, own = [Fraction(1)] + [Fraction(0)] * 100, [Fraction(1)]
+    for i, count in itertools.product(range(2, 6), range(1, 101)):
+        others[count] += others[count - 1] * Fraction(i, 16)
+    for count in range(1, 101):
+        own.append(own[-1] * Fraction(5, 2) / min(count, 8))
+    weights = [here * rest for here, rest in zip(own, reversed(others), strict=True)]
+    np.testing.assert_allclose(solution.distribution("cpu"), [float(w / sum(weights)) for w in weights], rtol=1e-12)
+
+
 def test_ten_thousand_jobs_two_hundred_servers_and_rates_six_orders_apart():
     """The reference is Buzen's convolution in 28-digit decimals, whose exponents have no practical limit."""
     jobs, servers = 10_000, 200
@@ -96,7 +110,7 @@ def test_the_cross_check_catches_a_wrong_convolution(monkeypatch):
     [({"rate": {"x": 2, "y": 3, "web": 4}, "servers": 3}, [1, 2, 3]), ({"rates": [2, 1.5, 5, 4]}, [2, 1.5, 5, 4])],
 )
 def test_a_mixed_network_against_its_own_markov_chain(shared, speeds):
-    """Two closed classes and an open one share a processor. The chain counts each class there, and is solved densely."""
+    """Two closed classes and an open one share a processor. The chain counts each class there."""
     own = shared.get("rate", {"x": 1, "y": 1, "web": 1})
     classes = {"x": {"population": 3, "reference": "think"}, "y": {"population": 2, "reference": "think"}, "web": {}}
     stations = {"cpu": shared | {"discipline": "ps"}, "think": {"rate": {"x": 0.7, "y": 1.9}, "servers": "inf"}}
