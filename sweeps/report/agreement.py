@@ -15,7 +15,7 @@ import pandas as pd
 from sweeps.report.axes import Axis
 from sweeps.report.tables import Block, Table
 from sweeps.report.view import Quantity, View, trust
-from sweeps.report.words import counted
+from sweeps.report.words import counted, sentences, when
 
 # Solvers round: a bound may miss an exact value by this much, relative and absolute.
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-9
@@ -76,12 +76,20 @@ def _judge(pairs: pd.DataFrame, metric: str, method: str, reference: str) -> Com
     return Comparison(metric, method, reference, len(pairs), agreeing if is_judged else None, gap, kinds <= _CERTAIN)
 
 
+def _percent(share: float) -> str:
+    return "" if np.isnan(share) else f"{float(f'{100 * share:.2g}'):,g}%"
+
+
 def agreement(view: View, found: list[Comparison]) -> Block:
     judged = [each for each in found if each.agreeing is not None]
     total, agreeing = sum(each.points for each in judged), sum(each.agreeing or 0 for each in judged)
-    block = Block("The methods have no intervals to compare, only estimates.")
-    if total:
-        block.lead = f"The methods agree in {agreeing:,} of {counted(total, 'comparison')}."
+    gap = max((each.gap for each in found if each.agreeing is None and not np.isnan(each.gap)), default=np.nan)
+    block = Block(
+        sentences(
+            when(total, f"Results with intervals or bounds agree in {agreeing:,} of {counted(total, 'comparison')}."),
+            when(not np.isnan(gap), f"Estimates without an interval differ by up to {_percent(gap)}."),
+        )
+    )
     rows = [
         [
             each.metric,
@@ -90,7 +98,7 @@ def agreement(view: View, found: list[Comparison]) -> Block:
             f"no interval, {counted(each.points, 'point')}"
             if each.agreeing is None
             else f"{each.agreeing:,} of {each.points:,}",
-            "" if np.isnan(each.gap) else f"{float(f'{100 * each.gap:.2g}'):,g}%",
+            _percent(each.gap),
         ]
         for each in found
     ]

@@ -146,7 +146,7 @@ def _points(view: View) -> Table:
     for quantity in view.metrics:
         rows = records(quantity.rows[quantity.rows["point_id"].isin(shown["point_id"])])
         found[quantity.name] = {tuple(row[level] for level in levels): row for row in rows}
-    extras = [key for key in ("method", "samples") if key not in view.keys and view.points[key].nunique() > 1]
+    extras = [key for key in ("method", "samples") if key not in view.keys and view.solved[key].nunique() > 1]
     if (view.points["status"] != "ok").any():
         extras.append("status")
 
@@ -168,7 +168,7 @@ def _extremes(view: View, quantity: Quantity) -> list[list[str]]:
 
 
 def _provenance_of_numbers(view: View) -> str:
-    points = view.points[view.points["status"] != "failed"]
+    points = view.solved
     kinds = points[["method", "algorithm", "guarantee"]].drop_duplicates().to_numpy().tolist()
     text = "; ".join(f"{method} ({algorithm}): {guarantee}" for method, algorithm, guarantee in kinds)
     samples = points["samples"][points["samples"] > 0]

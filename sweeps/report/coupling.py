@@ -83,6 +83,7 @@ def _scaling(view: View, means: pd.DataFrame, table: pd.DataFrame, parameter: st
 
 def _points_of(means: pd.DataFrame, parameter: str, setting: Row) -> Any:
     """The values, means and interval ends behind one fit. The algorithm stands for `method`, which may be `auto`."""
+    means = means.assign(**{parameter: pd.to_numeric(means[parameter], errors="coerce")})  # it may be a column of text
     kept = (means[parameter] > 0) & np.isfinite(means[parameter])
     for key, value in setting.items():
         if key != "method":

@@ -44,6 +44,8 @@ def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     series = max(
         (other for other in view.axes if other not in (axis, methods)), key=lambda other: other.interest, default=None
     )
+    if methods and (quantity.rows["guarantee"] == "bounds").any():  # several wide bands would hide each other
+        series = None
     rows, held = view.hold(quantity.rows, [axis, series, methods])
     levels = spread(len(axis), _MOST_LEVELS)
     shown = spread(len(series), 3 if methods else len(COLOURS)) if series else []

@@ -65,7 +65,8 @@ def problems(view: View) -> Block | None:
 
 def _troubled(view: View) -> pd.DataFrame:
     if view.is_search:
-        return view.points[(view.points["status"] != "ok") | (view.points["message"] != "")]
+        rows = view.points[(view.points["status"] != "ok") | (view.points["message"] != "")]
+        return rows.assign(message=rows["message"].replace("", "No value in the range meets the requirements."))
     if (view.points["status"] == "ok").all():
         return view.points.head(0)
     columns = [*view.keys, "status", "message"]

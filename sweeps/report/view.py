@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
-from sweeps.store import schemas
 from sweeps.store.folder import STUDY
 
 if TYPE_CHECKING:
@@ -110,10 +110,21 @@ class View:
         return "confidence" if "confidence" in self.keys else f"{100 * self.manifest['confidence']:.10g}%"
 
     def read(self, table: str, columns: Sequence[str], *filters: tuple[str, str, Any]) -> pd.DataFrame:
-        """Some columns of the rows that pass the filters; the whole table may not fit in memory."""
-        name, wanted = f"{table}.parquet", list(dict.fromkeys(columns))
-        with self.results._path(name).open("rb") as file:
-            frame: pd.DataFrame = pq.read_table(file, columns=wanted, filters=list(filters) or None).to_pandas()
+        """Some columns of the rows that pass the filters, a row group at a time, as the table may not fit in memory."""
+        wanted = list(dict.fromkeys(columns))
+        with self.results._path(f"{table}.parquet").open("rb") as file:
+            source = pq.ParquetFile(file)
+            parts = [source.schema_arrow.empty_table().select(wanted)]
+            for group in range(source.num_row_groups):
+                kept = None
+                if filters:
+                    tested = source.read_row_group(group, [name for name, _, _ in filters], use_threads=False)
+                    tested = tested.append_column("row", pa.array(np.arange(len(tested))))
+                    kept = tested.filter(pq.filters_to_expression(list(filters)))["row"]
+                if kept is None or len(kept):
+                    rows = source.read_row_group(group, wanted, use_threads=False)
+                    parts.append(rows if kept is None else rows.take(kept))
+        frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
         return frame
 
     def placed(self, rows: pd.DataFrame) -> pd.DataFrame:
@@ -157,7 +168,7 @@ class View:
         return {axis.column: (len(axis) - 1) // 2 for axis in self.axes}
 
     def _metric(self, key: MetricKey) -> Quantity:
-        about = [name for name in schemas.COLUMNS["summary"] if name not in ("station", "metric", "std_error")]
+        about = ["point_id", "job_class", "estimate", "ci_low", "ci_high", "guarantee", "status", "message"]
         filters = ("station", "==", key.station), ("metric", "==", key.metric)
         rows = self.read("summary", [*self.manifest["columns"], *about], *filters)
         rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
