@@ -1,0 +1,1 @@
+"""Small stationary probabilities by splitting windows from exact samples."""

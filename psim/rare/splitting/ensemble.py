@@ -1,0 +1,88 @@
+"""Ensembles of weighted particles for one part of a network, driven in short calls of the kernels."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.interrupt import checkpoint
+from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.parts import Part
+from psim.rare.splitting.tables import BLOCK, COUNT, ENTRY, STEPS, Events, Grid, Particles, Reading
+
+Floats = NDArray[np.float64]
+
+# Streams of Philox, above those of the exact samples. Part k of a replicate reads its blocks from k << _PART_SHIFT.
+SAMPLE_STREAM, PILOT_STREAM = 256, 257
+
+_PART_SHIFT = 44
+_STEPS_OF_A_CALL = 1 << 21
+_STEPS_FOR_A_RESAMPLING = 8
+
+
+class Ensemble:
+    """Room for `room` particles of the part with this `number`, which walk `stride` steps in a turn."""
+
+    def __init__(self, chain: Chain, part: Part, number: int, grid: Grid, stride: int, room: int, seed: int) -> None:
+        self.grid, self.stride, self.views = grid, stride, len(grid.axes) - 1
+        self._seed, self._index, self._number = np.uint64(seed), np.uint64(0), number
+        states, weights = np.zeros((room, len(chain.capacities) + 2), np.int64), np.zeros(room)
+        cells, bins, bits = (np.zeros(shape, np.int64) for shape in ((room, self.views), room, room + 1))
+        counters = np.zeros(STEPS + 1, np.int64)
+        self.particles = Particles(states, weights, counters, states.copy(), weights.copy(), cells, bins, bits)
+        events = Events(chain.rules, chain.lists, chain.aliases, chain.capacities)
+        self._arrays = (events, _reading(chain, part), grid, self.particles)
+        turn = room * (stride + _STEPS_FOR_A_RESAMPLING + grid.axes.size // 4)
+        self._turns_of_a_call = max(1, _STEPS_OF_A_CALL // turn)
+
+    @property
+    def steps(self) -> int:
+        """The steps that all particles have made since the start."""
+        return int(self.particles.counters[STEPS])
+
+    def start(self, states: NDArray[np.integer], stream: int, replicate: int) -> None:
+        """Begin with these states, which share a weight of 1."""
+        from psim.kernels.philox import STREAM_SHIFT
+
+        particles, count = self.particles, len(states)
+        particles.states[:count, :-2], particles.weights[:count] = states, 1 / count
+        particles.counters[[COUNT, BLOCK, STEPS]] = count, self._number << _PART_SHIFT, 0
+        self._index = np.uint64(stream << STREAM_SHIFT | replicate)
+
+    def climb(self, levels: NDArray[np.int64], effort: int, turns: int) -> Floats:
+        """The mean of the part over the steps of each turn."""
+        from psim.rare.splitting.kernels import climb
+
+        totals, ledger = np.zeros(turns), np.zeros((levels.max() + 1, ENTRY))
+        for piece in self._pieces(totals):
+            climb(*self._arrays, ledger, levels, effort, self.stride, self._seed, self._index, piece)
+        return totals / self.stride
+
+    def explore(self, effort: int, floor: float, turns: int, moves: Any, occupancy: Floats) -> Floats:
+        """Like `climb`; see the kernel for the rest. There must be room for `effort` and one for each cell."""
+        from psim.rare.splitting.kernels import explore
+
+        totals, ledger = np.zeros(turns), np.zeros((occupancy.size + 1, ENTRY))
+        scratch = (ledger, np.zeros_like(occupancy), np.zeros_like(self.particles.cells))
+        for piece in self._pieces(totals):
+            explore(
+                *self._arrays, *scratch, effort, floor, self.stride, self._seed, self._index, piece, moves, occupancy
+            )
+        return totals / self.stride
+
+    def _pieces(self, totals: Floats) -> Iterator[Floats]:
+        for first in range(0, len(totals), self._turns_of_a_call):
+            checkpoint()
+            yield totals[first : first + self._turns_of_a_call]
+
+
+def _reading(chain: Chain, part: Part) -> Reading:
+    levels = max((len(chain.speeds[origin]) for origin, _ in part.origins), default=1)
+    rates = np.zeros((len(part.origins), levels))
+    for row, (origin, weight) in zip(rates, part.origins, strict=True):
+        row[:] = weight * np.pad(chain.speeds[origin], (0, levels - len(chain.speeds[origin])), "edge")
+    origins = np.array([origin for origin, _ in part.origins], np.int64)
+    return Reading(np.array(part.full, np.int64), part.constant, origins, rates)

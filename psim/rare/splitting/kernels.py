@@ -1,0 +1,112 @@
+"""Ensembles that take turns: every particle walks `stride` steps, and then they are split and merged."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from psim.kernels.jit import kernel, subroutine
+from psim.kernels.vectors import flat
+from psim.rare.splitting.resampling import resample
+from psim.rare.splitting.tables import COUNT, WANTED, WEIGHT, Events, Grid, Particles, Reading
+from psim.rare.splitting.walking import locate, walk
+
+
+@kernel
+def climb(
+    events: Events,
+    reading: Reading,
+    grid: Grid,
+    particles: Particles,
+    ledger: Any,
+    levels: Any,
+    effort: int,
+    stride: int,
+    seed: Any,
+    index: Any,
+    totals: Any,
+) -> None:
+    """One turn for each of `totals`, which get the sums of the part. Each level is kept at `effort` particles.
+
+    A particle's level is the highest `levels[view, cell]` of its views.
+    """
+    cells, bins, weights = particles.cells, particles.bins, particles.weights
+    for turn in range(len(totals)):
+        locate(grid, particles.states, particles.counters[COUNT], cells)
+        for particle in range(particles.counters[COUNT]):
+            level = 0
+            for view in range(len(levels)):
+                level = max(level, levels[view, cells[particle, view]])
+            bins[particle] = level
+            ledger[level, WEIGHT] += weights[particle]
+            ledger[level, WANTED] = effort
+        resample(particles, ledger, seed, index)
+        totals[turn] = walk(events, reading, particles, stride, seed, index)
+
+
+@kernel
+def explore(
+    events: Events,
+    reading: Reading,
+    grid: Grid,
+    particles: Particles,
+    ledger: Any,
+    masses: Any,
+    sources: Any,
+    effort: int,
+    floor: float,
+    stride: int,
+    seed: Any,
+    index: Any,
+    totals: Any,
+    moves: Any,
+    occupancy: Any,
+) -> None:
+    """Like `climb`, with about `effort` particles spread evenly over all cells of all views that weigh over `floor`.
+
+    `moves[view, cell, next cell]` gathers where each cell's weight went, as shares; `occupancy` gathers the weights.
+    """
+    cells, weights, views = particles.cells, particles.weights, len(masses)
+    for turn in range(len(totals)):
+        locate(grid, particles.states, particles.counters[COUNT], cells)
+        _weigh_cells(particles, masses)
+        _spread(particles, masses, ledger, effort, floor)
+        resample(particles, ledger, seed, index)
+        count = particles.counters[COUNT]
+        locate(grid, particles.states, count, sources)
+        totals[turn] = walk(events, reading, particles, stride, seed, index)
+        locate(grid, particles.states, count, cells)
+        for particle in range(count):
+            for view in range(views):
+                source, weight = sources[particle, view], weights[particle]
+                moves[view, source, cells[particle, view]] += weight / max(masses[view, source], weight)
+                occupancy[view, source] += weight
+
+
+@subroutine
+def _weigh_cells(particles: Particles, masses: Any) -> None:
+    cells, weights, cleared = particles.cells, particles.weights, flat(masses)
+    for place in range(masses.size):
+        cleared[place] = 0.0
+    for particle in range(particles.counters[COUNT]):
+        for view in range(len(masses)):
+            masses[view, cells[particle, view]] += weights[particle]
+
+
+@subroutine
+def _spread(particles: Particles, masses: Any, ledger: Any, effort: int, floor: float) -> None:
+    """A particle's bin is the lightest of its cells, or the last bin if that is below `floor`."""
+    cells, bins, weights, (views, size) = particles.cells, particles.bins, particles.weights, masses.shape
+    claims = 0.0
+    for particle in range(particles.counters[COUNT]):
+        lightest, mass = 0, math.inf
+        for view in range(views):
+            if masses[view, cells[particle, view]] < mass:
+                lightest, mass = view * size + cells[particle, view], masses[view, cells[particle, view]]
+        bins[particle] = lightest if mass >= floor else views * size
+        ledger[bins[particle], WEIGHT] += weights[particle]
+        ledger[bins[particle], WANTED] += weights[particle] / max(mass, floor)
+        claims += weights[particle] / max(mass, floor)
+    for row in range(len(ledger)):
+        if ledger[row, WEIGHT] > 0:
+            ledger[row, WANTED] = max(1, int(ledger[row, WANTED] * effort / claims + 0.5))

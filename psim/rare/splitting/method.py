@@ -1,0 +1,143 @@
+"""`method: splitting`: the windows of `method: perfect`, and for each small target a window that splits as it nears it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psim.contract import Draws, Plan, Request, Sampler, Tally
+from psim.estimation.intervals import Intervals
+from psim.estimation.layout import Estimand, Layout
+from psim.metrics import NETWORK, MetricKey
+from psim.model.network import Network
+from psim.perfect.method import PERFECT
+from psim.perfect.options import SamplerOptions
+from psim.rare.splitting.chain import chain_of, excess, obstacle
+from psim.rare.splitting.ensemble import SAMPLE_STREAM
+from psim.rare.splitting.guide import Guide, measure
+from psim.rare.splitting.parts import METRICS, parts_of, shared_parts
+from psim.rare.splitting.review import doubt
+from psim.rare.splitting.targets import Target, plan_targets
+from psim.solution import Solution
+
+DEFAULT_TARGET = MetricKey(NETWORK, "loss_probability")
+
+# The pilot's exact samples are replicates that no run reaches.
+_PILOT_START, _PILOT_STATES = 2**47, 512
+
+
+@dataclass(frozen=True)
+class SplittingOptions:
+    """`targets` are the metrics to split for, spelt out and sorted."""
+
+    sampler: SamplerOptions
+    targets: tuple[str, ...]
+
+
+class Splitting(Sampler[SplittingOptions]):
+    """The columns are those of `PERFECT`, then two for each target: its window, and the early turns of that."""
+
+    name = "splitting"
+    guarantee = "unbiased"
+    version = 100 * PERFECT.version + 1
+    default_samples = 100
+
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SplittingOptions:
+        small = {key for key in targets if key.metric in METRICS} or {DEFAULT_TARGET}
+        return SplittingOptions(PERFECT.read_options(blocks, targets), tuple(sorted(map(str, small))))
+
+    def refusal(self, network: Network, options: SplittingOptions) -> str | None:
+        if reason := obstacle(network):
+            return f"{reason}, so the queue lengths are not the whole state"
+        if reason := PERFECT.refusal(network, options.sampler):
+            return f"it starts from exact samples, and there are none: {reason}"
+        return excess(network) if shared_parts(network, _keys(options)) else None
+
+    def algorithm(self, network: Network, options: SplittingOptions) -> str:
+        return PERFECT.algorithm(network, options.sampler)
+
+    def plan(self, request: Request[SplittingOptions]) -> Plan:
+        plain = PERFECT.plan(_plain(request))
+        settings: dict[str, Any] = {"plain": dataclasses.asdict(plain), "guides": [], "targets": []}
+        keys, steps, seconds = _keys(request.options), plain.steps, plain.seconds
+        if shared_parts(request.network, keys):
+            states = _states(PERFECT.draw(_plain(request), plain, _PILOT_START, _PILOT_START + _PILOT_STATES))
+            found = plan_targets(request.network, keys, states, request.seed, request.options.sampler.window)
+            settings["guides"] = [guide.to_settings() for guide in found.guides]
+            settings["targets"] = [target._asdict() for target in found.targets]
+            steps, seconds = steps + found.steps, seconds + found.seconds
+        return Plan(steps, seconds, 1, settings)
+
+    def layout(self, request: Request[SplittingOptions], plan: Plan) -> Layout:
+        plain, targets = PERFECT.layout(_plain(request), _plain_plan(plan)), _targets(plan)
+        split = {
+            target.key: Estimand(target.key, len(plain.low) + 2 * place, scale=target.scale)
+            for place, target in enumerate(targets)
+        }
+        # The weights of an ensemble add up to 1, so a window cannot exceed the largest value of the metric.
+        highs = [sum(parts_of(request.network, target.key).values()) / target.scale for target in targets]
+        return Layout(
+            np.concatenate([plain.low, np.zeros(2 * len(targets))]),
+            np.concatenate([plain.high, np.repeat(highs, 2) * (1 + 1e-9)]),
+            tuple(split.get(each.key, each) for each in plain.estimands),
+        )
+
+    def draw(self, request: Request[SplittingOptions], plan: Plan, start: int, stop: int) -> Draws:
+        plain = PERFECT.draw(_plain(request), _plain_plan(plan), start, stop)
+        network, targets = request.network, _targets(plan)
+        values = np.zeros((stop - start, len(targets), 2))
+        for number, part in enumerate(shared_parts(network, _keys(request.options))):
+            guide = Guide.from_settings(plan.settings["guides"][number])
+            found = measure(chain_of(network), part, number, guide, _states(plain), request.seed, SAMPLE_STREAM, start)
+            for place, target in enumerate(targets):
+                factor = parts_of(network, target.key).get(part, 0.0) / target.scale
+                values[:, place] += factor * np.column_stack([found.means, found.early])
+        return dataclasses.replace(plain, values=np.hstack([plain.values, values.reshape(stop - start, -1)]))
+
+    def review(
+        self, request: Request[SplittingOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
+    ) -> Solution:
+        solution = PERFECT.review(_plain(request), _plain_plan(plan), tally, found, draft)
+        estimates, doubts, targets = dict(solution.estimates), [], _targets(plan)
+        for key, estimate in solution.estimates.items():
+            advice = estimate.message.replace("try method: splitting", "name it in stop.metrics")
+            estimates[key] = estimate._replace(message=advice)
+        first = len(tally.sums.smallest) - 2 * len(targets)
+        for place, target in enumerate(targets):
+            estimate = draft.estimates[target.key]
+            high = min(estimate.ci_high + target.unseen, math.inf if target.key.metric == "loss_rate" else 1.0)
+            estimates[target.key] = estimate._replace(ci_high=max(high, estimate.estimate))
+            if reason := doubt(target, tally.sums, first + 2 * place):
+                doubts.append(f"{target.key}: {reason}.")
+        if not doubts:
+            return dataclasses.replace(solution, estimates=estimates)
+        return dataclasses.replace(solution, estimates=estimates, status="imprecise", message=" ".join(doubts))
+
+
+def _keys(options: SplittingOptions) -> tuple[MetricKey, ...]:
+    return tuple(map(MetricKey.parse, options.targets))
+
+
+def _targets(plan: Plan) -> list[Target]:
+    return [Target(**settings) for settings in plan.settings["targets"]]
+
+
+def _plain(request: Request[SplittingOptions]) -> Request[SamplerOptions]:
+    return Request(request.network, request.options.sampler, request.seed)
+
+
+def _plain_plan(plan: Plan) -> Plan:
+    return Plan(**plan.settings["plain"])
+
+
+def _states(draws: Draws) -> Any:
+    assert draws.states is not None
+    return draws.states
+
+
+SPLITTING = Splitting()

@@ -1,0 +1,139 @@
+"""The pilot: find the ways in which a part's stations fill, and turn them into levels.
+
+It keeps particles in every cell of every view that is not far rarer than the part itself, so it needs no importance
+to begin with, and also comes upon ways that start somewhere else in the network.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.ensemble import PILOT_STREAM, Ensemble, Floats
+from psim.rare.splitting.guide import Guide, measure
+from psim.rare.splitting.levels import Outlook, levels_of, outlook
+from psim.rare.splitting.parts import Part
+from psim.rare.splitting.tables import Grid
+from psim.rare.splitting.views import Rows, Typical, cell_laws, plain_grid, side_grid
+
+# Cells rarer than this share of what matters are not explored.
+FLOOR = 1e-4
+
+_FIRST_EFFORT, _MOST_EFFORT = 256, 1 << 15
+_EXPLORING_STEPS = 3e8
+_REPLICATE_STEPS = 1e7
+_LEVEL_EFFORT, _TRIALS, _WIDEST_SPREAD = 16, 6, 0.6
+_CLIMBS_OF_A_LEAD, _LEADS_OF_A_WINDOW = 2, 2
+_SMALLEST = 1e-200
+
+
+class Exploration(NamedTuple):
+    """`frontier` is the probability of the highest row that was reached."""
+
+    mean: float
+    frontier: float
+    moves: np.ndarray[tuple[int, ...], np.dtype[np.float32]]
+
+
+class Finding(NamedTuple):
+    """`mean` is the pilot's own estimate, or 0. `is_settled` unless the pilot ran out of steps while still learning."""
+
+    guide: Guide
+    mean: float
+    frontier: float
+    is_settled: bool
+    steps: float
+
+
+class Pilot:
+    def __init__(self, chain: Chain, part: Part, number: int, typical: Typical, seed: int) -> None:
+        self._chain, self._part, self._number, self._typical, self._seed = chain, part, number, typical, seed
+        self._rows = Rows.of(part.full, chain, typical)
+        self._runs = 0
+
+    def glance(self) -> Exploration:
+        """A first estimate, from the rows alone. It is far too low if the stations fill by way of other queues."""
+        grid, effort = plain_grid(self._rows, len(self._chain.capacities)), _FIRST_EFFORT
+        stride, turns = self._stride(float(self._typical.decays[list(self._part.full)].min())), 32 + 4 * grid.rows
+        while True:
+            ensemble = self._ensemble(grid, stride, effort)
+            _explore(ensemble, effort, _SMALLEST, turns)
+            found = _explore(ensemble, effort, _SMALLEST, turns)
+            if found.mean or not self._rows.reach or effort >= _MOST_EFFORT or ensemble.steps > _EXPLORING_STEPS / 32:
+                return found
+            effort *= 8
+
+    def study(self, glance: Exploration, matters: float, window: int | None) -> Finding:
+        """`matters` is the mean at which the part alone would be as large as a whole target. `window` is in steps."""
+        depth = -math.log(max(glance.mean, matters) or glance.frontier)
+        rise = max(1.0, self._rows.top - self._typical.medians[list(self._part.full)].sum())
+        decay = max(-math.log(glance.mean or glance.frontier), 1.0) / rise
+        grid, stride = side_grid(self._rows, self._chain, self._typical, max(depth, 1.0), decay), self._stride(decay)
+        leap = math.exp(min(decay * self._rows.width, 8.0))
+        found, outlooks, is_settled = self._learn(grid, stride, leap, max(glance.mean, matters), depth)
+        if not outlooks:
+            blind = Guide(grid, np.zeros((len(grid.axes) - 1, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
+            return Finding(blind, 0.0, found.frontier, is_settled, stride)
+        lead = _CLIMBS_OF_A_LEAD * max(each.turns for each in outlooks) + 4
+        share = min(1.0, found.mean / matters) if matters else 1.0
+        turns = max(lead, round(_LEADS_OF_A_WINDOW * lead * share)) if window is None else max(1, -(-window // stride))
+        guide = Guide(grid, levels_of(outlooks), stride, max(_LEVEL_EFFORT, round(4 * leap)), lead, turns)
+        guide, steps = self._tune(guide, share)
+        return Finding(guide, found.mean, found.frontier, is_settled, steps)
+
+    def _learn(
+        self, grid: Grid, stride: int, leap: float, size: float, depth: float
+    ) -> tuple[Exploration, list[Outlook], bool]:
+        """Explore for twice as long each time, until the last stretch alone is long against the climb to the top."""
+        starts = cell_laws(grid, self._typical.states)
+        effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, leap / 2))))
+        ensemble, turns = self._ensemble(grid, stride, effort), 32 + round(3 * depth)
+        _explore(ensemble, effort, max(FLOOR * size, _SMALLEST), turns)
+        while True:
+            found = _explore(ensemble, effort, max(FLOOR * size, _SMALLEST), turns)
+            is_spent = ensemble.steps > _EXPLORING_STEPS / 2
+            outlooks = [outlook(*view, grid) for view in zip(found.moves, starts, strict=True) if found.mean]
+            if chance := max((each.chance for each in outlooks if self._rows.reach), default=0.0):
+                found = found._replace(mean=min(found.mean, 2 * chance))
+                is_settled = turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
+            else:
+                outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * depth
+            if is_settled or is_spent:
+                return found, outlooks, is_settled
+            turns, size = 2 * turns, max(size, found.mean)
+
+    def _tune(self, guide: Guide, share: float) -> tuple[Guide, float]:
+        """Raise the effort until a replicate's spread, as a share of the target, is well below its mean."""
+        states = self._typical.states[:_TRIALS]
+        while True:
+            trial = measure(self._chain, self._part, self._number, guide, states, self._seed, PILOT_STREAM, self._runs)
+            self._runs += _TRIALS
+            steps = trial.steps / _TRIALS
+            relative = trial.means / (trial.means.mean() or math.nan)
+            if share * relative.std() < _WIDEST_SPREAD or 3 * steps > _REPLICATE_STEPS * share:
+                return guide, steps
+            guide = guide._replace(effort=3 * guide.effort)
+
+    def _ensemble(self, grid: Grid, stride: int, effort: int) -> Ensemble:
+        room = max(effort + 2 * (len(grid.axes) - 1) * grid.rows * grid.columns + 2, len(self._typical.states))
+        ensemble = Ensemble(self._chain, self._part, self._number, grid, stride, room, self._seed)
+        ensemble.start(self._typical.states, PILOT_STREAM, self._runs)
+        self._runs += 1
+        return ensemble
+
+    def _stride(self, decay: float) -> int:
+        """Enough steps for the stations' jobs to wander by about one factor e of their probability, or by two rows."""
+        wander = max(1.0, min(1 / decay, self._rows.width * max(2.0, self._rows.count / 8)))
+        return math.ceil(wander**2 / self._chain.share_of_steps(self._part.full))
+
+
+def _explore(ensemble: Ensemble, effort: int, floor: float, turns: int) -> Exploration:
+    grid = ensemble.grid
+    cells = grid.rows * grid.columns
+    moves, occupancy = np.zeros((ensemble.views, cells, cells), np.float32), np.zeros((ensemble.views, cells))
+    means: Floats = ensemble.explore(effort, floor, turns, moves, occupancy)
+    by_row = occupancy[0].reshape(grid.rows, grid.columns).sum(axis=1) / turns
+    return Exploration(float(means.mean()), float(by_row[by_row > 0][-1]), moves)

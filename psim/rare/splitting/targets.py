@@ -1,0 +1,76 @@
+"""The pilots of all parts of a request's targets, which share the work by the parts' sizes."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.metrics import MetricKey
+from psim.model.network import Network
+from psim.rare.splitting.chain import chain_of
+from psim.rare.splitting.guide import Guide
+from psim.rare.splitting.parts import Part, parts_of, shared_parts
+from psim.rare.splitting.pilot import Finding, Pilot
+from psim.rare.splitting.views import Typical
+
+_STEP_SECONDS, _TURN_SECONDS, _WEIGHT_SECONDS = 6e-9, 2e-8, 1e-9
+
+
+class Target(NamedTuple):
+    """What the pilot found of a metric: its `mean`, and about how much lies `unseen` in parts that it did not reach."""
+
+    name: str
+    mean: float
+    unseen: float
+    is_settled: bool
+
+    @property
+    def key(self) -> MetricKey:
+        return MetricKey.parse(self.name)
+
+    @property
+    def scale(self) -> float:
+        return self.mean or self.unseen
+
+
+class Outcome(NamedTuple):
+    """A guide for each of `shared_parts`, the targets that are not certainly 0, and the cost of a replicate."""
+
+    guides: list[Guide]
+    targets: list[Target]
+    steps: float
+    seconds: float
+
+
+def plan_targets(
+    network: Network, keys: tuple[MetricKey, ...], states: NDArray[np.int64], seed: int, window: int | None
+) -> Outcome:
+    chain, parts = chain_of(network), shared_parts(network, keys)
+    typical, sums = Typical.of(states, chain), {key: own for key in keys if (own := parts_of(network, key))}
+    pilots = {part: Pilot(chain, part, number, typical, seed) for number, part in enumerate(parts)}
+    glances = {part: pilot.glance() for part, pilot in pilots.items()}
+    means = {part: glance.mean for part, glance in glances.items()}
+    findings: dict[Part, Finding] = {}
+    for part in sorted(parts, key=lambda each: -means[each]):
+        matters = min(_total(own, means) / own[part] for own in sums.values() if part in own)
+        findings[part] = pilots[part].study(glances[part], matters, window)
+        means[part] = findings[part].mean
+    unseen = {part: 0.0 if found.mean else found.frontier for part, found in findings.items()}
+    targets = [
+        Target(str(key), _total(own, means), _total(own, unseen), all(findings[part].is_settled for part in own))
+        for key, own in sums.items()
+    ]
+    steps, seconds = sum(each.steps for each in findings.values()), sum(map(_seconds, findings.values()))
+    return Outcome([findings[part].guide for part in parts], targets, steps, seconds)
+
+
+def _total(factors: dict[Part, float], values: dict[Part, float]) -> float:
+    return math.fsum(factor * values[part] for part, factor in factors.items())
+
+
+def _seconds(found: Finding) -> float:
+    turn = _TURN_SECONDS + _WEIGHT_SECONDS * found.guide.grid.axes.size
+    return float(found.steps * (_STEP_SECONDS + turn / found.guide.stride))

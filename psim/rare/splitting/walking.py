@@ -1,0 +1,110 @@
+"""Kernel helpers that move particles, and place them in the cells of the views."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from psim.kernels.jit import helper, subroutine
+from psim.kernels.philox import philox
+from psim.kernels.vectors import flat
+from psim.rare.splitting.chain import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, TARGET
+from psim.rare.splitting.tables import BLOCK, COUNT, STEPS, Events, Grid, Particles, Reading
+
+U64 = np.uint64
+
+
+@subroutine
+def draw_bits(bits: Any, count: int, seed: Any, index: Any, counters: Any) -> None:
+    """Fill at least `count` items with 63 random bits, from the replicate's next Philox blocks."""
+    blocks, first = (count + 1) >> 1, counters[BLOCK]
+    for block in range(blocks):
+        one, other = philox(seed, U64(first + block), index)
+        bits[2 * block], bits[2 * block + 1] = one >> U64(1), other >> U64(1)
+    counters[BLOCK] += blocks
+
+
+@subroutine
+def walk(events: Events, reading: Reading, particles: Particles, steps: int, seed: Any, index: Any) -> float:
+    """Move every particle on by itself. Return the weighted sum of the part, over the states that the steps leave."""
+    rules, lists, aliases, limits = (
+        flat(events.rules),
+        flat(events.lists),
+        flat(events.aliases),
+        flat(events.capacities),
+    )
+    jobs, bits, counters = flat(particles.states), flat(particles.bits), flat(particles.counters)
+    full, origins, rates = flat(reading.full), flat(reading.origins), flat(reading.rates)
+    size, count, levels, shift = particles.states.shape[1], counters[COUNT], reading.rates.shape[1], 63
+    while 1 << (63 - shift) < len(events.aliases):
+        shift -= 1
+    watched, limit, total = full[0], limits[full[0]], 0.0
+    for _ in range(steps):
+        draw_bits(bits, count, seed, index, counters)
+        for particle in range(count):
+            base = particle * size
+            if jobs[base + watched] == limit and _are_full(jobs, base, limits, full, len(reading.full)):
+                value = reading.constant
+                for term in range(len(reading.origins)):
+                    value += rates[term * levels + min(jobs[base + origins[term]], levels - 1)]
+                total += value * particles.weights[particle]
+            column = bits[particle] >> shift
+            is_own = bits[particle] - (column << shift) < aliases[2 * column]
+            event = aliases[2 * column + 1] + is_own * (column - aliases[2 * column + 1])
+            _apply(rules, event * RULE, lists, limits, jobs, base)
+    counters[STEPS] += steps * count
+    return total
+
+
+@helper
+def _are_full(jobs: Any, base: int, limits: Any, stations: Any, count: int) -> bool:
+    place = 1
+    while place < count and jobs[base + stations[place]] == limits[stations[place]]:
+        place += 1
+    return place == count
+
+
+@helper
+def _apply(rules: Any, rule: int, lists: Any, limits: Any, jobs: Any, base: int) -> None:
+    """The job leaves first, then chooses, and goes back if it finds no room and repeats its service."""
+    origin, target, edge = base + rules[rule + ORIGIN], rules[rule + TARGET], rules[rule + EDGE]
+    happens = np.int64(rules[rule + LEAST] <= jobs[origin]) & np.int64(jobs[origin] <= rules[rule + MOST])
+    jobs[origin] -= happens
+    if rules[rule + LISTED]:
+        target = _choose(lists, rules[rule + LISTED], limits, jobs, base)
+        edge = limits[target]
+    enters = happens & np.int64(jobs[base + target] != edge)
+    jobs[base + target] += enters * rules[rule + CHANGE]
+    jobs[origin] += (happens - enters) * rules[rule + RETURNS]
+
+
+@helper
+def _choose(lists: Any, start: int, limits: Any, jobs: Any, base: int) -> int:
+    """The first or the shortest station with room; a full one if there is none."""
+    chosen, fewest = lists[start + 2], -1
+    for place in range(start + 2, start + 2 + lists[start]):
+        station = lists[place]
+        if jobs[base + station] < limits[station] and (fewest < 0 or jobs[base + station] < fewest):
+            chosen, fewest = station, jobs[base + station]
+            if not lists[start + 1]:
+                break
+    return int(chosen)
+
+
+@subroutine
+def locate(grid: Grid, states: Any, count: int, cells: Any) -> None:
+    """Fill `cells[particle, view]`."""
+    (coordinates, stations), size = grid.axes.shape, states.shape[1]
+    axes, offsets, jobs, found = flat(grid.axes), flat(grid.offsets), flat(states), flat(cells)
+    for particle in range(count):
+        row = 0
+        for coordinate in range(coordinates):
+            position = offsets[coordinate]
+            for station in range(stations):
+                position += axes[coordinate * stations + station] * jobs[particle * size + station]
+            if coordinate == 0:
+                row = int(min(max(position, 0.0), grid.rows - 1.0))
+            else:
+                column = int(min(max(position, 0.0), grid.columns - 1.0))
+                found[particle * (coordinates - 1) + coordinate - 1] = row * grid.columns + column
