@@ -32,6 +32,7 @@ MOST_PHASE_CHANGES = 20_000
 _WARMUP_CONSTANTS = 10
 _MEASURED_WARMUPS = 3
 _FEWEST_EVENTS = 1 << 16
+_EVENTS_FOR_A_RARITY = 1 << 21
 _MOST_EVENTS = 1e12
 _PILOT_WARMUPS = 16
 
@@ -95,7 +96,7 @@ class Simulate(Sampler[Options]):
         elif warmup is not None and warmup < pilot.transient + 3 * pilot.relaxation:
             doubt = f"simulation.warmup ({warmup:g}) is too short to forget the start; the pilot advises {advised:.3g}"
         warmup = advised if warmup is None else warmup
-        duration = duration or max(_MEASURED_WARMUPS * max(warmup, advised), _FEWEST_EVENTS / pilot.event_rate)
+        duration = duration or _duration(network, max(warmup, advised), pilot.event_rate)
         steps = (warmup + duration) * pilot.event_rate
         _check_length(network, warmup, duration, steps)
         settings = {"warmup": warmup, "duration": duration, "doubt": doubt, "start": newcomers, "room": pilot.longest}
@@ -128,9 +129,15 @@ class Simulate(Sampler[Options]):
             or settings["doubt"]
             or doubts.standstill(_columns(network), tally.sums)
             or doubts.drift(_columns(network), tally.sums, settings["warmup"])
-            or time_scales.rare_outcome(network, settings["duration"] * tally.sums.count)
+            or doubts.rare_outcome(network, settings["duration"] * tally.sums.count)
         )
         return dataclasses.replace(draft, status="imprecise", message=doubt) if doubt else draft
+
+
+def _duration(network: Network, warmup: float, event_rate: float) -> float:
+    """Enough to repay the warm-up and set-up and, within reason, for half the runs to meet a rare outcome."""
+    rare = 0.5 / max(time_scales.rarest(network)[0], 0.5 * event_rate / _EVENTS_FOR_A_RARITY)
+    return max(_MEASURED_WARMUPS * warmup, _FEWEST_EVENTS / event_rate, rare)
 
 
 def _check_length(network: Network, warmup: float, duration: float, events: float) -> None:

@@ -41,7 +41,7 @@ def test_intervals_cover_and_standard_errors_are_true(seeds):
 
 HARD = {
     "M/M/1 at load 0.9": (one_queue(0.9, rate=1), "q.mean_jobs", 9),
-    "lognormal, scv 30": (one_queue(0.5, service={"dist": "lognormal", "mean": 1, "scv": 30}), "q.mean_jobs", 8.25),
+    "lognormal, scv 8": (one_queue(0.5, service={"dist": "lognormal", "mean": 1, "scv": 8}), "q.mean_jobs", 2.75),
     "closed_map_rsrd": (reference_network("closed_map_rsrd"), "a.mean_jobs", 1.865793),
     "rare loss": (one_queue(0.5, rate=1, capacity=14), "q.p_full", 0.5**15 / (1 - 0.5**15)),
 }
@@ -85,8 +85,14 @@ def test_a_slow_phase_that_the_pilot_misses_sets_the_warm_up():
     assert SIMULATE.plan(Request(network, Options(), 1)).settings["warmup"] > 9e4
 
 
-def test_an_outcome_too_rare_to_be_met_is_doubted():
-    law = {"dist": "discrete", "values": [1, 2000], "probabilities": [1 - 1e-8, 1e-8]}
+@pytest.mark.parametrize(
+    "law",
+    [
+        {"dist": "discrete", "values": [1, 2000], "probabilities": [1 - 1e-8, 1e-8]},
+        {"dist": "lognormal", "mean": 1, "scv": 30},
+    ],
+)
+def test_an_outcome_too_rare_to_be_met_is_doubted(law):
     solution = simulate(one_queue(0.5, service=law), samples=4)
     assert solution.status == "imprecise" and "too rare" in solution.message
 
