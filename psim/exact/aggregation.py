@@ -76,7 +76,7 @@ def _iterate(rates: Any) -> Floats | None:
     logs = np.full(rates.shape[0], -np.log(rates.shape[0]))
     mixer = _Mixer(len(logs))
     for cycle in range(_MAX_CYCLES):
-        law: Floats = np.exp(logs)
+        law = np.exp(logs)
         if cycle in _REGROUP_AT:
             finest.coarser = None
             mixer.forget()
@@ -86,7 +86,7 @@ def _iterate(rates: Any) -> Floats | None:
         change = (after - logs) * (law > _FOLLOWED)
         largest = np.abs(change / (1 - after / 50)).max()  # a large logarithm has fewer digits after the point
         if largest < _TOLERANCE:
-            return law
+            return np.asarray(law)
         if not np.isfinite(largest):
             return None
         logs = np.clip(mixer.mix(after, change), np.log(FLOOR), 0)
