@@ -34,7 +34,7 @@ def psim_run(*words: str, inspect: Callable[[Path], Any] = lambda folder: None) 
         process = subprocess.Popen(command, stdout=log, stderr=log)
         while first is None and os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None:
             time.sleep(0.02)
-            first = time.monotonic() - began if any(folder.glob("work/*")) else None
+            first = time.monotonic() - began if any(folder.glob("work/*.journal")) else None
         _, status, usage = os.wait4(process.pid, 0)
         wall, process.returncode = time.monotonic() - began, status
         if status:

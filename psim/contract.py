@@ -59,6 +59,10 @@ class Method(ABC, Generic[Options]):
     def algorithm(self, network: Network, options: Options) -> str:
         """The name of the algorithm for a network that is not refused. Cheap."""
 
+    def is_demanded(self, options: Options) -> bool:
+        """Whether the options ask for this method in particular, so that `auto` must not pass over it."""
+        return False
+
     def gives(self, key: MetricKey, options: Options) -> bool:
         """Whether solutions hold this metric, so that a study that asks for another is refused before it runs."""
         return key.metric != "overflow_probability"

@@ -33,6 +33,7 @@ METHODS = {
     "max_entropy": Row("psim.bounds.method:MAX_ENTROPY", "A point inside those bounds, of greatest entropy"),
     "min_information": Row("psim.bounds.method:MIN_INFORMATION", "One of least mutual information"),
     "importance": Row("psim.rare.importance.method:IMPORTANCE", "Overflow of a tandem, however rare", ("overflow",)),
+    "splitting": Row("psim.rare.splitting.method:SPLITTING", "Very small stationary losses", ("sampler",)),
 }
 
 BLOCKS = tuple(dict.fromkeys(block for row in METHODS.values() for block in row.blocks))
@@ -68,6 +69,8 @@ def choose(
         if reason is None:
             return load(candidate), options_of(candidate)
         objections[candidate] = reason
+        if load(candidate).is_demanded(options_of(candidate)):
+            break
     others = []
     for candidate in METHODS:
         try:

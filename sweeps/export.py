@@ -23,7 +23,7 @@ from sweeps.execution.driver import replay
 from sweeps.jobs import jobs
 from sweeps.store import codec, schemas
 from sweeps.store.files import writing
-from sweeps.store.folder import SAMPLES
+from sweeps.store.folder import SAMPLES, STATES
 from sweeps.store.journal import Journal
 from sweeps.store.tables import TableWriter, table_writer
 from sweeps.study.study import Study, Survey
@@ -38,7 +38,7 @@ def export(study: Study, survey: Survey, journal: Journal, folder: Path) -> tupl
     if study.find:
         layout["dimension.parquet"] = schemas.schema("dimension", {key: grid[key] for key in study.grid.keys})
     if study.save_samples:
-        layout[f"{SAMPLES}/states.parquet"] = schemas.SAMPLES
+        layout[f"{SAMPLES}/{STATES}"] = schemas.SAMPLES
         with writing(folder / SAMPLES):
             (folder / SAMPLES).mkdir(exist_ok=True)
     counts: Counter[str] = Counter()

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from sweeps.study.study import Study
 
 PathLike = str | os.PathLike[str]
+Filters = Sequence[tuple[str, str, Any]] | None
 Selector = str | Mapping[str, Any] | None
 
 
@@ -99,12 +100,8 @@ class Results:
     def samples(self, point: Selector = None) -> pd.DataFrame:
         """The stationary states of a point: one row for each sample, one column for each station."""
         point_id = self._select(point)
-        name = f"{store.SAMPLES}/states.parquet"
-        states: Any = (
-            pq.read_table(self._path(name), filters=[("point_id", "==", point_id)])
-            if name in self.manifest["files"]
-            else []
-        )
+        name = f"{store.SAMPLES}/{store.STATES}"
+        states: Any = self._table(name, [("point_id", "==", point_id)]) if name in self.manifest["files"] else []
         if len(states) == 0:
             raise InputError("no states are stored for this point: save_samples is off, or its method draws none")
         named = self._read("summary", [("point_id", "==", point_id), ("station", "!=", NETWORK)])["station"]
@@ -165,7 +162,7 @@ class Results:
     def _study(self) -> Study:
         from sweeps.study.study import Study
 
-        return Study(self.folder / store.STUDY)
+        return Study(store.study_file(self.folder))
 
     def _derive_tables(self) -> None:
         """Build the tables in a private folder, so that a running sweep is not disturbed."""
@@ -188,13 +185,15 @@ class Results:
             self._checked.add(name)
         return self._tables / name
 
-    def _read(self, table: str, filters: Sequence[tuple[str, str, Any]] | None = None) -> pd.DataFrame:
+    def _table(self, name: str, filters: Filters) -> Any:
+        with self._path(name).open("rb") as file:
+            return pq.read_table(file, filters=filters)
+
+    def _read(self, table: str, filters: Filters = None) -> pd.DataFrame:
         name = f"{table}.parquet"
-        if name in self.manifest["files"]:
-            with self._path(name).open("rb") as file:
-                found = pq.read_table(file, filters=filters)
-        else:
-            found = schemas.schema(table, {}).empty_table()
+        found = (
+            self._table(name, filters) if name in self.manifest["files"] else schemas.schema(table, {}).empty_table()
+        )
         frame: pd.DataFrame = found.to_pandas()
         return frame
 

@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from contextlib import suppress
+from typing import Any
 
 from dask.system import CPU_COUNT
 
+from psim.errors import InputError, UnsupportedError
 from psim.exact.traffic import station_loads, unstable_stations
+from psim.model.network import Network
 from sweeps.analysis.cost import Cost, estimate_cost
 from sweeps.cli.arguments import read_study
 from sweeps.cli.printing import ends, print_table, say
@@ -18,12 +22,17 @@ from sweeps.study.study import Study
 
 def check(options: Namespace) -> int:
     study = read_study(options.words)
-    say(study.to_yaml())
-    survey = study.survey()
+    try:
+        survey = study.survey()
+    except UnsupportedError:
+        _print_first_unstable(study)
+        raise
     check_output(study.output)
+    say(study.to_yaml())
     cost = None if options.no_pilot else estimate_cost(study)
     _print_points(study, cost)
-    _print_loads(study)
+    first = study.example(0)
+    _print_loads(first.network, first.values)
     for (method, algorithm), count in survey.methods.items():
         say(f"{count:,} of {len(study):,} points: method {method}, algorithm {algorithm}.")
     if cost is not None:
@@ -55,16 +64,23 @@ def _print_points(study: Study, cost: Cost | None) -> None:
     print_table([*study.grid.keys, "uses", "algorithm", "highest offered load", "cost"], rows)
 
 
-def _print_loads(study: Study) -> None:
-    point = study.example(0)
-    loads, unstable = station_loads(point.network), unstable_stations(point.network)
+def _print_first_unstable(study: Study) -> None:
+    with suppress(InputError):
+        for index in range(len(study)):
+            if unstable_stations(network := study.network(index)):
+                _print_loads(network, study.grid.values(index))
+                return
+
+
+def _print_loads(network: Network, values: dict[str, Any]) -> None:
+    loads, unstable = station_loads(network), unstable_stations(network)
     rows: list[list[str] | None] = []
     for place in ends(len(loads), 128):
         if place is None:
             rows.append(None)
             continue
-        station = point.network.stations[place]
+        station = network.stations[place]
         note = "unstable" if station.name in unstable else "overloaded" if loads[station.name] > 1 + 1e-9 else ""
         rows.append([station.name, str(station.servers), str(station.capacity), f"{loads[station.name]:.4g}", note])
-    say(f"Stations at {spell(point.values)}:")
+    say(f"Stations at {spell(values)}:")
     print_table(["station", "servers", "capacity", "offered load", ""], rows, text_columns=1)

@@ -44,6 +44,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except PsimError as error:
         log.error("error: %s", error)
         return BAD_INPUT if isinstance(error, InputError) else FAILED
+    except BrokenPipeError:
+        return 0
+    except OSError as error:
+        log.error("error: %s", error)
+        return FAILED
     except KeyboardInterrupt:
         log.error(
             "Interrupted.%s", " Finished work is saved; run the same command to resume." * (options.name == "run")
@@ -61,10 +66,7 @@ def console() -> NoReturn:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
     gc.set_threshold(50_000, 20, 20)  # a sweep makes many small objects and few cycles
-    try:
-        status = main()
-    except BrokenPipeError:
-        status = 0
+    status = main()
     atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,13 @@ FORMAT_VERSION = 1
 
 MANIFEST = "manifest.json"
 STUDY = "study.yaml"
+STATES = "states.parquet"
 REPORT = "report.html"
 SAMPLES, FIGURES, CSV = "samples", "figures", "csv"
 TABLES = ("summary", "distribution", "coupling", "scaling", "dimension", "cheapest")
 
+_FORMAT = "psim results"
+_OWN_STUDY = f"work/{STUDY}"
 _LOCK = ".psim-lock"
 _DERIVED = (*(f"{table}.parquet" for table in TABLES), REPORT)
 
@@ -38,6 +41,8 @@ def read_manifest(folder: Path) -> Manifest:
     try:
         manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
         version = int(manifest["format_version"])
+        if manifest["format"] != _FORMAT:
+            raise ValueError("it is of another program")
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(f'"{folder}" is not a psim result folder: it has no {MANIFEST}') from None
     except (OSError, ValueError, KeyError, TypeError) as error:
@@ -88,24 +93,41 @@ def begin(folder: Path, study_text: str, manifest: Manifest) -> Manifest:
     """Start a run. Tables of an earlier, different study move to `history/`, so the folder never mixes two."""
     previous = _previous_manifest(folder)
     same = previous.get("fingerprint") == manifest["fingerprint"]
-    manifest = {"format_version": FORMAT_VERSION, **manifest, "state": "running", "files": {}}
+    manifest = {"format": _FORMAT, "format_version": FORMAT_VERSION, **manifest, "state": "running", "files": {}}
     manifest["runs"] = previous.get("runs", []) + manifest["runs"]
     with writing(folder):
-        if not same and (folder / STUDY).exists():
-            archive = folder / "history" / f"{len(manifest['runs']) - 1:03}-{previous.get('fingerprint', 'unknown')}"
-            archive.mkdir(parents=True, exist_ok=True)
-            for name in (STUDY, MANIFEST):
-                if (folder / name).exists():
-                    shutil.copyfile(folder / name, archive / name)
-            write_manifest(folder, {**(previous or manifest), "state": "running", "files": {}})
-            for name in (*_DERIVED, SAMPLES, FIGURES, CSV):
-                if (folder / name).exists():
-                    (folder / name).replace(archive / name)
-            shutil.rmtree(archive / SAMPLES, ignore_errors=True)  # large, and the journal keeps the states
-    write_manifest(folder, manifest if same or not previous else {**manifest, "fingerprint": "unknown"})
-    write_text(folder / STUDY, study_text)
+        if not same and study_file(folder).exists():
+            _archive(folder, previous)
+        (folder / _OWN_STUDY).parent.mkdir(exist_ok=True)
+    for name in (_OWN_STUDY, STUDY):
+        write_text(folder / name, study_text)
     write_manifest(folder, manifest)
     return manifest
+
+
+def study_file(folder: Path) -> Path:
+    """The study that the results belong to. Users edit study.yaml to run it again, so `work/` has a copy."""
+    return folder / _OWN_STUDY if (folder / _OWN_STUDY).exists() else folder / STUDY
+
+
+def _archive(folder: Path, previous: Manifest) -> None:
+    """Every step can be repeated, so a run that dies here leaves the rest to the next."""
+    archive = folder / "history" / f"{len(previous.get('runs', [])):03}-{previous.get('fingerprint', 'unknown')}"
+    archive.mkdir(parents=True, exist_ok=True)
+    if not (archive / STUDY).exists():
+        if previous:
+            kept = {name: found for name, found in previous["files"].items() if not name.startswith(SAMPLES)}
+            write_manifest(archive, previous | {"files": kept})
+        shutil.copyfile(study_file(folder), archive / STUDY)
+    if previous:
+        write_manifest(folder, previous | {"state": "running", "files": {}})
+    for name in (*_DERIVED, FIGURES, CSV):
+        if (folder / name).exists() and not (archive / name).exists():
+            (folder / name).replace(archive / name)
+    for name in (*_DERIVED, f"{SAMPLES}/{STATES}"):  # the states are large, and the journal keeps them
+        (folder / name).unlink(missing_ok=True)
+    with suppress(OSError):
+        (folder / SAMPLES).rmdir()
 
 
 def describe_files(folder: Path, names: list[str]) -> dict[str, dict[str, Any]]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import numbers
 import os
 from collections.abc import Mapping, Sequence
@@ -22,6 +23,8 @@ from sweeps.study.document import Document, read_document
 from sweeps.study.grid import Axis, Grid, read_axes
 from sweeps.study.limits import MAX_DEPTH
 from sweeps.study.overrides import Override, parse_override
+
+log = logging.getLogger("psim")
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | None
 
@@ -93,6 +96,8 @@ def find_study(source: str | os.PathLike[str]) -> Path:
     if path.is_file():
         return path
     if str(source) in studies:
+        if namesake := _beside(Path(), str(source)):
+            log.warning("This is the shipped study %s. For your own file, write %s.", source, namesake)
         return studies[str(source)]
     if path.is_dir():
         raise InputError(f'"{source}" is a folder; name a study file, such as "{path / "study.yaml"}"')

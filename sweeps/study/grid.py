@@ -17,10 +17,11 @@ from sweeps.study.limits import MAX_POINTS
 
 @dataclass(frozen=True)
 class Axis:
-    """Each row sets some keys. `path` is where the axis stands under `grid`."""
+    """Each row sets some keys. `path` is where the axis stands under `grid`, and `spec` what stands there."""
 
     path: KeyPath
     rows: tuple[dict[str, Any], ...]
+    spec: object = None
 
     @property
     def keys(self) -> list[str]:
@@ -58,11 +59,10 @@ class Grid:
         """A `grid:` block that reads back to these axes."""
         data: dict[str, Any] = {}
         for number, axis in enumerate(self.axes, start=1):
-            key = axis.keys[0]
-            if all(list(row) == [key] for row in axis.rows):
-                data[key] = [row[key] for row in axis.rows]
+            if axis.spec is None:
+                data[f"rest_of_axis_{number}"] = list(axis.rows)
             else:
-                data[f"points_{number}"] = list(axis.rows)
+                data[".".join(map(str, axis.path))] = axis.spec
         return data
 
 
@@ -83,7 +83,7 @@ def read_axes(block: object, top_level: Collection[str], prefix: KeyPath = ()) -
         else:
             with under("grid", *path):
                 rows = _labelled_rows(name, spec) if is_label else _keyed_rows(key, spec)
-            yield Axis(path, tuple(rows))
+            yield Axis(path, tuple(rows), spec)
 
 
 def read_values(spec: object) -> list[Any]:

@@ -100,9 +100,7 @@ class Study:
 
     def point(self, index: int, found: float | None = None) -> Point:
         """A point of the grid; when dimensioning, with the searched key at `found`."""
-        values = self.grid.values(index)
-        if self.find and found is not None:
-            values[self.find] = found
+        values = self._values(index, found)
         try:
             config = self._configure(values)
             shown = {
@@ -120,9 +118,9 @@ class Study:
         except InputError as error:
             raise self._locate(error, values) from None
 
-    def network(self, index: int, found: float) -> Network:
-        """The network of a search at one value, even if no method covers it."""
-        return Network.from_dict(self._configure(self.grid.values(index) | {str(self.find): found})["network"])
+    def network(self, index: int, found: float | None = None) -> Network:
+        """The network of a point, even if no method covers it."""
+        return Network.from_dict(self._configure(self._values(index, found))["network"])
 
     def searches_whole_numbers(self, index: int) -> bool:
         """Whether the searched key is a count. `between: [1, 5]` cannot tell; the network's schema can."""
@@ -189,6 +187,9 @@ class Study:
         data = {**self.config, "name": self.name, "output": str(self.output), "grid": self.grid.to_data()}
         data = {key: value for key, value in data.items() if value not in (None, {})}
         return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
+    def _values(self, index: int, found: float | None) -> dict[str, Any]:
+        return self.grid.values(index) | ({self.find: found} if self.find and found is not None else {})
 
     def _configure(self, values: dict[str, Any], only: str | None = None) -> dict[str, Any]:
         config, templates = self.config, self._templates

@@ -71,7 +71,7 @@ def test_the_disk_fills_and_the_study_is_run_again(trial):
 
 def test_a_truncated_journal_is_completed(trial):
     shutil.copytree(trial.undisturbed.folder, trial.folder)
-    (journal,) = trial.folder.glob("work/*")
+    (journal,) = trial.folder.glob("work/*.journal")
     journal.write_bytes(journal.read_bytes()[: journal.stat().st_size * 3 // 4])
     (trial.folder / "summary.parquet").write_bytes(b"PAR1")
     run = trial.start()

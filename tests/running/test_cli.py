@@ -7,6 +7,7 @@ QUICK = ("stop.samples=64", "report.html=false")
 def test_init_check_run_show_verify(psim_command, tmp_path):
     assert psim_command("init")[0] == 0
     assert psim_command("init")[0] == 2
+    assert "For your own file, write router.yaml" in psim_command("check", "router", "--no-pilot")[2]
     status, checked, _ = psim_command("check", "router.yaml")
     assert status == 0 and "12 of 12 points: method perfect, algorithm monotone" in checked and "Likely cost" in checked
     assert [path.name for path in tmp_path.iterdir()] == ["router.yaml"]
@@ -28,7 +29,8 @@ def test_list_names_studies_topologies_clusters_and_methods(psim_command):
 
 def test_check_names_unstable_stations(psim_command):
     overrides = ("network=line", "network.capacity=inf", "network.length=2", "--no-pilot")
-    status, _, error = psim_command("check", *overrides)
+    status, printed, error = psim_command("check", *overrides)
+    assert printed.count("unstable") == 2
     assert status == 2 and '"q1"' in error and "1.5" in error
     assert "overloaded" in psim_command("check", "blocking_line", "--no-pilot")[1]
 

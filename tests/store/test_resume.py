@@ -76,7 +76,9 @@ def test_states_that_were_not_kept_are_drawn_when_asked_for(sweep):
     assert_same_results(sweep(STUDY), sweep(STUDY, folder="fresh"))
 
 
-@pytest.mark.parametrize("name", ["summary.parquet", "samples/states.parquet", "manifest.json", "study.yaml", "work/*"])
+@pytest.mark.parametrize(
+    "name", ["summary.parquet", "samples/states.parquet", "manifest.json", "study.yaml", "work/*.journal"]
+)
 def test_a_truncated_file_is_noticed_and_a_rerun_mends_it(sweep, name):
     folder = sweep(STUDY).folder
     (path,) = folder.glob(name)
@@ -127,3 +129,11 @@ def test_files_that_are_not_ours_are_never_overwritten(sweep, tmp_path):
     with pytest.raises(psim.InputError, match="psim did not write"):
         sweep(STUDY)
     assert [path.read_text() for path in (tmp_path / "out").iterdir()] == ["# mine"]
+
+
+def test_editing_the_stored_study_keeps_the_old_one_in_the_history(sweep):
+    stored = sweep(STUDY).folder / "study.yaml"
+    original = stored.read_text()
+    stored.write_text(original.replace("seed: 1", "seed: 2"))
+    (earlier,) = (sweep(stored).folder / "history").iterdir()
+    assert (earlier / "study.yaml").read_text() == original != stored.read_text()
