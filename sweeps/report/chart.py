@@ -90,7 +90,7 @@ class Chart:
 
     def marks(self, x: Floats, y: Floats, colour: str, marker: str, **style: Any) -> None:
         if np.isfinite(y).any():
-            self.line(x, y, colour, marker=marker, linestyle="none", rasterized=len(x) > 1000, **style)
+            self.line(x, y, colour, marker=marker, linestyle="none", rasterized=len(x) > 1000, zorder=3, **style)
 
     def band(self, x: Floats, low: Floats, high: Floats, colour: str, alpha: float = 0.2) -> None:
         if (high > low).any():

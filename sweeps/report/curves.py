@@ -41,17 +41,15 @@ def curve_plates(view: View, quantity: Quantity, section: str) -> Iterator[Plate
 
 def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     methods = view.methods if view.methods is not axis else None
-    series = max(
-        (other for other in view.axes if other not in (axis, methods)), key=lambda other: other.interest, default=None
-    )
-    if methods and (quantity.rows["guarantee"] == "bounds").any():  # several wide bands would hide each other
-        series = None
+    series = _second_axis(view, quantity, axis, methods)
     rows, held = view.hold(quantity.rows, [axis, series, methods])
     levels = spread(len(axis), _MOST_LEVELS)
-    shown = spread(len(series), 3 if methods else len(COLOURS)) if series else []
+    present = np.unique(rows[series.column]).tolist() if series else []
+    shown = [present[place] for place in spread(len(present), 3 if methods else len(COLOURS))]
     curves = list(_curves(rows, (axis, levels), series, shown, methods))
-    scale = _scale(quantity, [curve.readings for curve in curves])
-    chart = Chart(Ruler.along(axis), Ruler.of(quantity.title, scale))
+    across = Ruler.along(axis)
+    scale = _scale(quantity, [curve.readings for curve in curves], across.scale.is_log)
+    chart = Chart(across, Ruler.of(quantity.title, scale))
     for place, curve in enumerate(curves):
         shift = 0 if axis.lead else (place - (len(curves) - 1) / 2) * min(0.12, 0.7 / len(curves))
         _draw(chart, axis.positions[levels] + shift, curve, joined=axis.lead is not None, banded=not quantity.is_answer)
@@ -68,6 +66,14 @@ def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     figure = chart.finish(held and f"at {held}", series.title if series else "")
     title = f"{quantity.name} against {axis.name}"
     return Plate(f"{quantity.name}-vs-{axis.name}", section, title, sentences(*notes), figure)
+
+
+def _second_axis(view: View, quantity: Quantity, axis: Axis, methods: Axis | None) -> Axis | None:
+    """The axis whose values get a colour each. None beside bounds, since several wide bands would hide each other."""
+    if methods and (quantity.rows["guarantee"] == "bounds").any():
+        return None
+    others = [other for other in view.axes if other not in (axis, methods)]
+    return max(others, key=lambda other: other.interest, default=None)
 
 
 def _curves(
@@ -87,10 +93,15 @@ def _curves(
                 yield Curve(Readings(own, [along]), colour, marker, shape, label, methods.label(method))
 
 
-def _scale(quantity: Quantity, parts: list[Readings]) -> Scale:
-    """A log scale ends three decades below the least value, however near to 0 an interval reaches."""
-    is_log = on_log_scale(quantity, parts)
+def _scale(quantity: Quantity, parts: list[Readings], is_across_log: bool) -> Scale:
+    """A log scale ends three decades below the least value, however near to 0 an interval reaches.
+
+    Over a log axis, wide growth gets a log scale too; otherwise linear growth would look exponential.
+    """
     typical = np.concatenate([part.typical for part in parts])
+    known = typical[np.isfinite(typical)]
+    is_wide = known.size > 0 and 0 < 10 * known.min() < known.max()
+    is_log = on_log_scale(quantity, parts) or bool(is_across_log and is_wide)
     ends = np.concatenate([end[~part.unseen & ~part.zero] for part in parts for end in (part.low, part.high)])
     if is_log:
         least = typical[typical > 0].min()
@@ -114,19 +125,15 @@ def _draw(chart: Chart, x: Floats, curve: Curve, joined: bool, banded: bool) -> 
             chart.line(x, np.where(is_bounds & (end > scale.low), end, np.nan), colour, linewidth=0.6, alpha=0.7)
     for kind, style in ((~is_bounds, {}), (is_bounds, {"linewidth": 7, "alpha": 0.35})):
         chart.whiskers(x[lone & kind], low[lone & kind], high[lone & kind], colour, **style)
-    marked = (
-        (lone & banded)
-        | (not joined or curve.shape == "marks")
-        | _is_lone(estimate)
-        | (curve.shape == "curve" and len(x) <= _MOST_MARKED)
-    )
+    is_dotted = not joined or curve.shape == "marks" or (curve.shape == "curve" and len(x) <= _MOST_MARKED)
+    marked = _is_lone(estimate) | is_dotted
     size = 4 if len(x) <= 2 * _MOST_MARKED else 2
     pinned = np.where(is_bounds & lone & np.isclose(low, high, rtol=1e-3, atol=0), high, np.nan)
     chart.marks(x, pinned, colour, "_", markersize=8)
     chart.marks(x, np.where(marked & ~found.doubtful, estimate, np.nan), colour, curve.marker, markersize=size)
     chart.marks(x, np.where(found.doubtful, estimate, np.nan), colour, curve.marker, mfc="white", markersize=size + 1)
     chart.marks(x, np.where(found.unseen, found.high, np.nan), colour, "v", mfc="white", markersize=size + 2)
-    chart.marks(x, np.where(found.void, scale.low, np.nan), ALARM, "x", markersize=6, clip_on=False, zorder=4)
+    chart.marks(x, np.where(found.void, scale.low, np.nan), ALARM, "x", markersize=6, clip_on=False)
 
 
 def _is_lone(values: Floats) -> np.ndarray:

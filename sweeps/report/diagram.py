@@ -20,7 +20,7 @@ from sweeps.report.axes import spread
 from sweeps.report.placement import Link, links, place
 from sweeps.report.scales import Floats, number
 from sweeps.report.style import ALARM, COLOURS, GREY, INK, QuietFigure, literal
-from sweeps.report.words import when
+from sweeps.report.words import spell_value, when
 
 _WIDTH, _HEIGHT, _PITCH = 10.0, 7.0, (2.2, 1.1)
 _LETTER = 0.028  # half the width of a small one
@@ -67,8 +67,8 @@ class Diagram:
         positions = positions - positions.min(axis=0)
         extent = positions.max(axis=0)
         pitch = np.minimum(_PITCH, (_WIDTH / (extent[0] + 1.4), _HEIGHT / (extent[1] + 1.2)))
-        self._half = np.minimum(pitch * (0.3, 0.36), (0.6, 0.27))
-        self._is_detailed = self._half[0] >= 0.42 and self._half[1] >= 0.24
+        self._half = np.minimum(pitch * (0.3, 0.36), (0.6, 0.31))
+        self._is_detailed = self._half[0] >= 0.42 and self._half[1] >= 0.27
         self._has_names = self._half[0] >= 0.14 and self._half[1] >= 0.06
         if not self._has_names:
             self._half = np.full(2, np.clip(self._half.min(), 0.02, 0.06))
@@ -166,9 +166,9 @@ class Diagram:
         for station, centre in zip(self._network.stations, self._centres, strict=True):
             room = int(self._half[0] / _LETTER)
             if self._is_detailed:
-                self._write(centre + np.array((0, 0.15)), literal(station.name, int(0.7 * room)), size=8.5, weight=700)
+                self._write(centre + np.array((0, 0.18)), literal(station.name, int(0.7 * room)), size=8.5, weight=700)
                 lines = (literal(line, room) for line in _describe_station(station))
-                self._write(centre - (0, 0.09), "\n".join(lines), size=7, color=GREY)
+                self._write(centre - (0, 0.085), "\n".join(lines), size=7, color=GREY)
             elif self._has_names:
                 self._write(centre, literal(station.name, room), size=7)
             elif len(self._centres) <= _MOST_BESIDE:
@@ -196,17 +196,15 @@ def _merged(network: Network) -> list[Link]:
     return list(merged.values())
 
 
-def _describe_station(station: Station) -> tuple[str, str]:
-    if station.by_class:
-        speed = "rate by class"
-    elif station.rates:
-        speed = "rate by load"
+def _describe_station(station: Station) -> list[str]:
+    if station.by_class or station.rates:
+        speed, family = "rate by class" if station.by_class else "rate by load", ""
     else:
         law = station.service_time()
-        speed = f"rate {number(1 / law.mean_time, 3)}" + ("" if station.is_exponential else f" {law.to_dict()['dist']}")
-    servers = "" if station.servers == 1 else f"{station.servers:g} × ".replace("inf", "∞")
-    discipline = "" if station.discipline == "fcfs" else f", {station.discipline}"
-    return servers + speed, f"capacity {number(station.capacity)}".replace("inf", "∞") + discipline
+        speed, family = f"rate {number(1 / law.mean_time, 3)}", when(not station.is_exponential, law.to_dict()["dist"])
+    servers = when(station.servers != 1, f"{spell_value(station.servers)} × ")
+    room = f"capacity {spell_value(station.capacity)}" + when(station.discipline != "fcfs", f", {station.discipline}")
+    return list(filter(None, (servers + speed, family, room)))
 
 
 def _streams(arrivals: Sequence[Arrival]) -> str:

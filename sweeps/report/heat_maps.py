@@ -52,7 +52,7 @@ def heat_map_plates(view: View, quantity: Quantity, section: str) -> Iterator[Pl
             chart.explain_area(label, colour)
     paint(chart, colours)
     if is_written:
-        _write_values(chart, found, colours, digits=7 if quantity.is_answer else 3 - (len(columns) > 5))
+        _write_values(chart, found, colours, digits=7 if quantity.is_answer else 3 - (len(columns) > 6))
     elif np.isfinite(values).any():
         chart.colour_bar(Ruler.of("", scale), SHADES)
     doubtful, has_bounds = int((found.doubtful & ~found.void).sum()), (found.guarantee == "bounds").any()

@@ -18,7 +18,7 @@ from sweeps.report.view import View
 from sweeps.report.words import sentences, shorten, thinned, when
 
 _FLOOR = 1e-12
-_MOST_LENGTHS = 300
+_MOST_LENGTHS = 400
 _MOST_ROWS = 300
 
 

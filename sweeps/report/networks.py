@@ -36,7 +36,7 @@ def network_plates(view: View) -> Iterator[Plate]:
         notes = [
             when(values, f"At {spell_values(values)}."),
             when(view.is_search, f"The search varies {view.study.find}."),
-            when(network.population, f"{network.population or 0:,} jobs circulate."),
+            when(network.population, f"The population is {network.population}."),
             when(closed, f"Jobs that circulate: {', '.join(closed)}."),
             *diagram.notes,
             when(number == len(shown) < len(points), "The grid has further shapes, which are not drawn."),

@@ -32,8 +32,8 @@ class Scale:
         """A range with a margin around the values that it can show."""
         values = np.asarray(values, dtype=np.float64)
         values = values[np.isfinite(values) & ((values > 0) | (not is_log))]
-        if not values.size:
-            return cls(0, 1)
+        if not values.any():
+            return cls(-margin, 1, False, is_whole)
         low, high = float(values.min()), float(values.max())
         if is_log:
             factor = math.exp(margin * (math.log(high) - math.log(low))) if high > 1.5 * low else 2
@@ -96,7 +96,7 @@ def wants_log(values: Floats, is_probability: bool) -> bool:
 def is_geometric(positions: Sequence[float] | Floats) -> bool:
     """Whether rising values are spaced more evenly on a log scale, by enough to matter."""
     values = np.asarray(positions)
-    if len(values) < 3 or values[0] <= 0 or values[-1] < 10 * values[0]:
+    if len(values) < 3 or values[0] <= 0 or values[-1] < 16 * values[0]:
         return False
     plain, logged = np.diff(values), np.diff(np.log(values))
     return bool(logged.max() / logged.sum() < plain.max() / plain.sum())

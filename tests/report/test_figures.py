@@ -111,6 +111,14 @@ def test_each_shape_of_network_is_drawn_once(sweep):
     assert titles == ["1 station", "2 stations", "3 stations"] and "network-4" not in found
 
 
+def test_a_station_that_only_some_points_have(sweep):
+    line = {"topology": "line", "arrival_rate": 0.5, "service_rate": 1.0, "capacity": 1, "length": 1}
+    grid = {"method": ["exact", "perfect"], "network.length": [1, 2, 3, 4], CAPACITY: [1, 2]}
+    results = sweep(queue(grid, network=line, stop={"samples": 16}))
+    figure = report.figures(results, ["q4.mean_jobs"])[f"q4.mean_jobs-vs-{CAPACITY}"]
+    assert legend(figure) == ["exact", "perfect", "4"] and "1 of the 4 values" in figure.get_label()
+
+
 def test_many_stations_get_a_map_of_their_laws(sweep):
     line = {"topology": "line", "arrival_rate": 0.5, "service_rate": 1.0, "capacity": math.inf, "length": 64}
     found = report.figures(sweep(queue(network=line)), ["q9.mean_jobs"])
