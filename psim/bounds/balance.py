@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from psim.bounds.queues import Flags, Floats, Integers
+from psim.bounds.queues import Flags, Floats, Integers, Queues
 from psim.bounds.unknowns import Unknowns
 
 # Rows, columns and coefficients. Rows are any labels from 0 up; terms with equal row and column add up.
@@ -103,11 +103,10 @@ def phase_balance(unknowns: Unknowns) -> Iterator[Terms]:
 
 def jobs_by_phase_balance(unknowns: Unknowns) -> Iterator[Terms]:
     """The mean of n_i 1(k_j = h) does not drift. The last phase h follows from the others, and is left out."""
-    queues, size = unknowns.queues, unknowns.queues.phases.max()
-    visible = _visible(unknowns)
+    queues, size, triples = unknowns.queues, unknowns.queues.phases.max(), unknowns.triples
+    visible = ~np.eye(queues.count, dtype=bool) if len(triples.table) else _visible(queues)
 
-    def terms(counted: Integers, cells: Integers, phase: Integers, columns: Integers, values: Floats) -> Terms:
-        watched = unknowns.station[cells]
+    def terms(counted: Integers, watched: Integers, phase: Integers, columns: Integers, values: Floats) -> Terms:
         rows = (counted * queues.count + watched) * size + phase
         return rows, columns, values * (visible[counted, watched] & (phase < queues.phases[watched] - 1))
 
@@ -116,16 +115,21 @@ def jobs_by_phase_balance(unknowns: Unknowns) -> Iterator[Terms]:
     weights = unknowns.working[own] * unknowns.jobs[other]
     for next_phase in range(size):
         rates = queues.phase_rates[station, phase, next_phase] * weights
-        yield terms(unknowns.station[other], own, phase, columns, -rates)
-        yield terms(unknowns.station[other], own, np.full_like(phase, next_phase), columns, rates)
+        yield terms(unknowns.station[other], station, phase, columns, -rates)
+        yield terms(unknowns.station[other], station, np.full_like(phase, next_phase), columns, rates)
     for columns, watched, giver, taker, phase, rates in _moves(unknowns):
-        yield terms(taker, watched, phase, columns, rates)
-        yield terms(giver, watched, phase, columns, -rates)
+        yield terms(taker, unknowns.station[watched], phase, columns, rates)
+        yield terms(giver, unknowns.station[watched], phase, columns, -rates)
+    columns = np.arange(unknowns.pairs.stop, unknowns.count)
+    shares = queues.routing[triples.sender, triples.destination] * (triples.activity > 0) * (1 - triples.full)
+    rates = shares * queues.completion_rate[triples.sender, triples.activity - 1]
+    yield terms(triples.destination, triples.watched, triples.phase, columns, rates)
+    yield terms(triples.sender, triples.watched, triples.phase, columns, -rates)
 
 
 def product_balance(unknowns: Unknowns) -> Iterator[Terms]:
     """The mean of n_i n_j does not drift. A move changes it by n_j dn_i + n_i dn_j + dn_i dn_j."""
-    count, visible = unknowns.queues.count, _visible(unknowns)
+    count, visible = unknowns.queues.count, _visible(unknowns.queues)
 
     def terms(one: Integers, other: Integers, columns: Integers, values: Floats) -> Terms:
         rows = np.minimum(one, other) * count + np.maximum(one, other)
@@ -137,19 +141,17 @@ def product_balance(unknowns: Unknowns) -> Iterator[Terms]:
         yield terms(giver, station, columns, -rates * jobs)
 
 
-def _visible(unknowns: Unknowns) -> Flags:
+def _visible(queues: Queues) -> Flags:
     """[i, j] says whether pair laws give the flows into and out of i jointly with the state of another station j.
 
     They do not if such a flow stops when its destination is full, j is at neither end, and no context tells.
     """
-    queues = unknowns.queues
-    unsure = (queues.repeating > 0) & (queues.blocker < 0)
-    ends = unsure.astype(np.int64) + unsure.T
+    ends = queues.stopping.astype(np.int64) + queues.stopping.T
     return np.asarray((ends.sum(axis=1, keepdims=True) == ends) & ~np.eye(queues.count, dtype=bool))
 
 
 def _moves(unknowns: Unknowns) -> Iterator[Moves]:
-    """Every move of a job, jointly with the cell of each station in turn, and right wherever `_visible` says so.
+    """Every move of a job, jointly with the cell of each station in turn, as far as pair laws give it.
 
     Yields the unknowns, that watched cell, the stations that give and take a job, the watched phase afterwards,
     and the rates.
@@ -169,6 +171,8 @@ def _moves(unknowns: Unknowns) -> Iterator[Moves]:
         yield moving(unknowns.giver[own], partner, np.full_like(phase, next_phase), rates)
     completions = queues.completion_rate[partner, unknowns.phase[other]] * unknowns.working[other]
     for taker in range(queues.count):
-        full = np.where(station == taker, unknowns.full[own], (taker == queues.blocker) & (context > 0))
-        rates = completions * queues.routing[partner, taker] * ~full
+        maybe_full = queues.stopping[partner, taker] | ((taker == queues.blocker) & (context > 0))
+        rates = (
+            completions * queues.routing[partner, taker] * ~np.where(station == taker, unknowns.full[own], maybe_full)
+        )
         yield moving(unknowns.giver[other], np.full_like(station, taker), phase, rates)

@@ -21,7 +21,7 @@ _LOOSENESS = 1e-5
 
 
 def max_entropy(polytope: Polytope) -> Floats:
-    """The point at which the entropies of all the single and pair laws have their greatest sum."""
+    """The point at which the entropies of all the laws have their greatest sum."""
     return np.exp(Projector(polytope).project(_uniform(polytope), RESIDUAL))
 
 
@@ -36,8 +36,7 @@ def min_information(polytope: Polytope) -> Floats:
     current = projector.project(_uniform(polytope), RESIDUAL)
     previous, least, streak, moved = current, information(polytope, current), 0, 1.0
     for _ in range(MAX_ROUNDS):
-        singles = current[:cells] + streak / (streak + 3) * np.clip(current[:cells] - previous[:cells], -1, 1)
-        product = _product(polytope, singles)
+        product = _product(polytope, current + streak / (streak + 3) * np.clip(current - previous, -1, 1))
         trial = projector.project(product, max(RESIDUAL, _LOOSENESS * moved))
         value = information(polytope, trial)
         if streak and value > least:
@@ -54,21 +53,21 @@ def min_information(polytope: Polytope) -> Floats:
 
 def information(polytope: Polytope, logarithms: Floats) -> float:
     """The mutual information of two stations given the context, summed over all pairs."""
-    cells = polytope.unknowns.cells
-    return float(np.exp(logarithms[cells:]) @ (logarithms - _product(polytope, logarithms[:cells]))[cells:])
+    return float(np.exp(logarithms) @ (logarithms - _product(polytope, logarithms)))
 
 
 def _uniform(polytope: Polytope) -> Floats:
     """The logarithms of uniform laws. A knot weighs as much as the cells that it stands for."""
     unknowns, widths = polytope.unknowns, polytope.sharing.sum(axis=1)
-    weights = np.concatenate([np.ones(unknowns.cells), widths[unknowns.first] * widths[unknowns.second]])
+    weights = np.ones(unknowns.count)
+    weights[unknowns.pairs] = widths[unknowns.first] * widths[unknowns.second]
     return np.asarray(np.log(weights / np.bincount(unknowns.law, weights)[unknowns.law]))
 
 
-def _product(polytope: Polytope, singles: Floats) -> Floats:
-    """From the logarithms of single laws, those of all laws if stations were independent given the context."""
-    unknowns = polytope.unknowns
-    shared = polytope.sharing @ np.exp(singles)
+def _product(polytope: Polytope, logarithms: Floats) -> Floats:
+    """Replace the pair laws by what they would be if stations were independent given the context."""
+    unknowns, product = polytope.unknowns, logarithms.copy()
+    shared = polytope.sharing @ np.exp(logarithms[: unknowns.cells])
     contexts = np.bincount(unknowns.context, shared)[unknowns.context] / unknowns.queues.count
-    pairs = shared[unknowns.first] * shared[unknowns.second] / contexts[unknowns.first]
-    return np.concatenate([singles, np.log(pairs)])
+    product[unknowns.pairs] = np.log(shared[unknowns.first] * shared[unknowns.second] / contexts[unknowns.first])
+    return product

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psim.bounds.queues import Floats
+from psim.bounds.queues import Flags, Floats, Integers
 from psim.bounds.unknowns import Unknowns
 from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
 from psim.model.network import Network
+from psim.model.phases import stationary_phases
 
 
 @dataclass(frozen=True)
@@ -41,27 +42,43 @@ def metric_keys(network: Network) -> list[MetricKey]:
 
 
 def form_of(key: MetricKey, network: Network, unknowns: Unknowns) -> Linear | Ratio:
-    whole = key.station == NETWORK
+    queues, whole = unknowns.queues, key.station == NETWORK
     place = 0 if whole else network.index[key.station]
-    here, nothing = unknowns.station == place, np.zeros(unknowns.count)
-
-    def mean(values: np.ndarray) -> Floats:
-        return np.concatenate([here * values, nothing[unknowns.cells :]])
-
-    jobs = Linear(nothing, constant=unknowns.queues.population) if whole else Linear(mean(unknowns.jobs))
-    throughput = Linear(mean(unknowns.working) - _wasted(unknowns, place), 1 / unknowns.queues.mean_service[place])
+    nothing = Linear(np.zeros(unknowns.count))
+    jobs = Linear(nothing.weights, constant=queues.population) if whole else _mean(unknowns, place, unknowns.jobs)
+    busy = _utilization(unknowns, place)
+    throughput = Linear(busy.weights - _wasted(unknowns, place), busy.scale / queues.mean_service[place])
+    empty = _mean(unknowns, place, unknowns.jobs == 0)
+    if empty.weights.any() and not queues.holding[place]:
+        empty = Linear(busy.weights, -busy.scale, 1.0)
     forms: dict[str, Linear | Ratio] = {
         "mean_jobs": jobs,
-        "utilization": Linear(mean(unknowns.working)),
+        "utilization": busy,
         "throughput": throughput,
         "response_time": Ratio(jobs, throughput),
-        "p_empty": Linear(mean(unknowns.jobs > 0), -1.0, 1.0) if unknowns.jobs[here].min() == 0 else Linear(nothing),
-        "p_full": Linear(mean(unknowns.jobs == network.stations[place].capacity)),
-        "p_blocked": Linear(mean(unknowns.blocked)),
-        "loss_rate": Linear(nothing),
-        "loss_probability": Linear(nothing),
+        "p_empty": empty,
+        "p_full": _mean(unknowns, place, unknowns.jobs == network.stations[place].capacity),
+        "p_blocked": _mean(unknowns, place, unknowns.blocked),
+        "loss_rate": nothing,
+        "loss_probability": nothing,
     }
     return forms[key.metric]
+
+
+def _mean(unknowns: Unknowns, place: int, values: Integers | Flags) -> Linear:
+    """The mean at one station of a value that is given for every cell."""
+    weights = np.zeros(unknowns.count)
+    weights[: unknowns.cells] = (unknowns.station == place) * values
+    return Linear(weights)
+
+
+def _utilization(unknowns: Unknowns, place: int) -> Linear:
+    """If no service is ever repeated, utilizations are in the ratio of the demands, and the greatest stands for all."""
+    queues = unknowns.queues
+    if queues.repeating.any():
+        return _mean(unknowns, place, unknowns.working)
+    demands = stationary_phases(queues.routing) * queues.mean_service
+    return Linear(_mean(unknowns, int(demands.argmax()), unknowns.working).weights, demands[place] / demands.max())
 
 
 def _wasted(unknowns: Unknowns, place: int) -> Floats:
@@ -70,7 +87,6 @@ def _wasted(unknowns: Unknowns, place: int) -> Floats:
     columns, own, other = unknowns.views
     found = (unknowns.station[own] == place) & unknowns.working[own] & unknowns.full[other]
     rates = queues.completion_rate[place, unknowns.phase[own[found]]]
-    weights[columns[found]] = (
-        queues.mean_service[place] * rates * queues.repeating[place, unknowns.station[other[found]]]
-    )
+    shares = queues.repeating[place, unknowns.station[other[found]]]
+    weights[columns[found]] = queues.mean_service[place] * rates * shares
     return weights

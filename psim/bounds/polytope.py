@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -36,6 +37,7 @@ class Polytope:
         families: list[Iterable[Terms]] = [
             [(np.zeros_like(first_law), first_law, np.ones(len(first_law)))],
             _marginals(unknowns, sharing.tocoo()),
+            _triple_marginals(unknowns),
             _population(unknowns, sharing.tocoo()),
             _weighted(unknowns, balance.station_balance(unknowns)),
             balance.phase_balance(unknowns),
@@ -83,6 +85,25 @@ def _marginals(unknowns: Unknowns, sharing: sparse.coo_array) -> Iterator[Terms]
     yield own * count + unknowns.station[other], columns, np.ones(len(columns))
     for partner in range(count):
         yield knots * count + partner, sharing.col, -sharing.data * (unknowns.station[knots] != partner)
+
+
+def _triple_marginals(unknowns: Unknowns) -> Iterator[Terms]:
+    """Summing a table of three stations over one gives what the pair law says of the other two."""
+    triples, size = unknowns.triples, unknowns.queues.phases.max() + 1
+    columns, own, other = unknowns.views
+    aspects = (  # for each of a table's stations: which it is, its value in an entry, and that value in a cell
+        (triples.sender, triples.activity, unknowns.working * (unknowns.phase + 1)),
+        (triples.destination, triples.full, unknowns.full),
+        (triples.watched, triples.phase, unknowns.phase),
+    )
+    sides = itertools.product(np.unique(triples.table), itertools.combinations(aspects, 2))
+    for side, (table, ((one, entry, cell), (two, other_entry, other_cell))) in enumerate(sides):
+        entries = np.flatnonzero(triples.table == table)
+        rows = (side * size + entry[entries]) * size + other_entry[entries]
+        yield rows, unknowns.pairs.stop + entries, -np.ones(len(rows))
+        found = (unknowns.station[own] == one[entries[0]]) & (unknowns.station[other] == two[entries[0]])
+        rows = (side * size + cell[own[found]]) * size + other_cell[other[found]]
+        yield rows, columns[found], np.ones(len(rows))
 
 
 def _population(unknowns: Unknowns, sharing: sparse.coo_array) -> Iterator[Terms]:

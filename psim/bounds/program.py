@@ -8,7 +8,9 @@ cost. That holds whatever the tolerances were: poor multipliers can only widen a
 from __future__ import annotations
 
 import math
+import threading
 from collections.abc import Iterator
+from concurrent import futures
 from typing import Any, NamedTuple
 
 import highspy
@@ -47,7 +49,6 @@ class Program:
         self._polytope = polytope
         self._columns = np.arange(polytope.unknowns.count, dtype=np.int32)
         self._known: dict[bytes, Range] = {}
-        self._stopped_by: BaseException | None = None
         self._highs = highspy.Highs()
         self._configure(_SETTINGS)
         matrix, right, count = polytope.matrix, polytope.right, len(self._columns)
@@ -126,24 +127,21 @@ class Program:
                 yield self._highs.getInfo().objective_function_value if solved else math.inf, multipliers
 
     def _run(self) -> None:
+        """Solve on another thread while this one waits: HiGHS would swallow a Ctrl-C raised in one of its callbacks."""
         interrupt.checkpoint()
+        unwanted = threading.Event()
         self._highs.clearSolver()
-        for event in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
-            event.subscribe(self._poll)
-        try:
-            self._highs.run()
-        finally:
-            self._highs.clearCallbacks()
-        if self._stopped_by is not None:
-            raise self._stopped_by
-
-    def _poll(self, event: Any) -> None:
-        """HiGHS calls this between iterations. An exception waits until the solver has returned."""
-        try:
-            interrupt.checkpoint()
-        except BaseException as stop:
-            self._stopped_by = stop
-            event.interrupt()
+        self._highs.clearCallbacks()
+        for iteration in (self._highs.cbIpmInterrupt, self._highs.cbSimplexInterrupt):
+            iteration.subscribe(lambda event: event.interrupt(unwanted.is_set()))
+        with futures.ThreadPoolExecutor(1) as pool:
+            try:
+                running = pool.submit(self._highs.run)
+                while not futures.wait([running], timeout=0.02).done:
+                    interrupt.checkpoint()
+            finally:
+                unwanted.set()
+        running.result()
 
     def _configure(self, settings: dict[str, Any]) -> None:
         for name, value in settings.items():

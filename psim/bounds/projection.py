@@ -21,7 +21,7 @@ from psim.bounds.polytope import Polytope
 from psim.bounds.queues import Floats
 from psim.errors import ComputationError
 
-MAX_STEPS = 1000
+MAX_STEPS = 500
 
 # The barrier's last weight, times the number of unknowns. It limits how far the objective is from its least value.
 _GAP = 1e-8
@@ -70,7 +70,7 @@ class Projector:
     def _logarithms(self, scores: Floats) -> Floats:
         """Solve log x - mu / x = s: mu / x is Wright's omega function of log mu - s."""
         ratio = special.wrightomega(math.log(self._barrier) - scores)
-        return np.where(ratio > 1, np.log(self._barrier / np.maximum(ratio, 1)), scores + ratio)
+        return np.asarray(np.where(ratio > 1, np.log(self._barrier / np.maximum(ratio, 1)), scores + ratio))
 
     def _factorize(self, point: Floats, error: float) -> linalg.SuperLU:
         """Some equations follow from others, so the Hessian is singular until its diagonal is raised a little."""

@@ -119,6 +119,11 @@ class Queues:
         return np.where(self.room < self.population, self.routing - held, 0.0)
 
     @property
+    def stopping(self) -> Flags:
+        """The routes whose flow stops at a full destination without a context to tell of it."""
+        return np.asarray((self.repeating > 0) & (self.blocker < 0))
+
+    @property
     def completion_rate(self) -> Floats:
         """By station and phase."""
         return np.asarray(self.completing.sum(axis=2))

@@ -15,10 +15,10 @@ import numpy as np
 from psim.bounds.contexts import Contexts, count_lists
 from psim.bounds.knots import choose_cuts
 from psim.bounds.queues import Flags, Integers, Queues
+from psim.bounds.triples import Triples
 
-# Without block_after_service, pair laws are thinned once they would have more than FINE_PAIRS entries: to half
-# as many if that can be done, since thinned programs are denser.
-FINE_PAIRS = 25_000
+# Without block_after_service, pair laws are thinned once they would have more than FINE_PAIRS entries.
+FINE_PAIRS = 12_000
 MAX_UNKNOWNS = 100_000
 MAX_LISTS = 2_000
 
@@ -31,6 +31,7 @@ class Unknowns:
 
     After them, pair r is the joint probability of the cells `first`[r] and `second`[r], which share their context.
     If the pair laws are thinned, `cuts` holds those of each station, and only the cells at a `knot` are paired.
+    Last come the entries of `triples`.
     """
 
     queues: Queues
@@ -50,21 +51,21 @@ class Unknowns:
         if count_lists(queues) > MAX_LISTS or queues.room.astype(float) @ queues.phases > MAX_UNKNOWNS:
             return None
         contexts = Contexts.of(queues)
-        whole = cls._listed(queues, contexts, None, MAX_UNKNOWNS)
+        whole = cls._listed(queues, contexts, None)
         if queues.blocker >= 0 or (whole is not None and len(whole.first) <= fine_pairs):
             return whole
         low, high = _job_range(queues.population, contexts.least[0], contexts.most[0])
         best = None
         for count in range(2, _MOST_CUTS + 1):
             cuts = [choose_cuts(*ends, count) for ends in zip(low, high, strict=True)]
-            thinned = cls._listed(queues, contexts, cuts, MAX_UNKNOWNS)
-            if thinned is None or (best is not None and 2 * len(thinned.first) > fine_pairs):
+            thinned = cls._listed(queues, contexts, cuts)
+            if thinned is None or (best is not None and len(thinned.first) > fine_pairs):
                 break
             best = thinned
         return whole if best is not None and best.knot.all() else best
 
     @classmethod
-    def _listed(cls, queues: Queues, contexts: Contexts, cuts: list[Integers] | None, limit: int) -> Unknowns | None:
+    def _listed(cls, queues: Queues, contexts: Contexts, cuts: list[Integers] | None) -> Unknowns | None:
         cells, pairs, start, size = [], [np.empty((2, 0), dtype=np.int64)], 0, 0
         for context, (least, most) in enumerate(zip(contexts.least, contexts.most, strict=True)):
             station, jobs, phase = _cells(queues, least, most, contexts.blocked[context])
@@ -76,7 +77,7 @@ class Unknowns:
             numbers = start + np.flatnonzero(knot)
             for own, begin, sizes in _partners(queues.population, least, most, station[knot], jobs[knot]):
                 size += sizes.sum()
-                if size > limit:
+                if size > MAX_UNKNOWNS:
                     return None
                 partners = np.arange(sizes.sum()) + np.repeat(begin + sizes - sizes.cumsum(), sizes)
                 pairs.append(numbers[np.stack([np.repeat(own, sizes), partners])])
@@ -91,8 +92,16 @@ class Unknowns:
         return len(self.station)
 
     @property
+    def pairs(self) -> slice:
+        return slice(self.cells, self.cells + len(self.first))
+
+    @cached_property
+    def triples(self) -> Triples:
+        return Triples.of(self.queues)
+
+    @property
     def count(self) -> int:
-        return self.cells + len(self.first)
+        return self.cells + len(self.first) + len(self.triples.table)
 
     def describe(self, cells: Integers) -> tuple[Integers, Integers, Integers, Integers]:
         return self.context[cells], self.station[cells], self.jobs[cells], self.phase[cells]
@@ -119,14 +128,15 @@ class Unknowns:
     @cached_property
     def views(self) -> tuple[Integers, Integers, Integers]:
         """Every pair seen from each of its sides: the unknown, the cell on this side, the cell on the other."""
-        columns = np.tile(np.arange(self.cells, self.count), 2)
+        columns = np.tile(np.arange(self.count)[self.pairs], 2)
         return columns, np.concatenate([self.first, self.second]), np.concatenate([self.second, self.first])
 
     @cached_property
     def law(self) -> Integers:
         """For each unknown, the number of the law that it is part of. The unknowns of one law add up to 1."""
         of_pairs = (1 + self.station[self.first]) * self.queues.count + self.station[self.second]
-        return np.unique(np.concatenate([self.station, of_pairs]), return_inverse=True)[1]
+        of_triples = (1 + self.queues.count) * self.queues.count + self.triples.table
+        return np.unique(np.concatenate([self.station, of_pairs, of_triples]), return_inverse=True)[1]
 
 
 def _job_range(population: int, least: Integers, most: Integers) -> tuple[Integers, Integers]:
@@ -141,7 +151,7 @@ def _cells(queues: Queues, least: Integers, most: Integers, blocked: Flags) -> t
     station = np.repeat(np.arange(queues.count), sizes)
     above, phase = np.divmod(np.arange(sizes.sum()) - (sizes.cumsum() - sizes)[station], queues.phases[station])
     jobs = low[station] + above
-    possible = ((jobs > 0) & ~blocked[station]) | queues.completing.any(axis=1)[station, phase]
+    possible = ((jobs > 0) & ~blocked[station]) | (queues.completing.sum(axis=1)[station, phase] > 0)
     return station[possible], jobs[possible], phase[possible]
 
 

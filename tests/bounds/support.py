@@ -66,4 +66,13 @@ def exact_point(network, polytope):
     )
     at_knot = polytope.sharing @ in_cell
     joint = (at_knot * chain.probabilities) @ at_knot.T
-    return np.concatenate([in_cell @ chain.probabilities, joint[unknowns.first, unknowns.second]])
+    triples = [
+        chain.probabilities
+        @ (
+            ((chain.jobs[:, sender] > 0) * (chain.phases(sender) + 1) == activity)
+            & ((chain.jobs[:, destination] == network.stations[destination].capacity) == full)
+            & (chain.phases(watched) == phase)
+        )
+        for _, sender, destination, watched, activity, full, phase in zip(*unknowns.triples, strict=True)
+    ]
+    return np.concatenate([in_cell @ chain.probabilities, joint[unknowns.first, unknowns.second], triples])

@@ -35,16 +35,16 @@ def test_each_point_is_feasible_and_optimal(kind, seed):
     assert special.entr(widest).sum() >= special.entr(exact_point(network, polytope)).sum() - 1e-7
     assert entropy.information(polytope, np.log(loosest)) <= entropy.information(polytope, np.log(widest)) + 1e-7
     assert steepest_fall(polytope, widest, np.log(widest)) < 1e-4
-    gradient = np.log(loosest) - entropy._product(polytope, np.log(loosest[: polytope.unknowns.cells]))
+    gradient = np.log(loosest) - entropy._product(polytope, np.log(loosest))
     assert steepest_fall(polytope, loosest, gradient) < 1e-3
 
 
 def test_information_is_that_of_the_textbook():
     network = reference_network("closed_map_rsrd")
     polytope = polytope_of(network)
-    point, cells = exact_point(network, polytope), polytope.unknowns.cells
-    expected = 2 * special.entr(point[:cells]).sum() - special.entr(point[cells:]).sum()  # each station is in 2 pairs
-    assert entropy.information(polytope, np.log(point)) == pytest.approx(expected)
+    point, cells, pairs = exact_point(network, polytope), polytope.unknowns.cells, polytope.unknowns.pairs
+    expected = 2 * special.entr(point[:cells]).sum() - special.entr(point[pairs]).sum()  # each station is in 2 pairs
+    assert entropy.information(polytope, np.log(point + 1e-300)) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("name", ["closed_map_rsrd", "closed_map_bas"])

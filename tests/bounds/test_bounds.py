@@ -5,6 +5,7 @@ import pytest
 from scipy import optimize
 
 import psim
+from benchmarks.bounds_networks import bursty_network
 from psim import interrupt
 from psim.bounds import program
 from psim.bounds.forms import form_of, metric_keys
@@ -127,10 +128,18 @@ def test_only_the_metrics_asked_for_are_solved():
     assert bounds["a.utilization"].message == "not among stop.metrics"
 
 
-def test_an_interrupt_stops_highs_in_the_middle_of_a_solve():
-    network = reference_network("closed_map_rsrd")
+@pytest.mark.parametrize("stop", [interrupt.Interrupted, KeyboardInterrupt])
+def test_an_interrupt_stops_highs_in_the_middle_of_a_solve(stop):
+    """The first checkpoint comes before the solve. The second comes in it: the program takes seconds."""
+    network = bursty_network(np.random.default_rng(1), 50, [10] * 10, "repeat_service")
     polytope, calls = polytope_of(network), []
-    form, solver = form_of(MetricKey("a", "mean_jobs"), network, polytope.unknowns), Program(polytope)
-    with interrupt.interruptible(lambda: calls.append(1) or len(calls) > 3), pytest.raises(interrupt.Interrupted):
+    form, solver = form_of(MetricKey("q1", "mean_jobs"), network, polytope.unknowns), Program(polytope)
+
+    def wanted():
+        calls.append(1)
+        if len(calls) > 1:
+            raise stop
+
+    with interrupt.interruptible(wanted), pytest.raises(stop):
         solver.range_of(form)
     assert solver._highs.getModelStatus().name == "kInterrupt"

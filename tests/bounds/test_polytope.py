@@ -5,6 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
+from psim.bounds import triples
 from psim.bounds.knots import choose_cuts, hats, splines
 from psim.bounds.polytope import Polytope
 from tests.bounds.support import KINDS, exact_point, polytope_of, random_network
@@ -30,6 +31,14 @@ def test_exact_pair_laws_satisfy_every_equation(kind):
         check(network, polytope)
         longest = max(longest, *map(len, polytope.unknowns.contexts.lists))
     assert longest == 0 if kind == "repeat_service" else longest >= 2
+
+
+def test_they_do_without_the_tables_of_three_stations(monkeypatch):
+    networks = [random_network("repeat_service", seed, stations=(3, 5)) for seed in range(15)]
+    assert sum(len(polytope_of(network).unknowns.triples.table) > 0 for network in networks) >= 10
+    monkeypatch.setattr(triples, "MAX_ENTRIES", 0)
+    for network in networks:
+        check(network, polytope_of(network))
 
 
 @pytest.mark.parametrize("fine_pairs", [0, 1000])
