@@ -77,7 +77,7 @@ def _with_gates(network: psim.Network) -> psim.Network:
 
 def ciw_runs(network: psim.Network, runs: int, duration: float) -> Runs:
     warmup = duration / 10
-    peers.run_ciw(network, 0, 1, seed=0)
+    peers.run_ciw(network, 0, 100, seed=0)  # imports Ciw
     seconds, found = timed(lambda: [peers.run_ciw(network, warmup, duration, seed) for seed in range(runs)])
     return seconds / runs * duration / (warmup + duration), np.array([[run[key] for key in METRICS] for run in found])
 

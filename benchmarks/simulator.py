@@ -15,6 +15,7 @@ from benchmarks import peers
 from benchmarks.measure import print_table, timed
 from psim.contract import Request
 from psim.simulate.method import SIMULATE, Options
+from psim.simulate.replication import stagger
 from psim.solving import run
 
 SERVICES = 2_000_000
@@ -54,7 +55,7 @@ MODELS: dict[str, dict[str, Any]] = {
 
 
 def psim_cost(network: psim.Network) -> tuple[float, float]:
-    """Seconds a service, and the mean jobs. The warm-up's services count at their least number."""
+    """Seconds a service, and the mean jobs."""
     rough = run(SIMULATE, Request(network, Options(), 1), 2)
     service_rate = sum(rough[f"{name}.throughput"].estimate for name in network.index)
     span = SERVICES / REPLICATIONS / service_rate
@@ -62,7 +63,8 @@ def psim_cost(network: psim.Network) -> tuple[float, float]:
     plan = SIMULATE.plan(request)
     seconds, ((tally, _),) = timed(lambda: SIMULATE.tally([(request, plan)], 0, REPLICATIONS), REPEATS)
     solution = SIMULATE.conclude(request, plan, tally, 0.95)
-    services = REPLICATIONS * span * sum(solution[f"{name}.throughput"].estimate for name in network.index)
+    time = sum(span + span / 10 * stagger(request.seed, index) for index in range(REPLICATIONS))
+    services = time * sum(solution[f"{name}.throughput"].estimate for name in network.index)
     return seconds / services, solution["network.mean_jobs"].estimate
 
 

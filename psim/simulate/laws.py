@@ -17,6 +17,7 @@ from psim.simulate import tables
 Row = dict[str, float]
 
 _FINEST_TICK = 10**6
+_SHORT_ERLANG_PHASES = range(1, 13)
 
 
 def ticks_per_unit(laws: Iterable[dist.Distribution]) -> int:
@@ -66,7 +67,8 @@ class LawTables:
             case dist.Uniform(low, high):
                 return {"kind": tables.UNIFORM, "scale": high * self.ticks, "parameter": low / high}
             case dist.Erlang(shape) | dist.Gamma(shape):
-                return {"kind": tables.GAMMA, "scale": mean / shape, "parameter": shape}
+                kind = tables.SHORT_ERLANG if shape in _SHORT_ERLANG_PHASES else tables.GAMMA
+                return {"kind": kind, "scale": mean / shape, "parameter": shape}
             case dist.Lognormal(_, scv):
                 return {"kind": tables.LOGNORMAL, "scale": mean, "parameter": math.sqrt(math.log1p(scv))}
             case dist.Weibull(shape):

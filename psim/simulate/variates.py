@@ -97,32 +97,49 @@ def choose(world: World, owner: int, first: int, count: int) -> Any:
 def draw_time(world: World, owner: int) -> float:
     number = SOURCES * owner + tables.TIMES
     if world.sources[number].left == 0:
-        _refill_times(world, owner)
+        _refill_times(world, owner, BUFFERED)
     return float(world.laws[owner].scale * _take(world, number))
 
 
 @subroutine
-def _refill_times(world: World, owner: int) -> None:
+def _refill_times(world: World, owner: int, size: int) -> None:
     """The buffer is read from its end, and so is filled from there: the times of a MAP must keep their order."""
     keep_apart()
-    law, number = world.laws[owner], SOURCES * owner + tables.TIMES
+    law, number, buffers = world.laws[owner], SOURCES * owner + tables.TIMES, world.buffers
+    first = number * size
     if law.kind in (tables.EXPONENTIAL, tables.WEIBULL, tables.PARETO):
-        _refill(world, number, BUFFERED)
-    if law.kind == tables.LOGNORMAL:
-        for place in range(number * BUFFERED, (number + 1) * BUFFERED, 2):
-            world.buffers[place], world.buffers[place + 1] = _normals(world, owner)
-    if law.kind != tables.EXPONENTIAL:
-        for place in range((number + 1) * BUFFERED - 1, number * BUFFERED - 1, -1):
-            world.buffers[place] = _variate(world, owner, law, world.buffers[place])
-    world.sources[number].left = BUFFERED
+        _refill(world, number, size)
+    elif law.kind == tables.LOGNORMAL:
+        for place in range(first, first + size, 2):
+            buffers[place], buffers[place + 1] = _normals(world, owner)
+    else:
+        for place in range(size):
+            buffers[first + place] = 1.0
+    if law.kind == tables.SHORT_ERLANG:
+        _fill_erlang(world, SOURCES * owner + tables.UNIFORMS, first, int(law.parameter), size)
+    elif law.kind not in (tables.EXPONENTIAL, tables.CONSTANT):
+        for place in range(first + size - 1, first - 1, -1):
+            buffers[place] = _variate(world, owner, law, buffers[place])
+    world.sources[number].left = size
+
+
+@helper
+def _fill_erlang(world: World, uniforms: int, first: int, phases: int, size: int) -> None:
+    """Turn a buffer of ones into sums of exponentials, each as the logarithm of a product of uniform numbers."""
+    buffers = world.buffers
+    for _ in range(phases):
+        _refill(world, uniforms, size)
+        for place in range(size):
+            buffers[first + place] *= buffers[uniforms * size + place]
+    world.sources[uniforms].left = 0
+    for place in range(size):
+        buffers[first + place] = minus_log(buffers[first + place])
 
 
 @helper
 def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
     """A time over its scale. `raw` is exponential for a Weibull or Pareto law, and normal for a lognormal one."""
     kind = law.kind
-    if kind == tables.CONSTANT:
-        return 1.0
     if kind == tables.GAMMA:
         return _gamma(world, owner, law.parameter)
     if kind == tables.DISCRETE:
@@ -168,12 +185,7 @@ def _normals(world: World, owner: int) -> tuple[float, float]:
 
 @helper
 def _gamma(world: World, owner: int, shape: float) -> float:
-    """A sum of exponentials for a small whole shape, and otherwise the method of Marsaglia and Tsang (2000)."""
-    if shape <= 6 and shape == int(shape):
-        total = 0.0
-        for _ in range(int(shape)):
-            total += exponential(world, owner)
-        return total
+    """The method of Marsaglia and Tsang (2000)."""
     centre = shape + (shape < 1) - 1 / 3
     while True:
         normal = _normals(world, owner)[0]
