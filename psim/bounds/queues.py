@@ -33,6 +33,8 @@ def objection(network: Network) -> str | None:
         if route.p and len(route.to) > 1:
             return f'a route from "{route.origin}" has a list of destinations, and it needs single ones'
     finite = finite_stations(network)
+    if finite and sum(station.capacity for station in network.stations) == network.population:
+        return "the jobs fill every station, so none can ever move to another"
     if len(finite) > 1 and blocking_stations(network):
         names = ", ".join(f'"{network.stations[place].name}"' for place in finite[:8])
         return (

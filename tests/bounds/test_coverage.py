@@ -24,6 +24,7 @@ def star(feeders):
 
 PLAIN, FINITE = {"rate": 1}, {"rate": 1, "capacity": 2}
 ERLANG = {"dist": "erlang", "phases": 2, "mean": 1}
+JAMMED = [{"from": a, "to": b, "p": 0.5, "when_full": "repeat_service"} for a in ("q0", "q1") for b in ("q0", "q1")]
 LISTED = [{"from": "q0", "to": ["q1", "q0"]}, {"from": "q1", "to": "q0"}]
 
 
@@ -39,6 +40,7 @@ LISTED = [{"from": "q0", "to": ["q1", "q0"]}, {"from": "q1", "to": "q0"}]
         (ring(PLAIN, {"service": ERLANG, "discipline": "ps"}), "has discipline ps"),
         (ring(PLAIN, {"service": ERLANG | {"phases": 51}}), "51 service phases"),
         (ring(PLAIN, FINITE) | {"routes": LISTED}, "list of destinations"),
+        (ring(FINITE, FINITE) | {"routes": JAMMED}, "the jobs fill every station"),
         (ring(*[PLAIN] * 101), "101 stations"),
         (ring(PLAIN, PLAIN, population=10**15), "over 100,000 unknowns"),
         (ring(PLAIN, PLAIN, FINITE, PLAIN, population=1000), "over 100,000 unknowns"),
