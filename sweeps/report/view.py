@@ -16,7 +16,7 @@ from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
-from sweeps.store.folder import STUDY
+from sweeps.store.folder import study_file
 
 if TYPE_CHECKING:
     from sweeps.results import Results
@@ -94,7 +94,7 @@ class View:
 
     @cached_property
     def study_text(self) -> str:
-        path = self.results.folder / STUDY
+        path = study_file(self.results.folder)
         return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
 
     @property

@@ -101,7 +101,7 @@ def test_imprecise_points_are_flagged_and_hollow(sweep):
 def test_an_unfinished_sweep(sweep, make, rates, unfinished):
     """The folder is as a run leaves it when killed just after it began to extend the grid."""
     folder = sweep(make({RATE: [0.5]})).folder
-    study = folder / store.STUDY
+    study = store.study_file(folder)
     study.write_text(study.read_text().replace(f"{RATE}: [0.5]", f"{RATE}: {rates}"))
     points = rates.count(",") + 1
     store.write_manifest(folder, store.read_manifest(folder) | {"state": "running", "files": {}, "points": points})
@@ -112,9 +112,16 @@ def test_an_unfinished_sweep(sweep, make, rates, unfinished):
 
 def test_a_study_that_cannot_be_read_still_gets_its_numbers(sweep):
     folder = sweep(queue({CAPACITY: [1, 2]})).folder
-    (folder / store.STUDY).write_text("from_the_future: 1\n")
+    store.study_file(folder).write_text("from_the_future: 1\n")
     page = Page(sweeps.load(folder))
     assert "There is no drawing" in page.text and page.row("1")[1] == "0.3333333"
+
+
+def test_the_page_shows_the_study_that_ran_and_not_a_later_edit(sweep):
+    folder = sweep(queue()).folder
+    (folder / store.STUDY).write_text("edited: 1\n")
+    page = Page(sweeps.load(folder))
+    assert "topology: single_queue" in page.text and "edited" not in page.text
 
 
 def test_disagreement_is_counted_and_a_contradiction_is_flagged(sweep):
