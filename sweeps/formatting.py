@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 
@@ -36,6 +37,14 @@ def interval(estimate: float, low: float, high: float) -> str:
     decimals = min(max(0, 1 - math.floor(math.log10(margin)) + exponent), 12)
     pair = f"{estimate / 10.0**exponent:.{decimals}f} ± {margin / 10.0**exponent:.{decimals}f}"
     return f"({pair})e{exponent}" if exponent else pair
+
+
+def reading(row: Mapping[Any, Any] | None, prefix: str = "", estimate: str = "estimate") -> str:
+    """A table row's estimate with its interval."""
+    if row is None or (row.get("status") == "failed" and not prefix):
+        return "" if row is None else "failed"
+    values = (row[prefix + key] for key in (estimate, "ci_low", "ci_high"))
+    return interval(*(math.nan if is_missing(value) else value for value in values)) or "undefined"
 
 
 def duration(seconds: float) -> str:

@@ -23,7 +23,7 @@ Floats = NDArray[np.float64]
 
 _LAWS = ("constant", "linear", "quadratic")
 # A law fits if the tail exponent may be this near to the law's, and is surely nearer to it than to the next law's.
-_NEAR, _HALFWAY = 0.25, 0.5
+_NEAR, _HALFWAY = 0.15, 0.5
 # Twice the largest value is predicted only from values that span this factor.
 _LEAST_SPAN = 4
 

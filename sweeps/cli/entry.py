@@ -67,7 +67,8 @@ def console() -> NoReturn:
             stream.reconfigure(errors="replace")
     gc.set_threshold(50_000, 20, 20)  # a sweep makes many small objects and few cycles
     status = main()
-    atexit._run_exitfuncs()
+    if status != INTERRUPTED:  # Dask's exit handlers would wait for the interrupted tasks
+        atexit._run_exitfuncs()
     for stream in (sys.stdout, sys.stderr):
         with contextlib.suppress(OSError):
             stream.flush()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from psim.errors import InputError, suggest
 from sweeps.cli.printing import ends, print_table, say
-from sweeps.formatting import duration, grid_value, interval, is_missing
+from sweeps.formatting import duration, grid_value, is_missing, reading
 from sweeps.results import Results
 from sweeps.study.point import spell
 
@@ -61,7 +61,7 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
         if point is None:
             rows.append(None)
             continue
-        cells = [_interval(found[name].get(point["point_id"])) for name in tables]
+        cells = [reading(found[name].get(point["point_id"])) for name in tables]
         rows.append([*(grid_value(point[key]) for key in keys), *cells, *(grid_value(point[key]) for key in extras)])
     print_table([*keys, *tables, *extras], rows)
     kinds = points[["method", "algorithm", "guarantee"]].drop_duplicates().itertuples(index=False)
@@ -83,17 +83,6 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
     say("")
 
 
-def _interval(row: Row | None, prefix: str = "", estimate: str = "estimate") -> str:
-    if row is None or row.get("status") == "failed":
-        return "" if row is None else "failed"
-    return interval(
-        *(
-            float("nan") if is_missing(row[prefix + key]) else row[prefix + key]
-            for key in (estimate, "ci_low", "ci_high")
-        )
-    )
-
-
 def _print_dimension(results: Results, most: int) -> None:
     table = results.dimension
     if table.empty:
@@ -104,7 +93,7 @@ def _print_dimension(results: Results, most: int) -> None:
         if is_missing(row[f"{side}_value"]):
             return ""
         metric = row[f"{side}_requirement"].rsplit(" ", 2)[0]
-        found = "unstable" if metric == "stability" else f"{metric} {_interval(row, f'{side}_')}"
+        found = "unstable" if metric == "stability" else f"{metric} {reading(row, f'{side}_')}"
         return f"{grid_value(row[f'{side}_value'])}: {found}"
 
     shown = _selected(table, most)
@@ -137,7 +126,7 @@ def _print_cheapest(results: Results) -> None:
     say(f"{'No point is proven feasible' if winners.empty else 'Cheapest feasible points'} ({counts}).")
     if not winners.empty:
         rows = [
-            row and [*(grid_value(row[key]) for key in (*keys, "cost")), row["requirement"], _interval(row)]
+            row and [*(grid_value(row[key]) for key in (*keys, "cost")), row["requirement"], reading(row)]
             for row in _selected(winners, 30)
         ]
         print_table([*keys, "cost", "tightest requirement", "value"], [row or None for row in rows])
@@ -146,9 +135,9 @@ def _print_cheapest(results: Results) -> None:
 
 
 def _print_scaling(results: Results) -> None:
-    """The first few fits that allow a prediction; the table on disk has them all."""
+    """The first few fits along a size, such as a capacity; the table on disk has them all."""
     table = results.scaling
-    table = table[table["next_value"].notna()]
+    table = table[table["parameter"].isin(results.points.select_dtypes("integer").columns) & (table["points"] > 2)]
     if table.empty:
         return
     keys = results.manifest["columns"]
@@ -156,10 +145,12 @@ def _print_scaling(results: Results) -> None:
         [
             row["parameter"],
             ", ".join(f"{key.rpartition('.')[2]}={grid_value(row[key])}" for key in keys if not is_missing(row[key])),
-            _interval(row, estimate="exponent"),
-            _interval(row, "tail_", "exponent"),
+            reading(row, estimate="exponent"),
+            reading(row, "tail_", "exponent"),
             row["law"],
-            f"{duration(row['next_seconds_per_sample'])} at {grid_value(row['next_value'])}",
+            f"{duration(row['next_seconds_per_sample'])} at {grid_value(row['next_value'])}"
+            if row["next_value"] > 0
+            else "",
         ]
         for row in table.head(8).to_dict("records")
     ]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import importlib.util
 import json
 import logging
+import signal
 import socket
 import threading
 import time
@@ -63,12 +64,18 @@ def open_client(settings: ClusterSettings) -> Iterator[Any]:
                     cluster = owned.enter_context(jobqueue.start(settings, _security(settings)))
                 client = Client(cluster, set_as_default=False)  # type: ignore[no-untyped-call]
             owned.callback(client.close)
+            if settings.processes:  # Ctrl-C reaches the whole process group, and it is the client's to handle
+                client.run(_ignore_interrupts)
         yield client
     finally:
         # A solver inside a library call cannot be stopped, and must not hold up Ctrl-C. Batch jobs must be cancelled.
         closing = threading.Thread(target=_close, args=(owned,), daemon=True)
         closing.start()
         closing.join(_CLOSING_SECONDS.get(settings.kind, 60.0))
+
+
+def _ignore_interrupts() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 def _close(owned: ExitStack) -> None:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import functools
+import importlib
 import logging
+import operator
 import pickle
 import queue
 import time
@@ -11,9 +14,11 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from toolz import compose
+
 from sweeps import provenance
 from sweeps.errors import ClusterError
-from sweeps.execution.task import Order, perform
+from sweeps.execution.task import Order
 from sweeps.store.journal import Record
 
 log = logging.getLogger("psim")
@@ -62,10 +67,9 @@ class Pool:
         self._check_scheduler()
         self.tasks += 1
         where = {"workers": self._usable, "allow_other_workers": True} if self._refused and self._usable else {}
-        arguments = (pickle.dumps(orders), provenance.code_hash(), seconds)
-        future = self._client.submit(
-            perform, *arguments, key=f"{self._name}-{self.tasks}", priority=-self.tasks, **where
-        )
+        task = _by_name("perform", pickle.dumps(orders), provenance.code_hash(), seconds)
+        key = f"{self._name}-{self.tasks}"
+        future = self._client.submit(task, "sweeps.execution.task", key=key, priority=-self.tasks, **where)
         self._futures[future.key] = future, ticket
         future.add_done_callback(self._finished.put)
 
@@ -80,11 +84,13 @@ class Pool:
             reply = future.result(timeout=_PATIENCE_SECONDS)
         except Exception as error:
             self._check_scheduler()
-            return Reply(ticket, lost=self._explain_loss(error))
+            if isinstance(error, ImportError | AttributeError | TypeError) and self._refuse_strangers():
+                return Reply(ticket)
+            return Reply(ticket, lost=f"{type(error).__name__}: {error}".partition(". Inspecting")[0])
         finally:
             future.release()
         if reply["code"] != provenance.code_hash():
-            self._refuse(reply)
+            self._refuse(reply["worker"], reply["code"])
             return Reply(ticket)
         self.machines.add(reply["machine"])
         return Reply(ticket, pickle.loads(reply["records"]), reply["orders"], reply["seconds"])
@@ -96,21 +102,21 @@ class Pool:
                 future.release()
         self._futures.clear()
 
-    def _explain_loss(self, error: Exception) -> str:
-        causes = f"{error!r} {error.__cause__!r} {error.__context__!r}"
-        if "ModuleNotFoundError" in causes or "deserializ" in causes:
-            raise ClusterError(
-                "the cluster cannot load psim's tasks. Install this version of psim on the scheduler and on every "
-                f"worker. Dask said: {str(error).splitlines()[0]}"
-            ) from None
-        return f"{type(error).__name__}: {error}".partition(". Inspecting")[0]
+    def _refuse_strangers(self) -> bool:
+        """A worker that cannot even call the task gives no address, so ask them all for their code."""
+        codes = self._client.run(_by_name("code_hash"), "sweeps.provenance", on_error="return")
+        strangers = {address: code for address, code in codes.items() if code != provenance.code_hash()}
+        for address, code in strangers.items():
+            self._refuse(address, code)
+        return bool(strangers)
 
-    def _refuse(self, reply: dict[str, Any]) -> None:
-        if reply["worker"] not in self._refused:
-            self._refused.add(reply["worker"])
+    def _refuse(self, address: str, code: object) -> None:
+        if address not in self._refused:
+            self._refused.add(address)
             log.warning(
-                "Worker %s on %s has other psim code (%s, here %s), so it gets no work.",
-                *(reply[key] for key in ("worker", "machine", "code")),
+                "Worker %s has other psim code (%s, here %s), so it gets no work.",
+                address,
+                code,
                 provenance.code_hash(),
             )
         self._census()
@@ -136,3 +142,12 @@ class Pool:
         elif self._counted - self._last_worker > _PATIENCE_SECONDS:
             log.warning("The cluster has no workers; waiting for some to join.")
             self._last_worker = self._counted + 10 * _PATIENCE_SECONDS
+
+
+def _by_name(function: str, *arguments: object) -> Any:
+    """A callable that imports the module that it is given, and calls this function of it.
+
+    It unpickles without psim. So the scheduler needs none, and a worker that has none answers instead of dying.
+    """
+    call = compose(operator.methodcaller(function, *arguments), importlib.import_module)
+    return functools.partial(operator.call, call)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sweeps.formatting import grid_value, is_missing
+from sweeps.formatting import grid_value, is_missing, reading
 from sweeps.report.axes import Axis, spread
-from sweeps.report.tables import MOST_ROWS, Block, Table, reading, tabulate
+from sweeps.report.tables import MOST_ROWS, Block, Table, tabulate
 from sweeps.report.view import Quantity, Row, View, first_row, records
 from sweeps.report.words import counted, spell_requirement, spell_value, when
 

@@ -7,10 +7,10 @@ from dataclasses import replace
 import pandas as pd
 
 from psim.metrics import NETWORK, STATION_METRICS
-from sweeps.formatting import duration, grid_value, is_missing
+from sweeps.formatting import duration, grid_value, is_missing, reading
 from sweeps.report.axes import spread
 from sweeps.report.coupling import fixed_values, ranked_parameters
-from sweeps.report.tables import MOST_ROWS, Block, Table, reading, tabulate
+from sweeps.report.tables import MOST_ROWS, Block, Table, tabulate
 from sweeps.report.view import Row, View, records
 from sweeps.report.words import counted, spell_values, when
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from sweeps.formatting import interval, is_missing
 from sweeps.report.axes import spread
 from sweeps.report.view import Row, records
 from sweeps.report.words import when
@@ -49,11 +47,3 @@ def tabulate(
         len(shown) < len(rows), f"{len(shown)} of {len(rows):,} rows, evenly spaced; {source}.parquet has them all."
     )
     return Table(header, [[row[name] for name in header] for row in shown], note, prose, strong=strong)
-
-
-def reading(row: Row | None, prefix: str = "", estimate: str = "estimate") -> str:
-    """A row's estimate with its interval."""
-    if row is None or (row.get("status") == "failed" and not prefix):
-        return "" if row is None else "failed"
-    values = (row[prefix + key] for key in (estimate, "ci_low", "ci_high"))
-    return interval(*(math.nan if is_missing(value) else value for value in values)) or "undefined"

@@ -1,5 +1,6 @@
 """After each fault the results equal an undisturbed run's, and no stored work was done twice."""
 
+import os
 import random
 import resource
 import shutil
@@ -80,14 +81,14 @@ def test_a_truncated_journal_is_completed(trial):
     assert stored_replicates(trial.folder) <= stored_replicates(trial.undisturbed.folder) + 64
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
-def test_an_interrupt_saves_and_a_second_run_meanwhile_is_refused(trial, psim_command, number):
-    run = trial.start("stop.samples=1e9")
+@pytest.mark.parametrize(("number", "use_processes"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
+def test_an_interrupt_saves_and_a_second_run_meanwhile_is_refused(trial, psim_command, number, use_processes):
+    run = trial.start("stop.samples=1e9", f"cluster.processes={use_processes}", start_new_session=True)
     trial.wait_for_share(0.2)
     status, _, error = psim_command(*trial.words)
     assert status == 2 and "another run is writing" in error
     assert "running" in psim_command("show", trial.folder)[1]
-    run.send_signal(number)
+    os.killpg(run.pid, number)  # the whole group, as a terminal does
     assert run.wait(30) == 130
     assert "run the same command to resume" in run.log.read_text() and "Traceback" not in run.log.read_text()
     assert "interrupted" in psim_command("show", trial.folder)[1]
@@ -102,12 +103,15 @@ def test_a_worker_with_other_code_computes_nothing(trial, processes, tmp_path):
         shutil.copytree(ROOT / package, tmp_path / "other" / package)
     with (tmp_path / "other/psim/contract.py").open("a") as file:
         file.write("\nSampler.tally = None  # would fail any point that it got\n")
-    scheduler = processes.scheduler()
-    processes.worker(scheduler, code=tmp_path / "other")
+    (tmp_path / "none").mkdir()
+    (tmp_path / "none/sweeps.py").write_text("raise ModuleNotFoundError('psim is not installed')")
+    scheduler = processes.scheduler(code=tmp_path / "none")
+    strangers = [processes.worker(scheduler, code=tmp_path / name) for name in ("other", "none")]
     alone = trial.start(scheduler=scheduler)
     assert alone.wait(60) == 1 and "every worker has other psim code" in alone.log.read_text()
     assert journal_bytes(trial.folder) == 0
     processes.worker(scheduler)
     run = trial.start(scheduler=scheduler)
     trial.assert_finishes_identically(run)
-    assert "so it gets no work" in run.log.read_text()
+    assert run.log.read_text().count("so it gets no work") == 2
+    assert [worker.poll() for worker in strangers] == [None, None]

@@ -49,9 +49,9 @@ class Processes:
     def psim(self, *words, **options):
         return self.start("sweeps", *words, **options)
 
-    def scheduler(self, *words):
+    def scheduler(self, *words, **options):
         file = self.folder / f"scheduler-{len(self.started)}.json"
-        process = self.start("dask", "scheduler", "--port", 0, "--scheduler-file", file, *LOOPBACK, *words)
+        process = self.start("dask", "scheduler", "--port", 0, "--scheduler-file", file, *LOOPBACK, *words, **options)
         wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
         process.file, process.address = file, json.loads(file.read_text())["address"]
         return process
