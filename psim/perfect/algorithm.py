@@ -1,4 +1,4 @@
-"""What an algorithm of perfect sampling provides: exact states at time 0. Windows and metrics are not its concern."""
+"""What an algorithm of perfect sampling provides: exact states at time 0, and the replicates that follow from them."""
 
 from __future__ import annotations
 
@@ -9,9 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.contract import CouplingTimes, Request
+from psim.contract import CouplingTimes, Draws, Plan, Request
+from psim.estimation.layout import Layout
 from psim.model.network import Network
+from psim.perfect.columns import layout_of
 from psim.perfect.options import SamplerOptions
+from psim.perfect.window import measure, window_seconds, window_steps
 
 Requests = Sequence[Request[SamplerOptions]]
 
@@ -29,13 +32,28 @@ class Pilot(NamedTuple):
 
 
 class Algorithm(ABC):
-    """Methods that take several requests get those of one family, and give each the numbers that it gets alone."""
+    """Methods that take several requests get those of one family, and give each the numbers that it gets alone.
+
+    The defaults of `window`, `layout` and `draws` follow the events of the network's `Dynamics`.
+    """
 
     name: str
 
     @abstractmethod
-    def refusal(self, network: Network, options: SamplerOptions) -> str | None:
+    def refusal(self, network: Network) -> str | None:
         """Why the algorithm does not cover this network, or None if it does. Cheap."""
+
+    @abstractmethod
+    def reluctance(self, network: Network) -> str | None:
+        """Why `auto` should pass over the algorithm for a network that it covers, or None. Cheap."""
+
+    def variant(self, network: Network) -> Algorithm:
+        """What does the work for this network, under the same name."""
+        return self
+
+    def fewest_steps(self, network: Network) -> float:
+        """A lower bound on the coupling time."""
+        return 0
 
     def family(self, network: Network) -> Hashable | None:
         """Equal for networks that are cheaper together than alone; they must have equal `Dynamics`."""
@@ -49,10 +67,30 @@ class Algorithm(ABC):
     def states(
         self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
     ) -> list[NDArray[np.int64]]:
-        """`states[replicate, station]` for each request. Steps 0 and up of `SAMPLE_STREAM` belong to the window."""
+        """`states[replicate, row]` for each request: the jobs at each station, then any phases of arrivals.
+
+        Steps 0 and up of `SAMPLE_STREAM` belong to the window.
+        """
 
     @abstractmethod
     def coupling_times(
         self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
     ) -> list[CouplingTimes]:
         """True coupling times, from `COUPLING_STREAM`."""
+
+    def window(self, network: Network, wanted: int | None, pilot: Pilot) -> tuple[int, float]:
+        """The steps of a window, and their cost in seconds on a nominal core."""
+        steps = window_steps(network, wanted, pilot.memory)
+        return steps, window_seconds(network, steps)
+
+    def layout(self, network: Network, plan: Plan) -> Layout:
+        return layout_of(network)
+
+    def draws(self, requests: Requests, plans: Sequence[Plan], start: int, stop: int) -> list[Draws]:
+        states = self.states(requests, [plan.settings["schedule"] for plan in plans], start, stop)
+        windows = [plan.settings["window"] for plan in plans]
+        return measure([request.network for request in requests], states, windows, requests[0].seed, start)
+
+
+def too_slow(steps: float) -> str:
+    return f"a sample would take {'over 1e+15' if steps > 1e15 else f'about {steps:.0e}'} steps"

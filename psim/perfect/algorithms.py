@@ -1,23 +1,67 @@
-"""The table of algorithms, in the order in which `sampler.algorithm: auto` tries them."""
+"""The table of algorithms, and the choice that `sampler.algorithm: auto` makes from the network alone."""
 
 from __future__ import annotations
 
+import functools
+
 from psim.errors import UnsupportedError
+from psim.exact.conditions import broken_condition
+from psim.exact.traffic import describe_overload, unstable_stations
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm
+from psim.perfect.enclosing.algorithm import DOMINATED, ENVELOPE
 from psim.perfect.monotone import MONOTONE
 from psim.perfect.options import SamplerOptions
 
-ALGORITHMS: dict[str, Algorithm] = {algorithm.name: algorithm for algorithm in (MONOTONE,)}
+ALGORITHMS: dict[str, Algorithm] = {each.name: each for each in (MONOTONE, DOMINATED, ENVELOPE)}
 
 
 def choose(network: Network, options: SamplerOptions) -> Algorithm:
-    """The named algorithm, or the first that covers the network. Raise `UnsupportedError` with every reason."""
-    names = list(ALGORITHMS) if options.algorithm == "auto" else [options.algorithm]
-    reasons = {}
-    for name in names:
-        reason = ALGORITHMS[name].refusal(network, options)
+    """The named algorithm, or the first that suits the network. Raise `UnsupportedError` with every reason."""
+    chosen = _choice(network, options.algorithm)
+    if isinstance(chosen, str):
+        raise UnsupportedError(chosen)
+    # Only now, since max_horizon must not change any sample.
+    if (steps := chosen.fewest_steps(network)) > options.max_horizon:
+        raise UnsupportedError(
+            f"the capacities keep the bounds apart for at least {steps:,} steps, which is over sampler.max_horizon "
+            f"({options.max_horizon:,}) (algorithm {chosen.name})"
+        )
+    return chosen
+
+
+@functools.lru_cache(maxsize=64)
+def _choice(network: Network, name: str) -> Algorithm | str:
+    """An algorithm, or why there is none."""
+    reasons: dict[str, list[str]] = {}
+    for algorithm in _candidates(network) if name == "auto" else [ALGORITHMS[name]]:
+        reason = algorithm.refusal(network) or (algorithm.reluctance(network) if name == "auto" else None)
         if reason is None:
-            return ALGORITHMS[name]
-        reasons[name] = reason
-    raise UnsupportedError("; ".join(f"{reason} (algorithm {name})" for name, reason in reasons.items()))
+            return algorithm.variant(network)
+        reasons.setdefault(reason, []).append(algorithm.name)
+    listed = "; ".join(
+        f"{why} (algorithm{'s' * (len(names) > 1)} {', '.join(names)})" for why, names in reasons.items()
+    )
+    return _instability(network) or listed + _alternatives(network, name)
+
+
+def _candidates(network: Network) -> list[Algorithm]:
+    """Without losses, the product form gives a sample directly, however heavy the load."""
+    if any(station.is_finite for station in network.stations):
+        return list(ALGORITHMS.values())
+    return sorted(ALGORITHMS.values(), key=lambda algorithm: algorithm.name != "product_form")
+
+
+def _instability(network: Network) -> str | None:
+    from psim.exact.truncation import sure_instability
+
+    if broken_condition(network):
+        return sure_instability(network) if len(network.class_names) == 1 else None
+    return next((describe_overload(*overload) for overload in unstable_stations(network).items()), None)
+
+
+def _alternatives(network: Network, tried: str) -> str:
+    others = [name for name, algorithm in ALGORITHMS.items() if name != tried and algorithm.refusal(network) is None]
+    if not others:
+        return ""
+    return f". Set sampler.algorithm to {' or '.join(others)} to sample it{' anyway' * (tried == 'auto')}"

@@ -19,7 +19,7 @@ from psim.perfect.probes import UNLIMITED, Form, Probe, formulas
 Terms = tuple[tuple[Probe, float], ...]
 
 # The columns of `Columns.probes`.
-STATION, BASE, SPAN, TOP, ROOM, FIRST, LAST = range(7)
+STATION, BASE, SPAN, TOP, ROOM, SPARED, FIRST, LAST = range(8)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +71,7 @@ def columns_of(dynamics: Dynamics) -> Columns:
     rows: list[tuple[int, ...]] = []
     watched: list[int] = []
     for each in numbers:
-        rows.append((*each[:4], each.room, len(watched), len(watched) + len(each.watched)))
+        rows.append((*each[:4], each.room, each.spared, len(watched), len(watched) + len(each.watched)))
         watched += each.watched
     return Columns(
         np.array(rows, np.int64).reshape(-1, LAST + 1),

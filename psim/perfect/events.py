@@ -26,6 +26,9 @@ FEW_EVENTS = 24  # up to here, comparing a draw with every boundary is faster th
 
 # Streams of Philox. Each takes its cells from this number, and its fine bits from the next.
 SAMPLE_STREAM, PILOT_STREAM, COUPLING_STREAM = 0, 2, 4
+# Added to one of those, the streams for a state drawn from a known law, and for a second choice within a step.
+START_OFFSET, CHOICE_OFFSET = 6, 7
+_STREAM_SHIFT = 48  # as in psim.kernels.philox, which would import numba
 
 # The columns of `Events.rules`, and the values of KIND.
 ORIGIN, TARGET, IDLE, REJECTS, KIND, FIRST, LAST = range(7)
@@ -51,22 +54,30 @@ class Events:
 
     @functools.cached_property
     def lookup(self) -> NDArray[np.signedinteger]:
-        """For each cell and one more, its event; if it holds a boundary, `~` its first event. Empty for few events."""
+        """See `lookup_of`. Empty for few events."""
         kind = integer_type(len(self.rules) - 1)
-        if len(self.rules) <= FEW_EVENTS:
-            return np.empty(0, kind)
-        cells = self.boundaries[:, 0].astype(np.int64)
-        table: NDArray[np.signedinteger] = np.repeat(
-            np.arange(len(self.rules), dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS)
-        )
-        table[cells] = ~table[cells]
-        return table
+        return np.empty(0, kind) if len(self.rules) <= FEW_EVENTS else lookup_of(self.boundaries, kind)
 
     @functools.cached_property
     def list_work(self) -> tuple[int, float]:
         """The stations in lists of several: their number over all events, and their mean number in a step."""
         lengths = (self.rules[:, LAST] - self.rules[:, FIRST]) * (self.rules[:, KIND] >= FIRST_FREE)
         return int(lengths.sum()), float((lengths * self.probabilities).sum())
+
+
+def stream_indices(stream: int, replicates: NDArray[np.int64]) -> NDArray[np.uint64]:
+    """The second half of Philox's counter for each replicate."""
+    return (replicates + (stream << _STREAM_SHIFT)).astype(np.uint64)
+
+
+def lookup_of(boundaries: NDArray[np.uint64], kind: type[np.signedinteger]) -> NDArray[np.signedinteger]:
+    """For each cell and one more, its event; if it holds a boundary, `~` its first event."""
+    cells = boundaries[:, 0].astype(np.int64)
+    table: NDArray[np.signedinteger] = np.repeat(
+        np.arange(len(cells) + 1, dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS)
+    )
+    table[cells] = ~table[cells]
+    return table
 
 
 def integer_type(largest: int) -> type[np.signedinteger]:
@@ -76,7 +87,7 @@ def integer_type(largest: int) -> type[np.signedinteger]:
 
 @functools.lru_cache(maxsize=16)
 def events_of(dynamics: Dynamics) -> Events:
-    """Server k of a station gives one event for each of its flows, which needs k jobs. Rates must not decrease."""
+    """Server k of a station gives one event for each of its flows, which needs k jobs. Only if `is_plain`."""
     outside = len(dynamics.speeds) * LANES
     rates: list[float] = []
     rules: list[tuple[int, ...]] = []
@@ -93,13 +104,13 @@ def events_of(dynamics: Dynamics) -> Events:
                 rules.append((origin, targets[0] if targets else outside, idle, *rest))
 
     for flow in dynamics.flows:
-        if flow.destinations != (flow.origin,):  # a job that comes straight back changes nothing
+        if not flow.is_loop:
             add(flow, [1.0] if flow.origin == OUTSIDE else dynamics.speeds[flow.origin].increments())
     for station, speed in enumerate(dynamics.speeds):
         add(Flow(station, 1.0), [speed.removal_rate])
     total = math.fsum(rates)
     return Events(
-        np.array(rules, np.int32), np.array(lists, np.int32), _boundaries(rates), np.array(rates) / total, total
+        np.array(rules, np.int32), np.array(lists, np.int32), boundaries_of(rates), np.array(rates) / total, total
     )
 
 
@@ -109,7 +120,7 @@ def _kind(flow: Flow) -> int:
     return LEAVE if not flow.destinations else ARRIVE if flow.origin == OUTSIDE else MOVE
 
 
-def _boundaries(rates: list[float]) -> NDArray[np.uint64]:
+def boundaries_of(rates: list[float]) -> NDArray[np.uint64]:
     """Computed in whole numbers, so that a small rate is not absorbed by the sum of those before it."""
     ratios = [rate.as_integer_ratio() for rate in rates]
     common = max(below for _, below in ratios)

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.estimation.laws import Occupancy
-from psim.perfect.walkers import States, Walkers
+from psim.perfect.walkers import States, Tiles
 
 Integers = NDArray[np.int64]
 
@@ -23,7 +23,7 @@ class LengthCounts:
         self._closed: list[list[Occupancy]] = []
         self._open(np.zeros_like(capacities), capacities if self._complete else np.zeros_like(capacities))
 
-    def add(self, walkers: Walkers, trail: States, first: int, stops: States, members: Integers) -> None:
+    def add(self, walkers: Tiles, trail: States, first: int, stops: States, members: Integers) -> None:
         from psim.perfect.reading import add_lengths
 
         if not self._complete:

@@ -14,10 +14,8 @@ from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
-from psim.perfect.columns import layout_of
 from psim.perfect.options import SamplerOptions
 from psim.perfect.walkers import GRAIN
-from psim.perfect.window import measure, window_seconds, window_steps
 from psim.solution import Solution
 
 Members = Sequence[Planned[SamplerOptions]]
@@ -46,13 +44,16 @@ class Perfect(Sampler[SamplerOptions]):
     def algorithm(self, network: Network, options: SamplerOptions) -> str:
         return choose(network, options).name
 
+    def gives(self, key: MetricKey, options: SamplerOptions) -> bool:
+        return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
+
     def family(self, request: Request[SamplerOptions]) -> Hashable | None:
         algorithm = choose(request.network, request.options)
         shared = algorithm.family(request.network)
         return None if shared is None else (algorithm.name, shared, request.seed, request.options.max_horizon)
 
     def layout(self, request: Request[SamplerOptions], plan: Plan) -> Layout:
-        return layout_of(request.network)
+        return _algorithm([request]).layout(request.network, plan)
 
     def coupling_samples(self, request: Request[SamplerOptions]) -> int:
         return request.options.coupling_samples
@@ -67,23 +68,22 @@ class Perfect(Sampler[SamplerOptions]):
         return self.coupling_together([(request, plan)], start, stop)[0]
 
     def plan_together(self, requests: Requests) -> list[Plan]:
-        plans = []
-        for request, pilot in zip(requests, _algorithm(requests).pilots(requests), strict=True):
-            window = window_steps(request.network, request.options.window, pilot.memory)
-            seconds = pilot.seconds + window_seconds(request.network, window)
+        algorithm, plans = _algorithm(requests), []
+        for request, pilot in zip(requests, algorithm.pilots(requests), strict=True):
+            window, seconds = algorithm.window(request.network, request.options.window, pilot)
+            seconds += pilot.seconds
             grain = GRAIN if seconds * GRAIN < _GRAIN_SECONDS else GRAIN // 4
             plans.append(Plan(pilot.steps + window, seconds, grain, {"window": window, "schedule": pilot.schedule}))
         return plans
 
     def draw_together(self, members: Members, start: int, stop: int) -> list[Draws]:
         requests = [request for request, _ in members]
-        states = _algorithm(requests).states(requests, _settings(members, "schedule"), start, stop)
-        networks = [request.network for request in requests]
-        return measure(networks, states, _settings(members, "window"), requests[0].seed, start)
+        return _algorithm(requests).draws(requests, [plan for _, plan in members], start, stop)
 
     def coupling_together(self, members: Members, start: int, stop: int) -> list[CouplingTimes]:
         requests = [request for request, _ in members]
-        return _algorithm(requests).coupling_times(requests, _settings(members, "schedule"), start, stop)
+        schedules = [plan.settings["schedule"] for _, plan in members]
+        return _algorithm(requests).coupling_times(requests, schedules, start, stop)
 
     def review(
         self, request: Request[SamplerOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
@@ -101,10 +101,6 @@ class Perfect(Sampler[SamplerOptions]):
 
 def _algorithm(requests: Requests) -> Algorithm:
     return choose(requests[0].network, requests[0].options)
-
-
-def _settings(members: Members, key: str) -> list[Any]:
-    return [plan.settings[key] for _, plan in members]
 
 
 PERFECT = Perfect()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
@@ -11,29 +10,53 @@ import numpy as np
 
 from psim.contract import CouplingTimes
 from psim.model.network import Network
-from psim.perfect.algorithm import Algorithm, Pilot, Requests
+from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
 from psim.perfect.coupling import Integers, couple_from_the_past, meeting_times
-from psim.perfect.dynamics import OUTSIDE, Dynamics, dynamics_of
-from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM, SMALLEST_PROBABILITY, Events, events_of
-from psim.perfect.options import SamplerOptions
+from psim.perfect.dynamics import dynamics_of
+from psim.perfect.effort import coupling_steps, event_rate
+from psim.perfect.enclosing.algorithm import AUTOMATIC_STEPS, BURSTY_MONOTONE, DOMINATED
+from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM, Events, events_of
+from psim.perfect.obstacles import event_obstacle, order_obstacle, table_obstacle
 from psim.perfect.walkers import parties, step_seconds
 
 PILOT_SAMPLES = 8
-MOST_EVENTS = 2_000_000
+LARGE_CAPACITY = 1000
+_AUTOMATIC_STEPS = 1e8  # for each station
+_VECTOR_SAVING = 12  # a step of coupling time costs about this many times as much in `dominated`
 _PILOT_DOUBT = 1.3
 
 
 class Monotone(Algorithm):
     name = "monotone"
 
-    def refusal(self, network: Network, options: SamplerOptions) -> str | None:
-        reason = _obstacle(network)
-        if reason is None and (room := sum(station.capacity for station in network.stations)) > options.max_horizon:
-            return (
-                f"the capacities add up to {room:,}, and the empty and the full network need at least that many "
-                f"steps to meet, which is over sampler.max_horizon ({options.max_horizon:,})"
-            )
-        return reason
+    def refusal(self, network: Network) -> str | None:
+        if reason := event_obstacle(network):
+            return reason
+        for station in network.stations:
+            if not station.is_finite:
+                return f'"{station.name}" has no finite capacity, so there is no full state to start from'
+        return order_obstacle(network) or table_obstacle(dynamics_of(network))
+
+    def reluctance(self, network: Network) -> str | None:
+        """Moderate capacities stay here even where `dominated` makes fewer steps, since they run 16 at a time."""
+        dynamics, capacities = dynamics_of(network), [station.capacity for station in network.stations]
+        most = len(capacities) * (_AUTOMATIC_STEPS if dynamics.is_plain else AUTOMATIC_STEPS)
+        is_large = max(capacities) >= LARGE_CAPACITY
+        slowest = min(speed.rate for speed in dynamics.speeds)
+        if not is_large and event_rate(dynamics) / slowest * max(capacities) ** 2 < most:
+            return None
+        steps = coupling_steps(dynamics, capacities)
+        saving = _VECTOR_SAVING if dynamics.is_plain else 2
+        has_rival = is_large and not (DOMINATED.refusal(network) or DOMINATED.reluctance(network))
+        if has_rival and saving * DOMINATED.forecast(network) < steps:
+            return "dominated is cheaper"
+        return too_slow(steps) if steps > most else None
+
+    def variant(self, network: Network) -> Algorithm:
+        return self if dynamics_of(network).is_plain else BURSTY_MONOTONE
+
+    def fewest_steps(self, network: Network) -> float:
+        return sum(station.capacity for station in network.stations)
 
     def family(self, network: Network) -> Hashable:
         return dynamics_of(network)
@@ -88,51 +111,6 @@ def _by_party(
         found = work(events, np.array(capacities, np.int64), party[-1], requests[0].options.max_horizon)
         results |= {member: np.ascontiguousarray(found[:, place]) for place, member in enumerate(party)}
     return [results[member] for member in range(len(requests))]
-
-
-@functools.lru_cache(maxsize=64)
-def _obstacle(network: Network) -> str | None:
-    if not network.is_open:
-        return "the network is closed, so it has no lowest and highest state"
-    if network.classes:
-        return "the network has job classes"
-    for station in network.stations:
-        if not station.is_exponential:
-            return f'the service times of "{station.name}" are not exponential'
-        if not station.is_finite:
-            return f'"{station.name}" has no finite capacity, so there is no full state to start from'
-    for arrival in network.arrivals:
-        if arrival.interarrival is not None:
-            return f'the arrivals "{arrival.name}" are not Poisson'
-    for route in network.routes:
-        if route.p and route.negative:
-            return f'the negative route from "{route.origin}" is not monotone'
-        if route.p and route.when_full == "block_after_service":
-            return f'the route from "{route.origin}" has block_after_service, which is not monotone'
-    dynamics = dynamics_of(network)
-    for station, speed in zip(network.stations, dynamics.speeds, strict=True):
-        if speed.rates and min(speed.increments()) < 0:
-            return f'the rates of "{station.name}" decrease, which is not monotone'
-    return _beyond_the_tables(dynamics)
-
-
-def _beyond_the_tables(dynamics: Dynamics) -> str | None:
-    rates = [speed.removal_rate for speed in dynamics.speeds if speed.removal_rate]
-    count, total = len(rates), sum(rates)
-    for flow in dynamics.flows:
-        if flow.origin == OUTSIDE:
-            levels, least, most = 1, 1.0, 1.0
-        elif (speed := dynamics.speeds[flow.origin]).rates:
-            levels, least, most = speed.levels, min(filter(None, speed.increments())), speed.rates[-1]
-        else:
-            levels, least, most = speed.levels, speed.rate, speed.rate * speed.levels
-        rates.append(flow.weight * least)
-        count, total = count + levels, total + flow.weight * most
-    if count > MOST_EVENTS:
-        return f"its servers and routes make {count:,} events, and the limit is {MOST_EVENTS:,}"
-    if min(rates) <= SMALLEST_PROBABILITY * total:
-        return f"one event has under {SMALLEST_PROBABILITY:.0e} of the total rate, which is too little to draw exactly"
-    return None
 
 
 MONOTONE = Monotone()

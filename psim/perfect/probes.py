@@ -20,6 +20,7 @@ class Probe(NamedTuple):
     """With x jobs at `station`: x - `base` cut to [0, `span`], if x <= `top`, and else 0.
 
     It is also 0 unless all the `watched` stations are full, or with `room`, unless one of them is not.
+    With `spared` at 0 or more, holding at most that many jobs takes the place of being full.
     """
 
     station: int
@@ -28,6 +29,7 @@ class Probe(NamedTuple):
     top: int = UNLIMITED
     watched: tuple[int, ...] = ()
     room: bool = False
+    spared: int = -1
 
 
 Form = dict[Probe, float]
@@ -55,7 +57,7 @@ def formulas(dynamics: Dynamics) -> dict[tuple[int, str], Formula]:
     """The metrics of each station in turn, and then those of the network, which has the number `OUTSIDE`."""
     links: dict[int, list[int]] = defaultdict(list)
     for flow in dynamics.flows:
-        links[flow.origin] += flow.destinations
+        links[flow.origin] += () if flow.negative else flow.destinations
     visited = reachable([OUTSIDE], links)
     pieces = [_pieces(place, speed) if place in visited else [] for place, speed in enumerate(dynamics.speeds)]
     rates = _Rates(dynamics, pieces)
@@ -74,8 +76,8 @@ def formulas(dynamics: Dynamics) -> dict[tuple[int, str], Formula]:
         found |= {(place, name): formula for name, formula in metrics.items()}
     jobs = {piece.probe: piece.jobs for own in pieces for piece in own}
     lost = _total(*rates.lost.values())
-    offered = sum(flow.weight for flow in dynamics.flows if flow.origin == OUTSIDE)
-    one_visit = not any(links[place] for place in visited - {OUTSIDE})
+    offered = sum(flow.mean_weight for flow in dynamics.flows if flow.origin == OUTSIDE and not flow.negative)
+    one_visit = not any(links[place] for place in visited - {OUTSIDE}) and not rates.struck
     metrics = {
         "mean_jobs": Formula(jobs),
         "throughput": Formula(rates.finished),
@@ -94,13 +96,13 @@ class _Rates:
         self.served: dict[int, Form] = defaultdict(dict)
         self.blocked: dict[int, Form] = defaultdict(dict)
         self.lost: dict[int, Form] = defaultdict(dict)
+        self.struck: dict[int, Form] = defaultdict(dict)  # removals whose rate depends on more than their station
         self.admitted: Form = {}
         self.finished: Form = {}
         for flow in dynamics.flows:
             if flow.origin == OUTSIDE:
-                if self._can_fail(flow):
-                    _add(self.lost[flow.destinations[-1]], _always(flow.destinations), flow.weight)
-                _add(self.admitted, _always(flow.destinations)._replace(room=True), flow.weight)
+                for probe, rate in _arrival_rates(flow):
+                    self._add_arrivals(flow, probe, rate)
             else:
                 for piece in pieces[flow.origin]:
                     self._add_services(flow, piece.probe, flow.weight * piece.rate)
@@ -109,10 +111,22 @@ class _Rates:
         """Whether the job may find no room. Its own origin always has some."""
         return bool(flow.destinations) and all(self.speeds[s].finite and s != flow.origin for s in flow.destinations)
 
+    def _add_arrivals(self, flow: Flow, no_room: Probe, rate: float) -> None:
+        if flow.negative:
+            _add(self.struck[flow.destinations[0]], no_room._replace(room=True, spared=0), rate)
+            return
+        if self._can_fail(flow):
+            _add(self.lost[flow.destinations[-1]], no_room, rate)
+        _add(self.admitted, no_room._replace(room=True), rate)
+
     def _add_services(self, flow: Flow, probe: Probe, rate: float) -> None:
         no_room = probe._replace(watched=flow.destinations)
         _add(self.served[flow.origin], no_room._replace(room=True) if flow.blocks else probe, rate)
-        if self._can_fail(flow):
+        if flow.negative:
+            (victim,) = flow.destinations
+            _add(self.struck[victim], no_room._replace(room=True, spared=int(victim == flow.origin)), rate)
+            _add(self.finished, probe, rate)
+        elif self._can_fail(flow):
             _add(self.blocked[flow.origin] if flow.blocks else self.lost[flow.destinations[-1]], no_room, rate)
         elif not flow.destinations:
             _add(self.finished, probe, rate)
@@ -129,8 +143,10 @@ class _Rates:
         best = max(paces.values())
         slack = {p.probe: p.jobs * (1 - pace / best) for p, pace in paces.items() if pace < best * (1 - _ROUNDING)}
         held = {probe: rate / best for station in stations for probe, rate in self.blocked[station].items()}
-        removed = {piece.probe: rate for piece, rate in removals.items()}
-        return Formula(_total(slack, held), _total(removed, *(self.served[s] for s in stations)), 1 / best)
+        leaving = _total({piece.probe: rate for piece, rate in removals.items()}, *(self.served[s] for s in stations))
+        if struck := [self.struck[station] for station in stations if station in self.struck]:
+            return Formula({piece.probe: piece.jobs for piece in removals}, _total(leaving, *struck))
+        return Formula(_total(slack, held), leaving, 1 / best)
 
 
 def _pieces(station: int, speed: Speed) -> list[_Piece]:
@@ -139,9 +155,19 @@ def _pieces(station: int, speed: Speed) -> list[_Piece]:
         serving = [_Piece(Probe(station, k, top=tops[k]), k + 1, rate, 1, 1) for k, rate in enumerate(speed.rates)]
     else:
         serving = [_Piece(Probe(station, 0), 1, speed.rate, 1, 1)]
+        if speed.endless:
+            return [*serving, _Piece(Probe(station, 1, UNLIMITED), 1, speed.rate, 1)]
         if speed.levels > 1:
             serving.append(_Piece(Probe(station, 1, speed.levels - 1), 1, speed.rate, 1))
     return [*serving, _Piece(Probe(station, speed.levels, UNLIMITED), 1)]
+
+
+def _arrival_rates(flow: Flow) -> list[tuple[Probe, float]]:
+    """The rate of a stream in each of its phases, with the probe of that phase and of full destinations."""
+    if flow.clock is None:
+        return [(_always(flow.destinations), flow.weight)]
+    rates = enumerate(flow.clock.arrival_rates())
+    return [(Probe(flow.phase_row, k - 1, top=k, watched=flow.destinations), rate) for k, rate in rates if rate]
 
 
 def _always(watched: tuple[int, ...]) -> Probe:

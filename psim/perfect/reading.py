@@ -10,7 +10,7 @@ from typing import Any
 
 from psim.kernels.jit import kernel
 from psim.kernels.vectors import convert, fill, flat, lanes, minimum, where, widen
-from psim.perfect.columns import BASE, FIRST, LAST, ROOM, SPAN, STATION, TOP
+from psim.perfect.columns import BASE, FIRST, LAST, ROOM, SPAN, SPARED, STATION, TOP
 from psim.perfect.events import LANES
 
 
@@ -30,6 +30,7 @@ def add_probes(
             origin, floor = base + probes[probe, STATION] * row, fill(zero, probes[probe, BASE])
             span, top = fill(zero, min(probes[probe, SPAN], ceiling)), fill(zero, min(probes[probe, TOP], ceiling))
             first_watched, last_watched, room = probes[probe, FIRST], probes[probe, LAST], probes[probe, ROOM]
+            spared = probes[probe, SPARED]
             total = widen(zero)
             for entry in range(first, entries):
                 here = jobs[origin + entry * LANES]
@@ -39,7 +40,10 @@ def add_probes(
                 for place in range(first_watched, last_watched):
                     station = flat(watched)[place]
                     there = jobs[base + station * row + entry * LANES]
-                    if_full = where(there == limits[own_limits + station * LANES], if_full, zero)
+                    if spared < 0:
+                        if_full = where(there == limits[own_limits + station * LANES], if_full, zero)
+                    else:
+                        if_full = where(there <= fill(zero, spared), if_full, zero)
                 total = total + widen(value - if_full if room else if_full)
             at = (tile * len(probes) + probe) * LANES
             sums[at] = sums[at] + convert(total, sums[at])

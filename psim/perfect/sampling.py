@@ -7,12 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from psim import fields
+from psim import fields, methods
 from psim.contract import Request
 from psim.errors import InputError
 from psim.model.network import Network
-from psim.perfect.algorithms import ALGORITHMS, choose
-from psim.perfect.options import SamplerOptions
+from psim.perfect.algorithms import choose
 
 _MOST_VALUES = 2**31
 
@@ -36,9 +35,9 @@ def sample(
     if not isinstance(network, Network):
         raise InputError("expected a psim.Network; build one with psim.Network.from_dict", "network")
     count = fields.integer(samples, "samples", minimum=1, maximum=_MOST_VALUES // len(network.stations))
-    options = SamplerOptions.read({"algorithm": algorithm, "max_horizon": max_horizon}, ALGORITHMS)
+    _, options = methods.choose("perfect", network, {"sampler": {"algorithm": algorithm, "max_horizon": max_horizon}})
     requests = [Request(network, options, fields.seed(seed, "seed"))]
     chosen = choose(network, options)
     (pilot,) = chosen.pilots(requests)
     (states,) = chosen.states(requests, [pilot.schedule], 0, count)
-    return Samples(states, tuple(network.index), chosen.name)
+    return Samples(np.ascontiguousarray(states[:, : len(network.stations)]), tuple(network.index), chosen.name)

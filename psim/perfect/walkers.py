@@ -10,13 +10,14 @@ from __future__ import annotations
 import functools
 import math
 import threading
+from abc import ABC, abstractmethod
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psim import interrupt
-from psim.perfect.events import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type
+from psim.perfect.events import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type, stream_indices
 
 States = NDArray[np.signedinteger]
 
@@ -25,7 +26,6 @@ _BAND = 8  # groups that the masked kernel advances together
 _CALL_SECONDS = 0.02
 _TRAIL_BYTES = 1 << 22
 _MOST_LEGS = 1 << 14
-_STREAM_SHIFT = 48  # as in psim.kernels.philox, which would import numba
 _LARGEST_FAMILY_NETWORK = 4096
 
 
@@ -72,30 +72,31 @@ def batch_size(stations: int, copies: int, legs: int = 1) -> int:
     return max(LANES if copies * stations > 256 else GRAIN, min(fitting, 1 << 14) // GRAIN * GRAIN)
 
 
-class Walkers:
+class Tiles(ABC):
     """Replicates number `replicates` of a stream, from `states[replicate, copy, station]` (broadcast if need be).
 
-    `capacities[copy, station]` sets the integer type, with room to spare, so it must be finite.
+    `capacities[copy, station]` sets the integer type, with room to spare, so it must be finite. If `masked`, the
+    lanes of a tile are replicates, and else copies. A step of one replicate takes about `seconds`.
     """
 
+    masked: bool
+    seconds: float
+
     def __init__(
-        self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
+        self, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
     ) -> None:
-        self.events, self.seed = events, np.uint64(seed)
+        self.seed = np.uint64(seed)
         self.count, (self.copies, self.stations) = len(replicates), capacities.shape
-        self.masked = self.copies <= 2 and prefers_masks(events, self.copies)
-        self.masked = self.masked and bool((capacities[0] == capacities[-1]).all())
         self.width = self.copies if self.masked else next(width for width in (2, 16, 32) if width >= self.copies)
         self.groups = -(-self.count // LANES)
         self.indices = np.zeros((self.groups, LANES), np.uint64)
-        self.indices.reshape(-1)[: self.count] = replicates + (stream << _STREAM_SHIFT)
+        self.indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
         # A job may be added before it is turned away. Vectors of two bytes are slower than those of four.
         self.kind = integer_type(max(int(capacities.max()) + 1, 0 if self.masked or self.width > 2 else 2**7))
         self.capacities = self.pack(capacities[None], 1, self.kind)
         self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)
-        seconds = (masked_seconds if self.masked else indexed_seconds)(events, self.copies)
-        self._steps_in_a_call = math.ceil(_CALL_SECONDS / (seconds * max(self.count, LANES) * CHUNK)) * CHUNK
+        self._steps_in_a_call = math.ceil(_CALL_SECONDS / (self.seconds * max(self.count, LANES) * CHUNK)) * CHUNK
         self._space: NDArray[Any] = np.empty(0, self.kind)
 
     def pack(self, values: States, groups: int, kind: Any) -> States:
@@ -157,8 +158,23 @@ class Walkers:
             self._walk(start, legs * stride, stride, trail)
         return trail
 
+    @abstractmethod
     def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
         """Make `steps` steps from `start`. If the trail has entries, write the next one after every `stride` steps."""
+
+
+class Walkers(Tiles):
+    """Tiles that the cheaper of the two vector kernels moves."""
+
+    def __init__(
+        self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
+    ) -> None:
+        self.events, copies = events, len(capacities)
+        self.masked = copies <= 2 and prefers_masks(events, copies) and bool((capacities[0] == capacities[-1]).all())
+        self.seconds = (masked_seconds if self.masked else indexed_seconds)(events, copies)
+        super().__init__(capacities, states, seed, stream, replicates)
+
+    def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
         events = self.events
         scratch = _scratch(threading.get_ident(), events.lookup.dtype)
         chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)

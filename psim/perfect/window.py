@@ -11,12 +11,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.contract import Draws
+from psim.estimation.laws import Occupancy
 from psim.model.network import Network
 from psim.perfect.columns import BASE, Columns, columns_of
-from psim.perfect.dynamics import dynamics_of
-from psim.perfect.events import IDLE, LANES, SAMPLE_STREAM, Events, events_of
+from psim.perfect.dynamics import Dynamics, dynamics_of
+from psim.perfect.enclosing.coupling import Trajectories
+from psim.perfect.enclosing.tables import tables_of
+from psim.perfect.events import LANES, SAMPLE_STREAM, events_of
 from psim.perfect.lengths import LengthCounts
-from psim.perfect.walkers import Walkers, batch_size, parties, step_seconds
+from psim.perfect.walkers import Tiles, Walkers, batch_size, parties, step_seconds
 
 Integers = NDArray[np.int64]
 
@@ -37,31 +40,46 @@ def window_seconds(network: Network, steps: int) -> float:
     dynamics = dynamics_of(network)
     columns = columns_of(dynamics)
     readings = (steps // columns.stride + 1) * len(network.stations)
-    walking = steps * step_seconds(events_of(dynamics), 1)
+    walking = steps * (step_seconds(events_of(dynamics), 1) if dynamics.is_plain else Trajectories.seconds)
     return walking + readings * _READING_SECONDS + len(columns.peaks) * _COLUMN_SECONDS
 
 
 def measure(
     networks: Sequence[Network], states: Sequence[Integers], windows: Sequence[int], seed: int, start: int
 ) -> list[Draws]:
-    """Replicates `start` and up of networks with equal `Dynamics`, each from its `states[replicate, station]`.
+    """Replicates `start` and up of networks with equal `Dynamics`, each from its `states[replicate, row]`.
 
-    Each is read at time 0, and after every stride of its window. Capacities may be infinite.
+    The rows are the stations and then the phases of arrivals. Each replicate is read at time 0, and after every
+    stride of its window. Capacities may be infinite.
     """
     dynamics = dynamics_of(networks[0])
-    events, columns = events_of(dynamics), columns_of(dynamics)
+    columns, last_phases = columns_of(dynamics), [phases - 1 for phases in dynamics.phases]
+    groups = [[member] for member in range(len(networks))]
+    if dynamics.is_plain:
+        groups = parties(events_of(dynamics), len(dynamics.speeds), [w + columns.stride for w in windows], copies=1)
     draws: dict[int, Draws] = {}
-    for party in parties(events, len(dynamics.speeds), [steps + columns.stride for steps in windows], copies=1):
-        capacities = [[station.capacity for station in networks[member].stations] for member in party]
+    for party in groups:
+        capacities = [[station.capacity for station in networks[member].stations] + last_phases for member in party]
         starts = np.stack([states[member] for member in party], axis=1)
         readings = [windows[member] // columns.stride + 1 for member in party]
-        draws |= zip(party, _measure_party(events, columns, capacities, starts, readings, seed, start), strict=True)
-    return [draws[member] for member in range(len(networks))]
+        draws |= zip(party, _measure_party(dynamics, capacities, starts, readings, seed, start), strict=True)
+    return [with_phases(network, draws[member]) for member, network in enumerate(networks)]
+
+
+def with_phases(network: Network, draws: Draws) -> Draws:
+    """Move the rows after the stations from `states` to `phases`, where a Poisson stream has phase 0."""
+    streams = [place for place, arrival in enumerate(network.arrivals) if arrival.interarrival is not None]
+    if not streams:
+        return draws
+    assert draws.states is not None and draws.occupancy is not None
+    stations, phases = len(network.stations), np.zeros((len(draws.states), len(network.arrivals)), np.int64)
+    phases[:, streams] = draws.states[:, stations:]
+    seen = Occupancy(*(column[draws.occupancy.station < stations] for column in vars(draws.occupancy).values()))
+    return Draws(draws.values, seen, np.ascontiguousarray(draws.states[:, :stations]), phases)
 
 
 def _measure_party(
-    events: Events,
-    columns: Columns,
+    dynamics: Dynamics,
     capacities: list[list[float]],
     states: Integers,
     readings: list[int],
@@ -70,10 +88,17 @@ def _measure_party(
 ) -> list[Draws]:
     from psim.perfect.reading import combine
 
-    count, members, stations = states.shape
+    (count, members, stations), columns = states.shape, columns_of(dynamics)
     # A capacity beyond reach acts like any other beyond reach; this one is finite, and above every level of service.
-    reach = max(int(states.max()) + max(readings) * columns.stride, int(events.rules[:, IDLE].max())) + 1
-    reach = max(reach, int(columns.probes[:, BASE].max(initial=0)))
+    reach = (
+        max(
+            int(states.max()) + max(readings) * columns.stride,
+            *dynamics.phases,
+            *(speed.levels for speed in dynamics.speeds),
+        )
+        + 1
+    )
+    reach = max(reach, int(columns.probes[:, BASE].max(initial=0)) + 1)
     limits = np.array([[min(capacity, reach) for capacity in own] for own in capacities], np.int64)
     lengths = LengthCounts(limits)
     highs = [columns.highs(own) for own in capacities]
@@ -81,7 +106,12 @@ def _measure_party(
     size = batch_size(stations, members, max(readings) + 16)
     for first in range(0, count, size):
         stop = min(first + size, count)
-        walkers = Walkers(events, limits, states[first:stop], seed, SAMPLE_STREAM, np.arange(first, stop) + start)
+        walk = (limits, states[first:stop], seed, SAMPLE_STREAM, np.arange(first, stop) + start)
+        walkers = (
+            Walkers(events_of(dynamics), *walk)
+            if dynamics.is_plain
+            else Trajectories(tables_of(dynamics, False), *walk)
+        )
         totals = _read(walkers, columns, readings, lengths)
         for member in range(members):
             own, terms = np.ascontiguousarray(totals[:, member]), (columns.column, columns.probe, columns.weight)
@@ -89,7 +119,7 @@ def _measure_party(
     return [Draws(values[member], seen, states[:, member]) for member, seen in enumerate(lengths.occupancies())]
 
 
-def _read(walkers: Walkers, columns: Columns, readings: list[int], lengths: LengthCounts) -> Integers:
+def _read(walkers: Tiles, columns: Columns, readings: list[int], lengths: LengthCounts) -> Integers:
     """Walk the windows, and return the sums of the probes as [replicate, member, probe]."""
     from psim.perfect.reading import add_probes
 

@@ -8,16 +8,12 @@ import pytest
 import psim
 from psim.perfect.method import PERFECT
 from psim.perfect.sampling import sample
-from tests.perfect.helpers import planned, topology
+from tests.perfect.helpers import planned, solved, topology
 from tests.perfect.twin import Twin
 from tests.support.chain import exact_metrics, stationary_law
 from tests.support.random_networks import random_monotone_network
 from tests.support.reference import OTHER, reference_metrics, reference_network
 from tests.support.statistics import FALSE_ALARM, SIGMAS, chi_square_p, misses
-
-
-def solved(network, samples, **sampler):
-    return psim.solve(network, "perfect", samples=samples, confidence=1 - FALSE_ALARM, sampler=sampler)
 
 
 @pytest.mark.parametrize("name", ["overflow_and_feedback", "shortest_queue", "negative_customers"])

@@ -1,4 +1,7 @@
-"""A small oracle: the full Markov chain of an open exponential network of finite queues, from the model alone."""
+"""A small oracle: the full Markov chain of an open exponential network of finite queues, from the model alone.
+
+`chain_law` and `solved_metrics` ask `psim.exact` instead, for networks with phases, blocking or infinite queues.
+"""
 
 import itertools
 from collections import defaultdict
@@ -7,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 from scipy.sparse import linalg
+
+import psim
+from psim.exact.truncation import solve_truncated
 
 
 class Jump(NamedTuple):
@@ -73,6 +79,19 @@ def stationary_law(network):
     rates, rows, columns = zip(*balance, strict=True)
     weights = np.atleast_1d(linalg.spsolve(sparse.csc_array((rates, (rows, columns))), np.eye(1, len(states))[0]))
     return dict(zip(states, weights / weights.sum(), strict=True))
+
+
+def chain_law(network, phases=False):
+    """The law of the queue lengths, and with `phases` also of the phase of every arrival stream."""
+    chain, _ = solve_truncated(network)
+    columns = [chain.space.source_column.get(place) for place in range(len(network.arrivals) * phases)]
+    rows = np.column_stack([chain.jobs, *(chain.states[:, column or 0] * (column is not None) for column in columns)])
+    states, which = np.unique(rows, axis=0, return_inverse=True)
+    return dict(zip(map(tuple, states.tolist()), np.bincount(which.ravel(), chain.probabilities), strict=True))
+
+
+def solved_metrics(network):
+    return {str(key): found.estimate for key, found in psim.solve(network, "exact").estimates.items()}
 
 
 def exact_metrics(network):

@@ -1,0 +1,1 @@
+"""Coupling from the past between two bounds that follow any event: `dominated`, `envelope` and bursty input."""

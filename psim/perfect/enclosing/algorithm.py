@@ -1,0 +1,106 @@
+"""`dominated` and `envelope` (Bušić, Durand, Gaujal and Perronnin, 2015), and `monotone` with bursty arrivals."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from psim.contract import CouplingTimes, Request
+from psim.model.network import Network
+from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
+from psim.perfect.bounding import bounding_of
+from psim.perfect.dynamics import dynamics_of
+from psim.perfect.effort import coupling_steps, dominated_heights
+from psim.perfect.enclosing.coupling import KEPT_STEPS, STEP_SECONDS, couple_from_the_past, meeting_times
+from psim.perfect.enclosing.tables import Integers, Tables, limits_of, tables_of
+from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM
+from psim.perfect.obstacles import (
+    domination_obstacle,
+    event_obstacle,
+    order_obstacle,
+    reversal_obstacle,
+    table_obstacle,
+)
+from psim.perfect.options import SamplerOptions
+
+PILOT_SAMPLES = 16
+PASSES = 4  # steps made, forward and backward, for each step of the coupling time
+AUTOMATIC_STEPS = 1e7  # for each station
+
+
+@dataclass(frozen=True)
+class Enclosing(Algorithm):
+    """Unless it is `dominated`, the upper bound starts from the full network. Only `any_event` allows an envelope."""
+
+    name: str
+    dominated: bool
+    any_event: bool
+
+    def refusal(self, network: Network) -> str | None:
+        return (
+            event_obstacle(network)
+            or (None if self.any_event else order_obstacle(network))
+            or domination_obstacle(network)
+            or table_obstacle(dynamics_of(network))
+            or reversal_obstacle(dynamics_of(network))
+        )
+
+    def reluctance(self, network: Network) -> str | None:
+        most = AUTOMATIC_STEPS * len(network.stations)
+        steps = self.forecast(network, most)
+        return too_slow(steps) if steps > most else None
+
+    def forecast(self, network: Network, enough: float = 0.0) -> float:
+        """Roughly the coupling time."""
+        dynamics, capacities = dynamics_of(network), [station.capacity for station in network.stations]
+        heights = dominated_heights(dynamics, capacities) if self.dominated else capacities
+        return coupling_steps(dynamics, heights, enough)
+
+    def fewest_steps(self, network: Network) -> float:
+        tracked = bounding_of(dynamics_of(network)).tracked if self.dominated else [False] * len(network.stations)
+        return max(0 if own else station.capacity for station, own in zip(network.stations, tracked, strict=True))
+
+    def pilots(self, requests: Requests) -> list[Pilot]:
+        means = [float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean()) for request in requests]
+        return [_pilot(mean) for mean in means]
+
+    def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
+        return [
+            couple_from_the_past(
+                *self._lower(request.network),
+                request.seed,
+                np.arange(start, stop),
+                horizon,
+                request.options.max_horizon,
+            )
+            for request, horizon in zip(requests, (schedule["horizon"] for schedule in schedules), strict=True)
+        ]
+
+    def coupling_times(
+        self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
+    ) -> list[CouplingTimes]:
+        return [
+            CouplingTimes(self._times(request, COUPLING_STREAM, start, stop), self._lower(request.network)[0].rate)
+            for request in requests
+        ]
+
+    def _times(self, request: Request[SamplerOptions], stream: int, start: int, stop: int) -> Integers:
+        replicates, limit = np.arange(start, stop), request.options.max_horizon
+        return meeting_times(*self._lower(request.network), request.seed, stream, replicates, limit)
+
+    def _lower(self, network: Network) -> tuple[Tables, Integers]:
+        dynamics = dynamics_of(network)
+        return tables_of(dynamics, self.dominated), limits_of(dynamics, [each.capacity for each in network.stations])
+
+
+def _pilot(mean: float) -> Pilot:
+    steps = PASSES * mean * (1 if mean < KEPT_STEPS else 2)
+    return Pilot(mean, steps, steps * STEP_SECONDS, {"horizon": int(1.2 * mean) + 1})
+
+
+DOMINATED = Enclosing("dominated", dominated=True, any_event=False)
+ENVELOPE = Enclosing("envelope", dominated=True, any_event=True)
+BURSTY_MONOTONE = Enclosing("monotone", dominated=False, any_event=False)

@@ -1,0 +1,103 @@
+"""What keeps the algorithms that follow events from a network. Each function gives a reason, or None."""
+
+from __future__ import annotations
+
+import functools
+
+from psim.model.network import Network
+from psim.perfect.bounding import bounding_of, can_block, open_destinations
+from psim.perfect.bursts import MOST_PHASES
+from psim.perfect.dynamics import OUTSIDE, Dynamics, dynamics_of
+from psim.perfect.events import SMALLEST_PROBABILITY
+
+MOST_EVENTS = 2_000_000
+
+
+@functools.lru_cache(maxsize=64)
+def event_obstacle(network: Network) -> str | None:
+    """Events act on queue lengths and arrival phases, so those must be the whole state."""
+    if not network.is_open:
+        return "the network is closed, so it has no lowest and highest state"
+    if network.classes:
+        return "the network has job classes"
+    for station in network.stations:
+        if not station.is_exponential:
+            return f'the service times of "{station.name}" are not exponential'
+    for arrival in network.arrivals:
+        if arrival.interarrival is not None:
+            matrices = arrival.interarrival.as_map()
+            if matrices is None:
+                return f'the arrivals "{arrival.name}" have {arrival.interarrival.dist} times, which have no phases'
+            if len(matrices[0]) > MOST_PHASES:
+                return f'the arrivals "{arrival.name}" have over {MOST_PHASES} phases'
+    for route in network.routes:
+        if route.p and route.when_full == "block_after_service":
+            return f'the route from "{route.origin}" has block_after_service'
+    return None
+
+
+def order_obstacle(network: Network) -> str | None:
+    """The first event that can put two states out of order."""
+    dynamics = dynamics_of(network)
+    if dynamics.is_monotone:
+        return None
+    for route in network.routes:
+        if route.p and route.negative:
+            return f'the negative route from "{route.origin}" is not monotone'
+    name = next(name for name, speed in zip(network.index, dynamics.speeds, strict=True) if speed.bands())
+    return f'the rates of "{name}" decrease, which is not monotone'
+
+
+def domination_obstacle(network: Network) -> str | None:
+    """Why the dominating network does not bound every infinite queue."""
+    dynamics, names = dynamics_of(network), list(network.index)
+    infinite = {station for station, speed in enumerate(dynamics.speeds) if not speed.finite}
+    if not infinite:
+        return None
+    for flow in dynamics.flows:
+        if flow.origin in infinite and can_block(dynamics, flow):
+            return f'"{names[flow.origin]}" is infinite and can be blocked, so no Jackson network bounds it'
+        if len(listed := [names[s] for s in open_destinations(dynamics, flow) if s in infinite]) > 1:
+            return (
+                f'jobs choose between the infinite "{listed[0]}" and "{listed[1]}", so no Jackson network bounds them'
+            )
+    bounding = bounding_of(dynamics)
+    for station in sorted(infinite):
+        if not bounding.tracked[station]:
+            peak = ", and has bursty arrivals at their peak rate" if dynamics.phases else ""
+            return (
+                f'the infinite station "{names[station]}" has load {bounding.load(station):.6g} in the dominating '
+                f"network, which loses no jobs{peak}"
+            )
+    return None
+
+
+def table_obstacle(dynamics: Dynamics) -> str | None:
+    """Too many events, or one too rare to draw."""
+    rates = [speed.removal_rate for speed in dynamics.speeds if speed.removal_rate]
+    count, total = len(rates), sum(rates)
+    for flow in dynamics.flows:
+        if flow.origin == OUTSIDE:
+            levels, least, most = 1, 1.0, 1.0
+        elif (speed := dynamics.speeds[flow.origin]).rates:
+            levels, least, most = speed.levels, min(filter(None, speed.increments())), max(speed.rates)
+        else:
+            levels, least, most = speed.levels, speed.rate, speed.rate * speed.levels
+        rates.append(flow.weight * least)
+        count, total = count + levels, total + flow.weight * most
+    if count > MOST_EVENTS:
+        return f"its servers and routes make {count:,} events, and the limit is {MOST_EVENTS:,}"
+    if min(rates) <= SMALLEST_PROBABILITY * total:
+        return f"one event has under {SMALLEST_PROBABILITY:.0e} of the total rate, which is too little to draw exactly"
+    return None
+
+
+def reversal_obstacle(dynamics: Dynamics) -> str | None:
+    """In reverse, every server of a tracked station has an event for each flow into it."""
+    tracked, count = bounding_of(dynamics).tracked, 0
+    for flow in dynamics.flows:
+        ways = 1 if flow.origin == OUTSIDE else 1 + len(dynamics.speeds[flow.origin].bands())
+        count += ways * sum(dynamics.speeds[s].levels for s in open_destinations(dynamics, flow) if tracked[s])
+    if count > MOST_EVENTS:
+        return f"its servers and routes make {count:,} events in reverse, and the limit is {MOST_EVENTS:,}"
+    return None
