@@ -7,7 +7,7 @@ methods, which report them.
 from __future__ import annotations
 
 import heapq
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import TYPE_CHECKING
 
 from psim.errors import InputError
@@ -20,18 +20,28 @@ if TYPE_CHECKING:
 Node = tuple[str, str | None]
 
 
-def successors(network: Network, first_only: bool = False) -> dict[Node, list[Node]]:
-    """Where a job may go from each node. A job alone in the network always takes the first station of a list."""
+def successors(
+    network: Network, targets: Callable[[Route], Iterable[str]] = lambda route: route.to
+) -> dict[Node, list[Node]]:
+    """The nodes that the routes of each node lead to, counting these `targets` of a list."""
     return {
         (station.name, job_class): [
             (name, route.becomes or job_class)
             for route in network.routes_from(station.name, job_class)
             if not route.negative
-            for name in (route.to[:1] if first_only else route.to)
+            for name in targets(route)
         ]
         for station in network.stations
         for job_class in network.class_names
     }
+
+
+def _possible_destinations(network: Network, route: Route) -> tuple[str, ...]:
+    """An overflow list ends at its first station that always has room."""
+    for place, name in enumerate(route.to[:-1] if route.choose == "first_free" else ()):
+        if name == route.origin or not network.station(name).is_finite:
+            return route.to[: place + 1]
+    return route.to
 
 
 def entries(network: Network) -> list[Node]:
@@ -75,7 +85,8 @@ def _check_drains(network: Network, graph: dict[Node, list[Node]], visited: set[
         for node in graph
         if network.exit_probability(*node) or node[0] in struck or any(r.negative for r in network.routes_from(*node))
     ]
-    can_leave = reachable(exits, reverse(successors(network, first_only=True)))
+    alone = successors(network, lambda route: route.to[:1])  # a lone job takes the first station of a list
+    can_leave = reachable(exits, reverse(alone))
     trapped = [node for node in graph if node not in can_leave and (node in visited or not network.classes)]
     if not trapped:
         return
@@ -131,7 +142,7 @@ def _check_closed(network: Network, graph: dict[Node, list[Node]], visited: set[
             raise InputError(cause, "routes")
         if node not in visited and not network.classes:
             raise InputError(f"no route leads from {_spell(next(iter(starts)))} to {_spell(node)}", "routes")
-    backward = reverse(graph)
+    backward = reverse(successors(network, lambda route: _possible_destinations(network, route)))
     for start in starts:
         for node in sorted(reachable([start], graph) - reachable([start], backward), key=str):
             raise InputError(f"jobs that reach {_spell(node)} never return to {_spell(start)}", "routes")

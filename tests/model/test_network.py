@@ -82,6 +82,7 @@ BAD = [
     (tandem(population=2), "a closed network has no arrivals"),
     (closed(2, ("a", "b"), ("b", "a", 0.5)), "must add up to 1"),
     (closed(2, ("a", "b"), ("b", "b")), "never return"),
+    (closed(2, ("a", "b"), ("b", ["b", "a"])), "never return"),
     (closed(4, ("a", "b"), ("b", "a")), "closed jobs cannot be lost"),
     (closed(7, ("a", "b", 1, REPEAT), ("b", "a", 1, REPEAT)), "7 jobs do not fit"),
     (closed(6, ("a", "b", 1, REPEAT), ("b", "a", 1, REPEAT)), "deadlocked"),
