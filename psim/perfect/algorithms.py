@@ -9,11 +9,15 @@ from psim.exact.conditions import broken_condition
 from psim.exact.traffic import describe_overload, unstable_stations
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm
+from psim.perfect.all_states.algorithm import ALL_STATES
 from psim.perfect.enclosing.algorithm import DOMINATED, ENVELOPE
 from psim.perfect.monotone import MONOTONE
 from psim.perfect.options import SamplerOptions
+from psim.perfect.product_form.algorithm import PRODUCT_FORM
 
-ALGORITHMS: dict[str, Algorithm] = {each.name: each for each in (MONOTONE, DOMINATED, ENVELOPE)}
+ALGORITHMS: dict[str, Algorithm] = {
+    each.name: each for each in (MONOTONE, DOMINATED, ENVELOPE, PRODUCT_FORM, ALL_STATES)
+}
 
 
 def choose(network: Network, options: SamplerOptions) -> Algorithm:
@@ -49,7 +53,7 @@ def _candidates(network: Network) -> list[Algorithm]:
     """Without losses, the product form gives a sample directly, however heavy the load."""
     if any(station.is_finite for station in network.stations):
         return list(ALGORITHMS.values())
-    return sorted(ALGORITHMS.values(), key=lambda algorithm: algorithm.name != "product_form")
+    return sorted(ALGORITHMS.values(), key=lambda algorithm: algorithm is not PRODUCT_FORM)
 
 
 def _instability(network: Network) -> str | None:

@@ -23,7 +23,7 @@ from psim.exact.traffic import CRITICAL_LOAD
 if TYPE_CHECKING:
     from psim.perfect.dynamics import Dynamics, Flow, Speed
 
-_NEGLIGIBLE_EXPONENT = 70  # exp(-70) is under 1e-30
+_NEGLIGIBLE_EXPONENT = 70.0  # exp(-70) is under 1e-30
 
 
 class Bounding(NamedTuple):
@@ -102,4 +102,5 @@ def enough_servers(dynamics: Dynamics, station: int) -> int:
     if not 0 < mean < 1e15:
         return 2 if mean == 0 else 10**15
     counts = range(math.ceil(mean) + 1, math.ceil(mean + 13 * math.sqrt(mean)) + 100)
-    return counts[bisect.bisect(counts, _NEGLIGIBLE_EXPONENT, key=lambda n: n * math.log(n / mean) - n + mean)]
+    place = bisect.bisect(counts, _NEGLIGIBLE_EXPONENT, key=lambda n: n * math.log(n / mean) - n + mean)
+    return counts[place]

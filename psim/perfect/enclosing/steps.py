@@ -108,7 +108,7 @@ def _draw(table: Any, seed: Any, index: Any, start: int, events: Any, first: int
             for part in range(4 if (one | two | three | four) < 0 else 0):
                 cell = (bits >> (16 * part)) & 0xFFFF
                 if lookup[cell] < 0:
-                    low, high = np.int64(~lookup[cell]), np.int64(max(lookup[cell + 1], ~lookup[cell + 1]))
+                    low, high = ZERO + ~lookup[cell], ZERO + max(lookup[cell + 1], ~lookup[cell + 1])
                     events[at + part] = settle(boundaries, low, high, U64(cell), seed, step + 4 * word + part, index)
 
 

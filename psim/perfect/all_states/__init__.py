@@ -1,0 +1,1 @@
+"""Coupling from the past from every state of a finite Markov chain."""

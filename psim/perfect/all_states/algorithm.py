@@ -1,0 +1,163 @@
+"""`all_states`: coupling from the past from every state (Propp and Wilson, 1996; Vincent, 2005, Algorithm 1).
+
+Algorithm 1 updates the image of every state for each further step into the past. Here the past doubles instead, and
+states that have merged are moved as one. Both give the same sample.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim import interrupt
+from psim.contract import CouplingTimes, Draws, Plan, Request
+from psim.errors import ComputationError
+from psim.estimation.layout import Layout
+from psim.exact.coverage import chain_refusal
+from psim.exact.space import Space
+from psim.model.network import Network
+from psim.perfect.algorithm import Algorithm, Pilot, Requests
+from psim.perfect.all_states.effort import forecast_moves
+from psim.perfect.all_states.tables import sheet_of, tables_of
+from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
+from psim.perfect.ledger import Integers, read_windows, stride_of
+from psim.perfect.options import SamplerOptions
+from psim.perfect.window import with_phases
+
+MOST_STATES = 200_000
+MOST_CELLS = 20_000_000
+AUTOMATIC_MOVES = 1e6
+PILOT_SAMPLES = 8
+
+_CALL_MOVES = 1 << 20
+_MOVE_SECONDS = 4e-9
+_STEP_SECONDS = 2.5e-8
+_LEAST_READINGS = 32
+
+
+class AllStates(Algorithm):
+    name = "all_states"
+
+    def refusal(self, network: Network) -> str | None:
+        if reason := chain_refusal(network):
+            return reason
+        most = min(MOST_STATES, MOST_CELLS // (8 * len(network.stations) + len(network.routes) + len(network.arrivals)))
+        if (size := _space(network).size) > most:
+            return f"the Markov chain has {size:,} states, and at most {most:,} can be followed"
+        return None
+
+    def reluctance(self, network: Network) -> str | None:
+        if forecast_moves(_space(network)) > AUTOMATIC_MOVES:
+            return f"the {_space(network).size:,} states of the Markov chain may be slow to merge"
+        return None
+
+    def pilots(self, requests: Requests) -> list[Pilot]:
+        return [_pilot(request) for request in requests]
+
+    def window(self, network: Network, wanted: int | None, pilot: Pilot) -> tuple[int, float]:
+        stride = stride_of(network)
+        steps = max(int(pilot.memory), _LEAST_READINGS * stride) if wanted is None else wanted
+        return -(-steps // stride) * stride, steps * _STEP_SECONDS
+
+    def layout(self, network: Network, plan: Plan) -> Layout:
+        return sheet_of(network, *plan.settings["schedule"]["ranges"]).layout
+
+    def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
+        return [
+            tables_of(request.network).rows[_Funnel(request).samples(schedule["horizon"], start, stop)]
+            for request, schedule in zip(requests, schedules, strict=True)
+        ]
+
+    def draws(self, requests: Requests, plans: Sequence[Plan], start: int, stop: int) -> list[Draws]:
+        return [_draws(request, plan, start, stop) for request, plan in zip(requests, plans, strict=True)]
+
+    def coupling_times(
+        self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
+    ) -> list[CouplingTimes]:
+        funnels = [_Funnel(request) for request in requests]
+        return [CouplingTimes(each.meeting_times(COUPLING_STREAM, start, stop), each.tables.rate) for each in funnels]
+
+
+class _Funnel:
+    """All states of a chain, as they merge. `moves` counts the work done."""
+
+    def __init__(self, request: Request[SamplerOptions]) -> None:
+        self.tables, self.limit, self.moves = tables_of(request.network), request.options.max_horizon, 0
+        self._seed, self._all = np.uint64(request.seed), np.arange(self.tables.maps.size, dtype=np.int32)
+        self._live, self._taken = self._all.copy(), np.zeros(len(self._all), np.int8)
+
+    def samples(self, first_horizon: int, start: int, stop: int) -> NDArray[np.int32]:
+        """The number of each replicate's state at time 0. The horizon affects the cost alone."""
+        states = np.empty(stop - start, np.int32)
+        for place, index in enumerate(stream_indices(SAMPLE_STREAM, np.arange(start, stop))):
+            horizon = first_horizon
+            while self._run(index, -min(horizon, self.limit), 0, least=0)[1] > 1:
+                if horizon >= self.limit:
+                    raise self._no_meeting()
+                horizon *= 2
+            states[place] = self._live[0]
+        return states
+
+    def meeting_times(self, stream: int, start: int, stop: int) -> Integers:
+        times = np.empty(stop - start, np.int64)
+        for place, index in enumerate(stream_indices(stream, np.arange(start, stop))):
+            times[place], count = self._run(index, 0, self.limit, least=1)
+            if count > 1:
+                raise self._no_meeting()
+        return times
+
+    def _run(self, index: np.uint64, step: int, stop: int, least: int) -> tuple[int, int]:
+        """From all states. Return the step that it ends at, and the states that are left."""
+        from psim.perfect.all_states.kernels import funnel
+
+        self._live[:], count, before = self._all, len(self._all), self.moves
+        while step < stop and count > least:
+            interrupt.checkpoint()
+            span = (step, stop, least, _CALL_MOVES)
+            step, count, moves = funnel(self.tables.maps, self._seed, index, *span, self._live, count, self._taken)
+            self.moves += moves
+            if self.moves - before > self.limit and count > 1:
+                raise self._no_meeting()
+        return step, count
+
+    def _no_meeting(self) -> ComputationError:
+        return ComputationError(
+            f"the trajectories from all {len(self._all):,} states did not merge within {self.limit:,} steps between "
+            "them, and leaving such a sample out would bias the rest. Raise sampler.max_horizon, or use method exact"
+        )
+
+
+@functools.lru_cache(maxsize=16)
+def _space(network: Network) -> Space:
+    return Space(network)
+
+
+def _pilot(request: Request[SamplerOptions]) -> Pilot:
+    """Most of the work is in the first steps of a pass, so it starts far enough back to need one only."""
+    funnel = _Funnel(request)
+    mean, features = float(funnel.meeting_times(PILOT_STREAM, 0, PILOT_SAMPLES).mean()), funnel.tables.features
+    horizon = int(2 * mean) + 1
+    seconds = 1.2 * (funnel.moves / PILOT_SAMPLES * _MOVE_SECONDS + horizon * _STEP_SECONDS) + 1e-5
+    ranges = [features.min(axis=0).tolist(), features.max(axis=0).tolist()]
+    return Pilot(mean, 1.2 * horizon, seconds, {"horizon": horizon, "ranges": ranges})
+
+
+def _draws(request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> Draws:
+    from psim.perfect.all_states.kernels import read
+
+    network, schedule, tables = request.network, plan.settings["schedule"], tables_of(request.network)
+    states, stride = _Funnel(request).samples(schedule["horizon"], start, stop), stride_of(network)
+    rows, readings = tables.rows[states], plan.settings["window"] // stride + 1
+    indices = stream_indices(SAMPLE_STREAM, np.arange(start, stop))
+    kernel = functools.partial(read, tables, np.uint64(request.seed), indices, states, readings, stride)
+    shape = (stop - start, readings, tables.features.shape[1], len(network.stations))
+    draws = read_windows(kernel, sheet_of(network, *schedule["ranges"]), shape, stride * _STEP_SECONDS)
+    return with_phases(network, dataclasses.replace(draws, states=rows))
+
+
+ALL_STATES = AllStates()

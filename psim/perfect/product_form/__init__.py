@@ -1,0 +1,1 @@
+"""Direct exact samples of Jackson, Gordon-Newell, BCMP and Gelenbe networks."""
