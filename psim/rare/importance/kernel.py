@@ -12,8 +12,8 @@ from typing import Any
 from psim.kernels.jit import helper, kernel
 from psim.kernels.philox import stream_index
 from psim.kernels.vectors import flat
-from psim.rare.importance.tables import BLOCK, CONSTANT, EVENTS, PATH, POPULATION, SCALE, SLOPE, UNUSED, Measure, Paths
-from psim.rare.importance.twisting import state_tag, twisted_law
+from psim.rare.importance.tables import BLOCK, EVENTS, PATH, POPULATION, SCALE, SLOPE, UNUSED, Measure, Paths
+from psim.rare.importance.twisting import log_ratio, state_tag, twisted_law
 from psim.rare.importance.variates import draw_time
 
 
@@ -86,9 +86,10 @@ def _start_times(measure: Measure, paths: Paths, now: float, seed: Any, index: A
             if measure.shapes[law] == 1 and measure.first[law + 1] == measure.first[law] + 1:
                 _twist_the_rest(paths, law, now, rows[twisted_law(measure, paths, law, tag) + SLOPE])
         elif law == measure.nodes or paths.jobs[law] > 0:
-            time, row = draw_time(measure, paths, law, twisted_law(measure, paths, law, tag), seed, index)
+            start = twisted_law(measure, paths, law, tag)
+            time, row = draw_time(measure, paths, law, start, seed, index)
             paths.due[law], paths.slopes[law], paths.scales[law] = now + time, rows[row + SLOPE], rows[row + SCALE]
-            paths.log_weight[0] += rows[row + CONSTANT] + rows[row + SLOPE] * time
+            paths.log_weight[0] += log_ratio(measure, paths, law, start, row, time)
 
 
 @helper

@@ -32,6 +32,26 @@ def twisted_law(measure: Measure, paths: Paths, law: int, tag: int) -> int:
     return start
 
 
+@helper
+def log_ratio(measure: Measure, paths: Paths, law: int, start: int, row: int, time: float) -> float:
+    """The log of the original over the twisted density, for a time from the branch at `row` of the law at `start`.
+
+    Linear in the parameters, the branches of a hyperexponential law differ in that ratio. The ratio of the whole
+    densities is its mean given the time, and so has less variance.
+    """
+    first, count, rows = measure.first[law], measure.first[law + 1] - measure.first[law], paths.twisted
+    if count == 1 or not measure.in_parameters or measure.shapes[law] == 0:
+        return float(rows[row + CONSTANT] + rows[row + SLOPE] * time)
+    drawn, original, twisted, before = measure.values[first + (row - start) // ROW], 0.0, 0.0, 0.0
+    for branch in range(count):
+        rate, own = measure.values[first + branch], start + branch * ROW
+        survival = math.exp((drawn - rate) * time)
+        original += measure.probabilities[first + branch] * rate * survival
+        twisted += (rows[own + ODDS] - before) / rows[own + SCALE] * survival
+        before = rows[own + ODDS]
+    return float(math.log(original / twisted) + rows[row + SLOPE] * time)
+
+
 @subroutine
 def _twist(measure: Measure, paths: Paths, law: int, start: int) -> None:
     first, shape, rows = measure.first[law], measure.shapes[law], paths.twisted

@@ -1,4 +1,4 @@
-"""`method: splitting`: the windows of `method: perfect`, and for each small target a window that splits as it nears it."""
+"""`method: splitting`: the windows of `method: perfect`, and for each target one that splits on its way there."""
 
 from __future__ import annotations
 

@@ -23,10 +23,11 @@ from psim.rare.splitting.views import Rows, Typical, cell_laws, plain_grid, side
 FLOOR = 1e-4
 
 _FIRST_EFFORT, _MOST_EFFORT = 256, 1 << 15
-_EXPLORING_STEPS = 3e8
-_REPLICATE_STEPS = 1e7
+_EXPLORING_STEPS = 1e8
+_FEWEST_STEPS, _MOST_STEPS = 2e5, 1e7  # of a replicate
 _LEVEL_EFFORT, _TRIALS, _WIDEST_SPREAD = 16, 6, 0.6
 _CLIMBS_OF_A_LEAD, _LEADS_OF_A_WINDOW = 2, 2
+_LONGEST_STRIDE = 2048
 _SMALLEST = 1e-200
 
 
@@ -62,25 +63,23 @@ class Pilot:
             ensemble = self._ensemble(grid, stride, effort)
             _explore(ensemble, effort, _SMALLEST, turns)
             found = _explore(ensemble, effort, _SMALLEST, turns)
-            if found.mean or not self._rows.reach or effort >= _MOST_EFFORT or ensemble.steps > _EXPLORING_STEPS / 32:
+            if found.mean or not self._rows.reach or effort >= _MOST_EFFORT or ensemble.steps > _EXPLORING_STEPS / 10:
                 return found
             effort *= 8
 
     def study(self, glance: Exploration, matters: float, window: int | None) -> Finding:
         """`matters` is the mean at which the part alone would be as large as a whole target. `window` is in steps."""
         depth = -math.log(max(glance.mean, matters) or glance.frontier)
-        rise = max(1.0, self._rows.top - self._typical.medians[list(self._part.full)].sum())
-        decay = max(-math.log(glance.mean or glance.frontier), 1.0) / rise
+        decay = self._decay(glance)
         grid, stride = side_grid(self._rows, self._chain, self._typical, max(depth, 1.0), decay), self._stride(decay)
-        leap = math.exp(min(decay * self._rows.width, 8.0))
-        found, outlooks, is_settled = self._learn(grid, stride, leap, max(glance.mean, matters), depth)
+        found, outlooks, is_settled = self._learn(grid, stride, self._leap(glance), max(glance.mean, matters), depth)
         if not outlooks:
             blind = Guide(grid, np.zeros((len(grid.axes) - 1, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
             return Finding(blind, 0.0, found.frontier, is_settled, stride)
         lead = _CLIMBS_OF_A_LEAD * max(each.turns for each in outlooks) + 4
         share = min(1.0, found.mean / matters) if matters else 1.0
         turns = max(lead, round(_LEADS_OF_A_WINDOW * lead * share)) if window is None else max(1, -(-window // stride))
-        guide = Guide(grid, levels_of(outlooks), stride, max(_LEVEL_EFFORT, round(4 * leap)), lead, turns)
+        guide = Guide(grid, levels_of(outlooks), stride, max(_LEVEL_EFFORT, round(3 * self._leap(found))), lead, turns)
         guide, steps = self._tune(guide, share)
         return Finding(guide, found.mean, found.frontier, is_settled, steps)
 
@@ -89,31 +88,35 @@ class Pilot:
     ) -> tuple[Exploration, list[Outlook], bool]:
         """Explore for twice as long each time, until the last stretch alone is long against the climb to the top."""
         starts = cell_laws(grid, self._typical.states)
-        effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, leap / 2))))
+        effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, min(leap, 200.0) / 2))))
         ensemble, turns = self._ensemble(grid, stride, effort), 32 + round(3 * depth)
         _explore(ensemble, effort, max(FLOOR * size, _SMALLEST), turns)
+        budget = max(_EXPLORING_STEPS, 6 * ensemble.steps)
         while True:
             found = _explore(ensemble, effort, max(FLOOR * size, _SMALLEST), turns)
-            is_spent = ensemble.steps > _EXPLORING_STEPS / 2
             outlooks = [outlook(*view, grid) for view in zip(found.moves, starts, strict=True) if found.mean]
             if chance := max((each.chance for each in outlooks if self._rows.reach), default=0.0):
                 found = found._replace(mean=min(found.mean, 2 * chance))
                 is_settled = turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
             else:
                 outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * depth
-            if is_settled or is_spent:
+            if is_settled or ensemble.steps > budget:
                 return found, outlooks, is_settled
             turns, size = 2 * turns, max(size, found.mean)
 
     def _tune(self, guide: Guide, share: float) -> tuple[Guide, float]:
-        """Raise the effort until a replicate's spread, as a share of the target, is well below its mean."""
+        """Raise the effort until a replicate's spread, as a share of the target, is well below its mean.
+
+        The noise of the levels multiplies, so a cheap replicate is skewed, and a few trials can miss that.
+        """
         states = self._typical.states[:_TRIALS]
         while True:
             trial = measure(self._chain, self._part, self._number, guide, states, self._seed, PILOT_STREAM, self._runs)
             self._runs += _TRIALS
             steps = trial.steps / _TRIALS
             relative = trial.means / (trial.means.mean() or math.nan)
-            if share * relative.std() < _WIDEST_SPREAD or 3 * steps > _REPLICATE_STEPS * share:
+            is_enough = share * relative.std() < _WIDEST_SPREAD and steps > _FEWEST_STEPS * share
+            if is_enough or 3 * steps > _MOST_STEPS * share or guide.effort > _MOST_EFFORT:
                 return guide, steps
             guide = guide._replace(effort=3 * guide.effort)
 
@@ -124,10 +127,19 @@ class Pilot:
         self._runs += 1
         return ensemble
 
+    def _decay(self, found: Exploration) -> float:
+        """By how much the logarithm of the probability falls for each job on the way up."""
+        rise = max(1.0, self._rows.top - self._typical.medians[list(self._part.full)].sum())
+        return max(-math.log(found.frontier), 1.0) / rise
+
+    def _leap(self, found: Exploration) -> float:
+        """About one particle in this many gets from a row to the next."""
+        return math.exp(min(self._decay(found) * self._rows.width, 8.0))
+
     def _stride(self, decay: float) -> int:
         """Enough steps for the stations' jobs to wander by about one factor e of their probability, or by two rows."""
         wander = max(1.0, min(1 / decay, self._rows.width * max(2.0, self._rows.count / 8)))
-        return math.ceil(wander**2 / self._chain.share_of_steps(self._part.full))
+        return min(math.ceil(wander**2 / self._chain.share_of_steps(self._part.full)), _LONGEST_STRIDE)
 
 
 def _explore(ensemble: Ensemble, effort: int, floor: float, turns: int) -> Exploration:

@@ -1,0 +1,106 @@
+"""The parts of splitting, on their own. Comparisons allow 5 standard errors, for about one false alarm in 10,000."""
+
+import math
+
+import numpy as np
+import pytest
+
+import psim
+from benchmarks.rare_networks import LOSS, blocking, network, route
+from psim.metrics import MetricKey
+from psim.rare.splitting.chain import LEAST, MOST, ORIGIN, chain_of, excess
+from psim.rare.splitting.ensemble import Ensemble
+from psim.rare.splitting.guide import Guide, measure
+from psim.rare.splitting.parts import parts_of
+from psim.rare.splitting.tables import COUNT, Grid
+
+
+def random_network(random):
+    """Three small queues with every kind of move, and rates that rise and fall."""
+
+    def destinations():
+        return {
+            "to": random.permutation(list("abc"))[: random.integers(1, 4)].tolist(),
+            "choose": random.choice(["first_free", "shortest"]),
+        }
+
+    stations = [
+        {"rates": random.uniform(0.5, 2, 3).tolist(), "capacity": 4},
+        {"rate": random.uniform(0.5, 1), "servers": 2, "capacity": 3},
+        (random.uniform(1, 2), 2),
+    ]
+    arrivals = [(0.4, name) for name in "abc"] + [
+        {"rate": 0.5, **destinations()},
+        {"rate": 0.3, "to": "a", "negative": True},
+    ]
+    routes = [
+        route(name, p=0.3, **destinations(), when_full=random.choice(["reject", "repeat_service"])) for name in "abcabc"
+    ]
+    return network(
+        stations, arrivals, *routes, route(random.choice(list("abc")), random.choice(list("abc")), 0.3, negative=True)
+    )
+
+
+def with_random_levels(model, target, start, random, replicates=40):
+    """Estimates of a target from a fixed start, long forgotten, with levels that mean nothing."""
+    stations, total = len(model.stations), np.zeros(replicates)
+    grid = Grid(random.uniform(0, 1, (3, stations)), np.zeros(3), 4, 4)
+    guide = Guide(grid, random.integers(0, 5, (2, 16)), stride=3, effort=40, lead=150, window=150)
+    for number, (part, factor) in enumerate(parts_of(model, MetricKey.parse(target)).items()):
+        total += factor * measure(chain_of(model), part, number, guide, np.tile(start, (replicates, 1)), 1, 0, 0).means
+    return total
+
+
+def assert_matches_the_chain(model, target, start, random):
+    found = with_random_levels(model, target, start, random)
+    expected = psim.solve(model, "exact")[target].estimate
+    assert abs(found.mean() - expected) < 5 * found.std(ddof=1) / math.sqrt(len(found)) < 0.25 * expected
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_any_levels_leave_any_network_unbiased(seed):
+    random = np.random.default_rng(seed)
+    assert_matches_the_chain(random_network(random), LOSS, [0, 0, 0], random)
+
+
+def test_an_infinite_queue_and_a_closed_network():
+    random = np.random.default_rng(0)
+    assert_matches_the_chain(network([{"rate": 3}, (1.5, 3)], [(1, "a")], route("a", "b")), LOSS, [0, 0], random)
+    stations = {"a": {"rate": 0.4, "servers": "inf"}, "b": {"rate": 2, "capacity": 3}}
+    closed = psim.Network.from_dict(
+        {"stations": stations, "routes": [blocking("a", "b"), route("b", "a")], "population": 5}
+    )
+    assert_matches_the_chain(closed, "b.p_full", [5, 0], random)
+
+
+def test_resampling_keeps_the_total_weight_and_the_effort():
+    random = np.random.default_rng(1)
+    model = random_network(random)
+    (part,) = parts_of(model, MetricKey("a", "p_full"))
+    ensemble = Ensemble(chain_of(model), part, 0, Grid(np.eye(3)[:2], np.zeros(2), 5, 4), 2, 35, 1)
+    ensemble.start(np.zeros((1, 3), int), 0, 0)
+    for _ in range(50):
+        ensemble.climb(np.repeat(np.arange(5), 4)[None], 7, 3)
+        count = ensemble.particles.counters[COUNT]
+        assert count % 7 == 0
+        assert ensemble.particles.weights[:count].sum() == pytest.approx(1, abs=1e-12)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_events_add_up_to_the_rates(seed):
+    rates = np.random.default_rng(seed).choice([1e-6, 0.5, 1, 2, 3], 6).tolist()
+    chain = chain_of(network([{"rates": rates, "capacity": 9}], [(1, "a")]))
+    column, drawn = 2**63 // len(chain.aliases), np.zeros(len(chain.aliases))
+    for event, (own, alias) in enumerate(chain.aliases.tolist()):
+        drawn[event] += own / 2**63
+        drawn[alias] += (column - own) / 2**63
+    drawn, rules = drawn[: len(chain.rules)], chain.rules
+    for jobs, rate in enumerate([0, *rates, rates[-1]]):
+        serving = (rules[:, ORIGIN] == 0) & (rules[:, LEAST] <= jobs) & (jobs <= rules[:, MOST])
+        assert drawn[serving].sum() / drawn[0] == pytest.approx(rate, rel=1e-9)
+
+
+def test_rates_that_cannot_be_drawn_are_refused():
+    assert "no bound" in excess(network([{"rate": 1, "servers": "inf"}], [(1, "a")]))
+    assert "too little to draw" in excess(network([(1, 5)], [(1e-13, "a")]))
+    assert "the limit is" in excess(network([{"rate": 1, "servers": 10**7}], [(1, "a")]))
