@@ -19,6 +19,7 @@ OTHER_WAYS = {
     ),
     "light load": (network([(100, 5), (200, 4)], [(1, "a")], route("a", "b")), LOSS),
     "heavy load": (network([(1.1, 200), (1.3, 30)], [(1, "a")], blocking("a", "b")), LOSS),
+    "long buffer filled by blocking": (network([(4, 170), (1.12, 20)], [(1, "a")], blocking("a", "b")), LOSS),
     "slow feeder": (network([(0.02, 40), (2, 25)], [(0.01, "a"), (0.9, "b")], route("a", "b")), "b.p_full"),
     "slowly drifting feeder": (
         network([{"rate": 0.01, "servers": 200, "capacity": 200}, (2.2, 28)], [(1, "a")], route("a", "b")),

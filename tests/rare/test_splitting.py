@@ -17,6 +17,7 @@ from psim.rare.splitting.method import SPLITTING
 from tests.rare.networks import OTHER_WAYS
 
 LIMIT = 5
+QUICK_WAYS = ("whole list full", "shortest queue", "negative arrivals", "slow feeder", "load-dependent rates")
 SINGLE = network([(2, 20)], [(1, "a")])
 
 
@@ -50,7 +51,7 @@ def slow_unless(is_quick, *values):
 
 @pytest.mark.parametrize(
     ("name", "depth"),
-    [slow_unless(depth == (2, 1, 1, 0, 1, 0)[k], name, depth) for k, name in enumerate(CASES) for depth in range(3)],
+    [slow_unless(depth == (0, 2, 1, 0, 1, 0)[k], name, depth) for k, name in enumerate(CASES) for depth in range(3)],
 )
 def test_it_matches_the_exact_chain(name, depth):
     build, target, sizes = CASES[name]
@@ -60,10 +61,7 @@ def test_it_matches_the_exact_chain(name, depth):
 
 @pytest.mark.parametrize(
     "name",
-    [
-        slow_unless("load" not in name.split() and "part" not in name and "drift" not in name, name)
-        for name in OTHER_WAYS
-    ],
+    [slow_unless(name in QUICK_WAYS, name) for name in OTHER_WAYS],
 )
 def test_other_ways_to_fill(name):
     model, target = OTHER_WAYS[name]
@@ -78,7 +76,7 @@ def test_the_end_of_a_long_line_is_an_isolated_queue():
     assert_agrees(solve(model, "h.p_full", samples=64), "h.p_full", 0.6 * 0.4**22 / (1 - 0.4**23))
 
 
-@pytest.mark.parametrize("seeds", [12, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [10, pytest.param(200, marks=pytest.mark.slow)])
 def test_intervals_cover(seeds):
     """Fails one time in 1,000 at a true coverage of 95%."""
     model = network([(1.6, 12), (4, 10)], [(1, "a")], route("a", "b"))

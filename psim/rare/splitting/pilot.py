@@ -10,9 +10,10 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psim.rare.splitting.chain import Chain
-from psim.rare.splitting.ensemble import PILOT_STREAM, Ensemble, Floats
+from psim.rare.splitting.ensemble import PILOT_STREAM, Ensemble
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.levels import Outlook, levels_of, outlook
 from psim.rare.splitting.parts import Part
@@ -32,15 +33,26 @@ _SMALLEST = 1e-200
 
 
 class Exploration(NamedTuple):
-    """`frontier` is the probability of the highest row that was reached."""
+    """`frontier` is the probability of the highest row that was reached, and `decay` its -log for each job up there."""
 
     mean: float
     frontier: float
-    moves: np.ndarray[tuple[int, ...], np.dtype[np.float32]]
+    decay: float
+    moves: NDArray[np.float32]
+
+
+class Lesson(NamedTuple):
+    """There are no `outlooks` if the stations never filled. `is_settled` unless the steps ran out while learning."""
+
+    grid: Grid
+    stride: int
+    found: Exploration
+    outlooks: list[Outlook]
+    is_settled: bool
 
 
 class Finding(NamedTuple):
-    """`mean` is the pilot's own estimate, or 0. `is_settled` unless the pilot ran out of steps while still learning."""
+    """`mean` is the pilot's own estimate, or 0, and `steps` the cost of a replicate."""
 
     guide: Guide
     mean: float
@@ -52,27 +64,28 @@ class Finding(NamedTuple):
 class Pilot:
     def __init__(self, chain: Chain, part: Part, number: int, typical: Typical, seed: int) -> None:
         self._chain, self._part, self._number, self._typical, self._seed = chain, part, number, typical, seed
-        self._rows = Rows.of(part.full, chain, typical)
+        self._first_decay = float(typical.decays[list(part.full)].min())
+        self._rows = Rows.of(part.full, chain, typical, self._first_decay)
         self._runs = 0
 
     def glance(self) -> Exploration:
         """A first estimate, from the rows alone. It is far too low if the stations fill by way of other queues."""
         grid, effort = plain_grid(self._rows, len(self._chain.capacities)), _FIRST_EFFORT
-        stride, turns = self._stride(float(self._typical.decays[list(self._part.full)].min())), 32 + 4 * grid.rows
+        stride, turns = self._stride(self._first_decay), 32 + 4 * grid.rows
         while True:
             ensemble = self._ensemble(grid, stride, effort)
-            _explore(ensemble, effort, _SMALLEST, turns)
-            found = _explore(ensemble, effort, _SMALLEST, turns)
+            self._explore(ensemble, effort, 0.0, turns)
+            found = self._explore(ensemble, effort, 0.0, turns)
             if found.mean or not self._rows.reach or effort >= _MOST_EFFORT or ensemble.steps > _EXPLORING_STEPS / 10:
                 return found
             effort *= 8
 
-    def study(self, glance: Exploration, matters: float, window: int | None) -> Finding:
+    def study(self, known: Exploration, matters: float, window: int | None) -> Finding:
         """`matters` is the mean at which the part alone would be as large as a whole target. `window` is in steps."""
-        depth = -math.log(max(glance.mean, matters) or glance.frontier)
-        decay = self._decay(glance)
-        grid, stride = side_grid(self._rows, self._chain, self._typical, max(depth, 1.0), decay), self._stride(decay)
-        found, outlooks, is_settled = self._learn(grid, stride, self._leap(glance), max(glance.mean, matters), depth)
+        grid, stride, found, outlooks, is_settled = self._learn(known, matters)
+        while not is_settled and found.decay < 0.7 * known.decay:  # a gentler way up wants wider rows and longer turns
+            known, self._rows = found, Rows.of(self._part.full, self._chain, self._typical, found.decay)
+            grid, stride, found, outlooks, is_settled = self._learn(known, matters)
         if not outlooks:
             blind = Guide(grid, np.zeros((len(grid.axes) - 1, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
             return Finding(blind, 0.0, found.frontier, is_settled, stride)
@@ -83,26 +96,38 @@ class Pilot:
         guide, steps = self._tune(guide, share)
         return Finding(guide, found.mean, found.frontier, is_settled, steps)
 
-    def _learn(
-        self, grid: Grid, stride: int, leap: float, size: float, depth: float
-    ) -> tuple[Exploration, list[Outlook], bool]:
+    def _learn(self, known: Exploration, matters: float) -> Lesson:
         """Explore for twice as long each time, until the last stretch alone is long against the climb to the top."""
+        size = max(known.mean, matters)
+        depth = max(1.0, -math.log(size or known.frontier))
+        grid, stride = side_grid(self._rows, self._chain, self._typical, depth, known.decay), self._stride(known.decay)
         starts = cell_laws(grid, self._typical.states)
-        effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, min(leap, 200.0) / 2))))
-        ensemble, turns = self._ensemble(grid, stride, effort), 32 + round(3 * depth)
-        _explore(ensemble, effort, max(FLOOR * size, _SMALLEST), turns)
-        budget = max(_EXPLORING_STEPS, 6 * ensemble.steps)
+        effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, min(self._leap(known) / 2, 100)))))
+        ensemble, turns = self._ensemble(grid, stride, effort), 32 + round(3 * min(depth, 50))
+        self._explore(ensemble, effort, size, turns)
+        budget = max(_EXPLORING_STEPS, 6 * ensemble.steps) if self._rows.reach else 6 * ensemble.steps
         while True:
-            found = _explore(ensemble, effort, max(FLOOR * size, _SMALLEST), turns)
+            found = self._explore(ensemble, effort, size, turns)
             outlooks = [outlook(*view, grid) for view in zip(found.moves, starts, strict=True) if found.mean]
             if chance := max((each.chance for each in outlooks if self._rows.reach), default=0.0):
                 found = found._replace(mean=min(found.mean, 2 * chance))
                 is_settled = turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
             else:
-                outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * depth
+                outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * min(depth, 50)
             if is_settled or ensemble.steps > budget:
-                return found, outlooks, is_settled
+                return Lesson(grid, stride, found, outlooks, is_settled)
             turns, size = 2 * turns, max(size, found.mean)
+
+    def _explore(self, ensemble: Ensemble, effort: int, size: float, turns: int) -> Exploration:
+        grid, rows = ensemble.grid, self._rows
+        cells = grid.rows * grid.columns
+        moves, occupancy = np.zeros((ensemble.views, cells, cells), np.float32), np.zeros((ensemble.views, cells))
+        means = ensemble.explore(effort, max(FLOOR * size, _SMALLEST), turns, moves, occupancy)
+        by_row = occupancy[0].reshape(grid.rows, grid.columns).sum(axis=1) / turns
+        highest = int(np.flatnonzero(by_row)[-1])
+        rise = rows.top - (rows.count - 1 - highest) * rows.width - self._typical.medians[list(rows.full)].sum()
+        frontier = float(by_row[highest])
+        return Exploration(float(means.mean()), frontier, max(-math.log(frontier), 1.0) / max(float(rise), 1.0), moves)
 
     def _tune(self, guide: Guide, share: float) -> tuple[Guide, float]:
         """Raise the effort until a replicate's spread, as a share of the target, is well below its mean.
@@ -127,25 +152,11 @@ class Pilot:
         self._runs += 1
         return ensemble
 
-    def _decay(self, found: Exploration) -> float:
-        """By how much the logarithm of the probability falls for each job on the way up."""
-        rise = max(1.0, self._rows.top - self._typical.medians[list(self._part.full)].sum())
-        return max(-math.log(found.frontier), 1.0) / rise
-
     def _leap(self, found: Exploration) -> float:
         """About one particle in this many gets from a row to the next."""
-        return math.exp(min(self._decay(found) * self._rows.width, 8.0))
+        return math.exp(min(found.decay * self._rows.width, 8.0))
 
     def _stride(self, decay: float) -> int:
-        """Enough steps for the stations' jobs to wander by about one factor e of their probability, or by two rows."""
+        """Enough steps for the stations' jobs to wander by about one factor e of their probability, within reason."""
         wander = max(1.0, min(1 / decay, self._rows.width * max(2.0, self._rows.count / 8)))
         return min(math.ceil(wander**2 / self._chain.share_of_steps(self._part.full)), _LONGEST_STRIDE)
-
-
-def _explore(ensemble: Ensemble, effort: int, floor: float, turns: int) -> Exploration:
-    grid = ensemble.grid
-    cells = grid.rows * grid.columns
-    moves, occupancy = np.zeros((ensemble.views, cells, cells), np.float32), np.zeros((ensemble.views, cells))
-    means: Floats = ensemble.explore(effort, floor, turns, moves, occupancy)
-    by_row = occupancy[0].reshape(grid.rows, grid.columns).sum(axis=1) / turns
-    return Exploration(float(means.mean()), float(by_row[by_row > 0][-1]), moves)

@@ -49,10 +49,11 @@ class Rows(NamedTuple):
     reach: bool
 
     @classmethod
-    def of(cls, full: tuple[int, ...], chain: Chain, typical: Typical) -> Rows:
+    def of(cls, full: tuple[int, ...], chain: Chain, typical: Typical, decay: float) -> Rows:
+        """For a law that falls by about `decay` for each job."""
         jobs = typical.states[:, full].sum(axis=1)
         low, room = int(np.quantile(jobs, 0.05)), sum(chain.capacities[list(full)].tolist())
-        widest = math.ceil(max(_WIDEST_ROW / typical.decays[list(full)].min(), jobs.std()))
+        widest = math.ceil(max(_WIDEST_ROW / decay, jobs.std()))
         width = max(1, min(math.ceil((room - low) / (MOST_ROWS - 1)), widest))
         top = min(room, low + width * (MOST_ROWS - 1))
         return cls(full, top, width, max(2, math.ceil((top - low) / width) + 1), top == room)
