@@ -36,9 +36,10 @@ def live_markovian(seed):
             assert "deadlock" in str(error) or "closed classes" in str(error)
 
 
-def disagreements(exact, network, method):
+def disagreements(exact, network, method, algorithm=None):
     """The metrics of `network`, by a sampling method, that lie too many standard errors from `exact`."""
-    sampled = psim.solve(network, method, seed=1, **SETTINGS[method])
+    named = {"sampler": SETTINGS[method]["sampler"] | {"algorithm": algorithm}} if algorithm else {}
+    sampled = psim.solve(network, method, seed=1, **SETTINGS[method] | named)
     assert list(sampled.estimates) == list(exact.estimates)
     allowed = stats.t.isf(FALSE_ALARMS / 2 / len(exact.estimates), sampled.samples - 1)
     wrong = {}
@@ -67,6 +68,26 @@ def test_product_form_equals_markov_chain(seed):
 def test_markov_chain_equals_perfect_sampling_and_simulation(method, seed):
     network = exponential_finite(seed)
     assert not disagreements(psim.solve(network, "exact"), network, method)
+
+
+@pytest.mark.parametrize("algorithm", ["dominated", "envelope", "all_states"])
+@pytest.mark.parametrize("seed", seeds(2, 20))
+def test_markov_chain_equals_every_coupling_algorithm(algorithm, seed):
+    network = exponential_finite(seed)
+    assert not disagreements(psim.solve(network, "exact"), network, "perfect", algorithm)
+
+
+@pytest.mark.parametrize("seed", seeds(6, 100))
+def test_markov_chain_equals_all_states_with_every_feature(seed):
+    network, exact = live_markovian(seed)
+    assert not disagreements(exact, network, "perfect", "all_states")
+
+
+@pytest.mark.parametrize("family", [one_class_product_form, bcmp, loss_systems])
+@pytest.mark.parametrize("seed", seeds(3, 60))
+def test_product_form_equals_its_direct_samples(family, seed):
+    network = family(seed)
+    assert not disagreements(psim.solve(network, "exact"), network, "perfect", "product_form")
 
 
 @pytest.mark.parametrize("seed", seeds(4, 20))

@@ -11,6 +11,7 @@ import math
 from collections.abc import Sequence
 
 from psim.exact.saturation import solve_traffic
+from psim.model.graphs import reachable
 from psim.perfect.bounding import bounding_of
 from psim.perfect.dynamics import OUTSIDE, Dynamics, Speed
 
@@ -41,10 +42,11 @@ def coupling_steps(dynamics: Dynamics, heights: Sequence[float], enough: float =
     """For bounds that start empty and at `heights`. The forecast falls as it is refined, until it is under `enough`."""
     lower = [0.0] * len(heights)  # the rates at which services end in each bound
     upper = [_final_rate(speed) + speed.surplus_rate for speed in dynamics.speeds]
-    steps, rate = math.inf, event_rate(dynamics)
+    steps, rate, echoing = math.inf, event_rate(dynamics), _echoing(dynamics)
     for _ in range(1 if dynamics.is_monotone else _ROUNDS):
         fewest, most = _removals(dynamics, lower), _removals(dynamics, upper)
-        (least_in, lower), (most_in, upper) = _flows(dynamics, most), _flows(dynamics, fewest)
+        least_in, lower = _flows(dynamics, most, echoing, is_upper=False)
+        most_in, upper = _flows(dynamics, fewest, echoing, is_upper=True)
         times = []
         for i, speed in enumerate(dynamics.speeds):
             time, barrier = _meeting(speed, heights[i], (least_in[i], most[i]), (most_in[i], fewest[i]))
@@ -59,6 +61,19 @@ def _final_rate(speed: Speed) -> float:
     return speed.rate * speed.levels if speed.endless else speed.final_rate
 
 
+def _echoing(dynamics: Dynamics) -> set[int]:
+    """The stations with decreasing rates whose jobs, or removals, can come back to them.
+
+    While the bounds of such a station are apart, the upper one sends on too many jobs and the lower one too few. Around
+    a loop, that can keep them apart.
+    """
+    uneven = [station for station, speed in enumerate(dynamics.speeds) if speed.bands()]
+    links: dict[int, list[int]] = {}
+    for flow in dynamics.flows if uneven else ():
+        links.setdefault(flow.origin, []).extend(() if flow.is_loop else flow.destinations)
+    return {station for station in uneven if station in reachable(links.get(station, ()), links)}
+
+
 def _removals(dynamics: Dynamics, served: list[float]) -> list[float]:
     rates = [speed.removal_rate for speed in dynamics.speeds]
     for flow in dynamics.flows:
@@ -67,11 +82,19 @@ def _removals(dynamics: Dynamics, served: list[float]) -> list[float]:
     return rates
 
 
-def _flows(dynamics: Dynamics, removals: list[float]) -> tuple[list[float], list[float]]:
+def _flows(
+    dynamics: Dynamics, removals: list[float], echoing: set[int], is_upper: bool
+) -> tuple[list[float], list[float]]:
     """The rates at which jobs are offered to each station, and served. A job takes the first station of a list."""
     peaks = [_final_rate(speed) + removal for speed, removal in zip(dynamics.speeds, removals, strict=True)]
     served = [1 - removal / peak for peak, removal in zip(peaks, removals, strict=True)]
-    external, links = [0.0] * len(peaks), []
+    external, surplus, links = [0.0] * len(peaks), [0.0] * len(peaks), []
+    for station in echoing:
+        speed = dynamics.speeds[station]
+        if is_upper:
+            surplus[station] = speed.surplus_rate
+        else:
+            served[station] *= min(speed.rates) / max(speed.rates)
     for flow in dynamics.flows:
         targets = () if flow.negative else flow.destinations if flow.shortest else flow.destinations[:1]
         for target in targets:
@@ -79,9 +102,10 @@ def _flows(dynamics: Dynamics, removals: list[float]) -> tuple[list[float], list
             if flow.origin == OUTSIDE:
                 external[target] += share
             else:
+                external[target] += share * surplus[flow.origin]
                 links.append((flow.origin, target, share * served[flow.origin]))
     offered = solve_traffic(external, peaks, links).tolist()
-    return offered, [min(rate, peak) * share for rate, peak, share in zip(offered, peaks, served, strict=True)]
+    return offered, [min(offered[i], peaks[i]) * served[i] + surplus[i] for i in range(len(peaks))]
 
 
 def _meeting(

@@ -47,6 +47,9 @@ class Perfect(Sampler[SamplerOptions]):
     def gives(self, key: MetricKey, options: SamplerOptions) -> bool:
         return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
 
+    def is_demanded(self, options: SamplerOptions) -> bool:
+        return options.algorithm != "auto"
+
     def family(self, request: Request[SamplerOptions]) -> Hashable | None:
         algorithm = choose(request.network, request.options)
         shared = algorithm.family(request.network)

@@ -81,6 +81,7 @@ class Tiles(ABC):
 
     masked: bool
     seconds: float
+    least_range = 0  # of the integer type
 
     def __init__(
         self, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
@@ -92,7 +93,8 @@ class Tiles(ABC):
         self.indices = np.zeros((self.groups, LANES), np.uint64)
         self.indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
         # A job may be added before it is turned away. Vectors of two bytes are slower than those of four.
-        self.kind = integer_type(max(int(capacities.max()) + 1, 0 if self.masked or self.width > 2 else 2**7))
+        least = self.least_range if self.masked or self.width > 2 else 2**7
+        self.kind = integer_type(max(int(capacities.max()) + 1, least))
         self.capacities = self.pack(capacities[None], 1, self.kind)
         self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)

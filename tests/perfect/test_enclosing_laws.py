@@ -107,7 +107,7 @@ def test_mean_coupling_time_of_an_infinite_queue():
     assert abs(times.steps.mean() - 36) < SIGMAS * stats.sem(times.steps)
 
 
-def test_the_checks_catch_a_past_that_is_not_reversed_with_y(monkeypatch):
+def test_the_checks_catch_a_y_that_is_not_stationary(monkeypatch):
     """Here Y(0) is drawn at a load of 0.7 instead of 0.8."""
 
     def biased(dynamics, dominated):

@@ -21,6 +21,13 @@ def philox(seed, block, index):
     return c0 | c1 << 32 | c2 << 64 | c3 << 96
 
 
+def number(seed, stream, replicate, step):
+    """The 144 bits that choose the event of a step."""
+    cell = philox(seed, step // 8, stream << 48 | replicate) >> 16 * (step % 8) & 0xFFFF
+    high, low = divmod(philox(seed, step, stream + 1 << 48 | replicate), 2**64)[::-1]
+    return cell << 128 | high << 64 | low
+
+
 class Twin:
     def __init__(self, network, seed):
         self.network, self.seed = network, seed
@@ -44,9 +51,7 @@ class Twin:
                 yield rate, (origin, 1, None)
 
     def event(self, stream, replicate, step):
-        cell = philox(self.seed, step // 8, stream << 48 | replicate) >> 16 * (step % 8) & 0xFFFF
-        high, low = divmod(philox(self.seed, step, stream + 1 << 48 | replicate), 2**64)[::-1]
-        return self.events[bisect.bisect_right(self.ends, cell << 128 | high << 64 | low)]
+        return self.events[bisect.bisect_right(self.ends, number(self.seed, stream, replicate, step))]
 
     def apply(self, event, state):
         origin, needed, flow = event

@@ -31,7 +31,7 @@ from psim.perfect.window import with_phases
 
 MOST_STATES = 200_000
 MOST_CELLS = 20_000_000
-AUTOMATIC_MOVES = 1e6
+AUTOMATIC_MOVES = 3e5
 PILOT_SAMPLES = 8
 
 _CALL_MOVES = 1 << 20

@@ -28,7 +28,7 @@ from psim.perfect.options import SamplerOptions
 
 PILOT_SAMPLES = 16
 PASSES = 4  # steps made, forward and backward, for each step of the coupling time
-AUTOMATIC_STEPS = 1e7  # for each station
+AUTOMATIC_STEPS = 2e6  # for each station
 
 
 @dataclass(frozen=True)

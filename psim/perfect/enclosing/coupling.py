@@ -136,6 +136,7 @@ class Trajectories(Tiles):
     """Tiles of one copy, which any event moves. Their rows are the stations and then the phases."""
 
     masked, seconds = True, 2 * STEP_SECONDS
+    least_range = 2**15  # narrower tiles would be no faster, and each type needs its own compilation
 
     def __init__(
         self, tables: Tables, capacities: States, states: States, seed: int, stream: int, replicates: Integers

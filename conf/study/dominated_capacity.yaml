@@ -1,0 +1,10 @@
+# As buffers grow, the cost of the monotone sampler grows with them, and that of the dominated one levels off.
+network: {topology: random_jackson, size: 5, load: 0.8}
+grid:
+  sampler.algorithm: [monotone, dominated]
+  network.capacity: [10, 30, 100, 300, 1000, 10000, 100000]
+method: perfect
+stop: {samples: 256}
+sampler: {window: 0, coupling_samples: 128}
+report:
+  metrics: [network.mean_jobs]
