@@ -1,8 +1,36 @@
 """More ways for a station to fill, each with a target."""
 
+import psim
 from benchmarks.rare_networks import LOSS, blocking, network, route
 
+BURSTS = {"dist": "map", "d0": [[-1.6, 0.1], [0.02, -0.42]], "d1": [[1.5, 0], [0, 0.4]]}
+FLOODS = {"dist": "map", "d0": [[-0.501, 0.001], [0.5, -4.5]], "d1": [[0.5, 0], [0, 4]]}
+
 OTHER_WAYS = {
+    "infinite feeder": (network([{"rate": 1.5}, (3, 18)], [(1, "a")], route("a", "b")), LOSS),
+    "negative route": (
+        network([(2, 24), (1.5, 10)], [(1, "a"), (0.6, "b")], route("b", "a", 0.7, negative=True)),
+        "a.loss_rate",
+    ),
+    "bursty input": (
+        network([(2, 30), (3, 18)], [{"interarrival": BURSTS, "to": "a"}], route("a", "b")),
+        "b.loss_rate",
+    ),
+    "rare floods": (network([(3, 50)], [{"interarrival": FLOODS, "to": "a"}]), LOSS),
+    "smooth input": (
+        network([(1.6, 24)], [{"interarrival": {"dist": "erlang", "phases": 5, "mean": 1}, "to": "a"}]),
+        LOSS,
+    ),
+    "closed": (
+        psim.Network.from_dict(
+            {
+                "stations": {"a": {"rate": 1}, "b": {"rate": 1.2}, "c": {"rate": 3, "capacity": 20}},
+                "routes": [route("a", "b"), route("b", "c"), route("c", "a")],
+                "population": 20,
+            }
+        ),
+        "c.p_full",
+    ),
     "overflow list": (network([(1.5, 14), (2, 8), (3, 9)], [(1, ["a", "b"])], route("b", "c")), "c.p_full"),
     "whole list full": (network([(1.5, 10), (1, 10)], [(1, ["a", "b"])]), LOSS),
     "shortest queue": (network([(1, 10), (1.2, 10)], [{"rate": 1, "to": ["a", "b"], "choose": "shortest"}]), LOSS),

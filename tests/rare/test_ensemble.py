@@ -11,6 +11,7 @@ from psim.metrics import MetricKey
 from psim.rare.splitting.chain import LEAST, MOST, ORIGIN, chain_of, excess
 from psim.rare.splitting.ensemble import Ensemble
 from psim.rare.splitting.guide import Guide, measure
+from psim.rare.splitting.moves import with_phases
 from psim.rare.splitting.parts import parts_of
 from psim.rare.splitting.tables import COUNT, Grid
 
@@ -43,8 +44,8 @@ def random_network(random):
 
 def with_random_levels(model, target, start, random, replicates=40):
     """Estimates of a target from a fixed start, long forgotten, with levels that mean nothing."""
-    stations, total = len(model.stations), np.zeros(replicates)
-    grid = Grid(random.uniform(0, 1, (3, stations)), np.zeros(3), 4, 4)
+    total = np.zeros(replicates)
+    grid = Grid(random.uniform(0, 1, (4, len(start))) * [[1], [0], [1], [1]], np.zeros(4), 4, 4, 1)
     guide = Guide(grid, random.integers(0, 5, (2, 16)), stride=3, effort=40, lead=150, window=150)
     for number, (part, factor) in enumerate(parts_of(model, MetricKey.parse(target)).items()):
         total += factor * measure(chain_of(model), part, number, guide, np.tile(start, (replicates, 1)), 1, 0, 0).means
@@ -73,11 +74,22 @@ def test_an_infinite_queue_and_a_closed_network():
     assert_matches_the_chain(closed, "b.p_full", [5, 0], random)
 
 
+def test_arrivals_with_phases():
+    arrivals = [
+        {"interarrival": {"dist": "map", "d0": [[-3.2, 0.1], [0.05, -0.4]], "d1": [[3, 0.1], [0.05, 0.3]]}, "to": "a"},
+        (0.2, "b"),
+        {"interarrival": {"dist": "erlang", "phases": 3, "mean": 2}, "to": ["b", "a"]},
+    ]
+    model = network([(2, 4), (3, 3)], arrivals, route("a", "b"))
+    assert_matches_the_chain(model, LOSS, [0, 0, 0, 0], np.random.default_rng(0))
+    assert with_phases(model, np.array([[4, 2]]), np.array([[0, 0, 2]])).tolist() == [[4, 2, 1, 2]]
+
+
 def test_resampling_keeps_the_total_weight_and_the_effort():
     random = np.random.default_rng(1)
     model = random_network(random)
     (part,) = parts_of(model, MetricKey("a", "p_full"))
-    ensemble = Ensemble(chain_of(model), part, 0, Grid(np.eye(3)[:2], np.zeros(2), 5, 4), 2, 35, 1)
+    ensemble = Ensemble(chain_of(model), part, 0, Grid(np.diag([1.0, 0, 1]), np.zeros(3), 5, 4, 1), 2, 35, 1)
     ensemble.start(np.zeros((1, 3), int), 0, 0)
     for _ in range(50):
         ensemble.climb(np.repeat(np.arange(5), 4)[None], 7, 3)

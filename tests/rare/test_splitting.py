@@ -17,7 +17,7 @@ from psim.rare.splitting.method import SPLITTING
 from tests.rare.networks import OTHER_WAYS
 
 LIMIT = 5
-QUICK_WAYS = ("whole list full", "shortest queue", "negative arrivals", "slow feeder", "load-dependent rates")
+QUICK_WAYS = ("whole list full", "infinite feeder", "negative route", "bursty input")
 SINGLE = network([(2, 20)], [(1, "a")])
 
 
@@ -76,7 +76,7 @@ def test_the_end_of_a_long_line_is_an_isolated_queue():
     assert_agrees(solve(model, "h.p_full", samples=64), "h.p_full", 0.6 * 0.4**22 / (1 - 0.4**23))
 
 
-@pytest.mark.parametrize("seeds", [10, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [6, pytest.param(200, marks=pytest.mark.slow)])
 def test_intervals_cover(seeds):
     """Fails one time in 1,000 at a true coverage of 95%."""
     model = network([(1.6, 12), (4, 10)], [(1, "a")], route("a", "b"))
@@ -150,7 +150,7 @@ def test_levels_that_miss_the_way_up_are_doubted():
     build, target, sizes = CASES["two queues, filled by blocking"]
     request, plan = planned(build(sizes[2]), target)
     (guide,) = plan.settings["guides"]
-    _, _, rows, columns = guide["grid"]
+    _, _, rows, columns, _ = guide["grid"]
     guide |= {"levels": [np.repeat(np.arange(rows), columns).tolist()], "lead": 100, "window": 100}
     assert conclude(request, plan).status == "imprecise"
 

@@ -1,4 +1,4 @@
-"""The uniformized chain of a network whose state is its queue lengths, as arrays for the splitting kernels.
+"""The uniformized chain of a network, as arrays for the splitting kernels.
 
 Unlike coupling, a forward run needs no order among states: rates may decrease, and routes may be negative.
 """
@@ -14,136 +14,104 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.model.flows import Arrival, Route
 from psim.model.network import Network
-from psim.model.station import Station
+from psim.rare.splitting.moves import Move, moves_of, speed_of, steady_from, streams_of
 
 UNLIMITED = 2**62
-# An event happens if its ORIGIN holds LEAST to MOST jobs. One leaves, and CHANGE is added to the TARGET unless that
-# holds EDGE jobs; then the job goes back if it RETURNS. With a list, the target is one of `lists[FIRST:LAST]`.
-ORIGIN, LEAST, MOST, TARGET, EDGE, CHANGE, RETURNS, LISTED = range(8)
-RULE = 8
+# An event happens if its ORIGIN holds LEAST to MOST. That changes by SHIFT, and the TARGET by CHANGE unless it holds
+# EDGE jobs; then the job goes back if it RETURNS. With a list, the target is one of those LISTED.
+ORIGIN, LEAST, MOST, SHIFT, TARGET, EDGE, CHANGE, RETURNS, LISTED = range(9)
+RULE = 9
 
 _MOST_EVENTS = 1 << 20
-# An event is drawn from 64 bits, so this keeps every rate right to about seven digits.
+# An event is drawn from 63 bits, so this keeps every rate right to about seven digits.
 _SMALLEST_PROBABILITY = 1e-12
 
 
-class Move(NamedTuple):
-    """A way for a job to go. `weight` is a rate if `origin` is None, and else a share of the origin's services."""
-
-    origin: int | None
-    weight: float
-    to: tuple[int, ...] = ()
-    shortest: bool = False
-    repeats: bool = False
-    negative: bool = False
-
-    @property
-    def can_lose(self) -> bool:
-        return bool(self.to) and not (self.repeats or self.negative or self.origin in self.to)
+class Event(NamedTuple):
+    rate: float
+    move: Move
+    least: int = -UNLIMITED
+    most: int = UNLIMITED
+    shift: int = -1
 
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """`speeds[station][jobs]` is a service rate; the last repeats. A state has two more items, for the outside.
+    """`speeds` and `capacities` are those of the items of a state. The kernels add two items, for the outside.
 
     `lists[LISTED:]` holds the length of an event's list, whether it picks the shortest queue, and its stations.
     Column k of the alias table gives event k if the other random bits are below `aliases[k, 0]`, else `aliases[k, 1]`.
     """
 
+    stations: int
     moves: tuple[Move, ...]
+    events: tuple[Event, ...]
     speeds: tuple[tuple[float, ...], ...]
     capacities: NDArray[np.int64]
     rules: NDArray[np.int64]
     lists: NDArray[np.int64]
     aliases: NDArray[np.int64]
-    probabilities: NDArray[np.float64]
 
     def share_of_steps(self, stations: tuple[int, ...]) -> float:
         """The probability that a step draws an event that can change one of these stations."""
-        rates = [move.weight * (1 if move.origin is None else max(self.speeds[move.origin])) for move in self.moves]
-        touching = [not {move.origin, *move.to}.isdisjoint(stations) for move in self.moves]
-        return math.fsum(rate for rate, touches in zip(rates, touching, strict=True) if touches) / math.fsum(rates)
-
-
-def obstacle(network: Network) -> str | None:
-    """Why the queue lengths alone are no Markov chain, or None if they are one."""
-    if network.classes:
-        return "the network has job classes"
-    for station in network.stations:
-        if not station.is_exponential:
-            return f'the service times of "{station.name}" are not exponential'
-    for arrival in network.arrivals:
-        if arrival.interarrival is not None:
-            return f'the arrivals "{arrival.name}" are not Poisson'
-    for route in network.routes:
-        if route.p and route.when_full == "block_after_service":
-            return f'the route from "{route.origin}" has block_after_service'
-    return None
+        own = (event.rate for event in self.events if not {event.move.origin, *event.move.to}.isdisjoint(stations))
+        return math.fsum(own) / math.fsum(event.rate for event in self.events)
 
 
 def excess(network: Network) -> str | None:
     """Why the events of a network without `obstacle` do not fit the tables."""
-    for station in network.stations:
-        if _levels(station, network) == math.inf:
+    levels = {number: steady_from(station, network) for number, station in enumerate(network.stations)}
+    for station, level in zip(network.stations, levels.values(), strict=True):
+        if level == math.inf:
             return f'"{station.name}" has unlimited servers and capacity, so its rate has no bound: give it a capacity'
-    moves = moves_of(network)
-    count = sum(1 if move.origin is None else _levels(network.stations[move.origin], network) for move in moves)
+    count = sum(1 if move.origin is None else levels.get(move.origin, 1) for move in moves_of(network))
     if count > _MOST_EVENTS:
         return f"its servers and routes make {count:,} events, and the limit is {_MOST_EVENTS:,}"
-    rates = [rate for rate, *_ in _events(moves, _speeds(network))]
+    rates = [event.rate for event in _events(network)]
     if min(rates) < _SMALLEST_PROBABILITY * sum(rates):
         return f"one event has under {_SMALLEST_PROBABILITY:.0e} of the total rate, which is too little to draw"
     return None
 
 
-@functools.lru_cache(maxsize=64)
-def moves_of(network: Network) -> tuple[Move, ...]:
-    def move(origin: int | None, weight: float, flow: Arrival | Route, repeats: bool) -> Move:
-        to = tuple(network.index[name] for name in flow.to)
-        return Move(origin, weight, to, flow.choose == "shortest", repeats, flow.negative)
-
-    moves = [move(None, arrival.mean_rate, arrival, False) for arrival in network.arrivals]
-    for name, origin in network.index.items():
-        moves += [move(origin, each.p, each, each.when_full == "repeat_service") for each in network.routes_from(name)]
-        if leaving := network.exit_probability(name):
-            moves.append(Move(origin, leaving))
-    return tuple(moves)
-
-
 @functools.lru_cache(maxsize=16)
 def chain_of(network: Network) -> Chain:
-    moves, speeds, outside = moves_of(network), _speeds(network), len(network.stations)
     capacities = [int(min(station.capacity, UNLIMITED)) for station in network.stations]
-    rates, rules, lists = [], [], [0]
+    capacities += [len(stream.ranks) - 1 for stream in streams_of(network)]
+    events, outside, rules, lists = tuple(_events(network)), len(capacities), [], [0]
     places: dict[Move, int] = {}
-    for rate, move, least, most in _events(moves, speeds):
+    for _, move, *condition in events:
         if len(move.to) > 1 and move not in places:
             places[move] = len(lists)
             lists += [len(move.to), move.shortest, *move.to]
         origin, target = outside if move.origin is None else move.origin, move.to[0] if move.to else outside + 1
         edge = UNLIMITED if not move.to else 0 if move.negative else capacities[target]
-        rates.append(rate)
-        rules.append((origin, least, most, target, edge, -1 if move.negative else 1, move.repeats, places.get(move, 0)))
-    probabilities = np.array(rates) / math.fsum(rates)
-    tables = (np.array(table, np.int64) for table in (capacities, rules, lists))
-    return Chain(moves, speeds, *tables, _alias_table(probabilities.tolist()), probabilities)
+        rules.append((origin, *condition, target, edge, -1 if move.negative else 1, move.repeats, places.get(move, 0)))
+    return Chain(
+        len(network.stations),
+        moves_of(network),
+        events,
+        tuple(speed_of(network, item) for item in range(outside)),
+        np.array(capacities, np.int64),
+        np.array(rules, np.int64),
+        np.array(lists, np.int64),
+        _alias_table([event.rate for event in events]),
+    )
 
 
-def _levels(station: Station, network: Network) -> float:
-    """The number of jobs from which the station's rate stays the same."""
-    return min(station.capacity, network.population or math.inf, len(station.rates or ()) or station.servers)
-
-
-def _speeds(network: Network) -> tuple[tuple[float, ...], ...]:
-    return tuple(tuple(map(each.total_rate, range(int(_levels(each, network)) + 1))) for each in network.stations)
-
-
-def _events(moves: tuple[Move, ...], speeds: tuple[tuple[float, ...], ...]) -> Iterator[tuple[float, Move, int, int]]:
-    for move in moves:
-        layers = [(1.0, -UNLIMITED, UNLIMITED)] if move.origin is None else _layers(speeds[move.origin])
-        yield from ((move.weight * rate, move, least, most) for rate, least, most in layers)
+def _events(network: Network) -> Iterator[Event]:
+    for move in moves_of(network):
+        if move.origin is None:
+            yield Event(move.weight, move)
+        elif move.origin < len(network.stations):
+            yield from (
+                Event(move.weight * rate, move, *jobs) for rate, *jobs in _layers(speed_of(network, move.origin))
+            )
+        else:
+            stream = streams_of(network)[move.origin - len(network.stations)]
+            for rates, kind in ((stream.d1, move), (stream.d0, Move(move.origin, 1.0))):
+                for before, after in np.argwhere(rates > 0).tolist():
+                    yield Event(float(rates[before, after]), kind, before, before, after - before)
 
 
 def _layers(speed: tuple[float, ...]) -> list[tuple[float, int, int]]:
@@ -162,11 +130,11 @@ def _layers(speed: tuple[float, ...]) -> list[tuple[float, int, int]]:
     return strips
 
 
-def _alias_table(probabilities: list[float]) -> NDArray[np.int64]:
+def _alias_table(rates: list[float]) -> NDArray[np.int64]:
     """Walker's table over 2**63 equally likely numbers, built in whole numbers so that nothing is lost on the way."""
-    size = 1 << (len(probabilities) - 1).bit_length()
+    size, total = 1 << (len(rates) - 1).bit_length(), math.fsum(rates)
     column = 2**63 // size
-    shares = [int(p * 2**63) for p in probabilities] + [0] * (size - len(probabilities))
+    shares = [int(rate / total * 2**63) for rate in rates] + [0] * (size - len(rates))
     shares[shares.index(max(shares))] += 2**63 - sum(shares)
     table = [(0, event) for event in range(size)]
     small = [event for event in range(size) if shares[event] < column]

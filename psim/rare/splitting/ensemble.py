@@ -27,7 +27,7 @@ class Ensemble:
     """Room for `room` particles of the part with this `number`, which walk `stride` steps in a turn."""
 
     def __init__(self, chain: Chain, part: Part, number: int, grid: Grid, stride: int, room: int, seed: int) -> None:
-        self.grid, self.stride, self.views = grid, stride, len(grid.axes) - 1
+        self.grid, self.stride, self.views = grid, stride, grid.views
         self._seed, self._index, self._number = np.uint64(seed), np.uint64(0), number
         states, weights = np.zeros((room, len(chain.capacities) + 2), np.int64), np.zeros(room)
         cells, bins, bits = (np.zeros(shape, np.int64) for shape in ((room, self.views), room, room + 1))

@@ -28,14 +28,14 @@ class Guide(NamedTuple):
     window: int
 
     def to_settings(self) -> dict[str, Any]:
-        grid = [self.grid.axes.tolist(), self.grid.offsets.tolist(), self.grid.rows, self.grid.columns]
+        grid = [self.grid.axes.tolist(), self.grid.offsets.tolist(), *self.grid[2:]]
         return self._asdict() | {"grid": grid, "levels": self.levels.tolist()}
 
     @classmethod
     def from_settings(cls, settings: dict[str, Any]) -> Guide:
-        axes, offsets, rows, columns = settings["grid"]
-        grid = Grid(np.array(axes, float), np.array(offsets, float), rows, columns)
-        return cls(**settings | {"grid": grid, "levels": np.array(settings["levels"], np.int64)})
+        axes, offsets, *shape = settings["grid"]
+        grid = Grid(np.array(axes, float), np.array(offsets, float), *shape)
+        return cls(**settings)._replace(grid=grid, levels=np.array(settings["levels"], np.int64))
 
 
 class Windows(NamedTuple):

@@ -78,10 +78,12 @@ def _stationary(matrix: Any, starts: Floats) -> Floats:
 
 def _fill(gains: Floats, known: NDArray[np.bool_], grid: Grid) -> Floats:
     """A cell that was hardly seen is taken to be like the nearest known one in its row, or else in the row below."""
-    table, columns = gains.reshape(grid.rows, grid.columns), np.arange(grid.columns)
-    for row, is_known in enumerate(known.reshape(table.shape)):
-        if is_known.any():
-            table[row] = table[row, columns[is_known][np.abs(columns[:, None] - columns[is_known]).argmin(axis=1)]]
+    table = gains.reshape(grid.rows, grid.layers, -1)
+    columns = np.arange(table.shape[2])
+    for row, layer in np.ndindex(table.shape[:2]):
+        own, seen = table[row, layer], columns[known.reshape(table.shape)[row, layer]]
+        if len(seen):
+            own[:] = own[seen[np.abs(columns[:, None] - seen).argmin(axis=1)]]
         elif row:
-            table[row] = np.maximum(table[row], table[row - 1])
+            own[:] = np.maximum(own, table[row - 1, layer])
     return table.ravel()

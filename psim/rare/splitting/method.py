@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
@@ -17,9 +18,10 @@ from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
-from psim.rare.splitting.chain import chain_of, excess, obstacle
+from psim.rare.splitting.chain import chain_of, excess
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
 from psim.rare.splitting.guide import Guide, measure
+from psim.rare.splitting.moves import obstacle, with_phases
 from psim.rare.splitting.parts import METRICS, parts_of, shared_parts
 from psim.rare.splitting.review import doubt
 from psim.rare.splitting.targets import Target, plan_targets
@@ -53,10 +55,10 @@ class Splitting(Sampler[SplittingOptions]):
 
     def refusal(self, network: Network, options: SplittingOptions) -> str | None:
         if reason := obstacle(network):
-            return f"{reason}, so the queue lengths are not the whole state"
+            return f"{reason}, so queue lengths and arrival phases are not the whole state"
         if reason := PERFECT.refusal(network, options.sampler):
             return f"it starts from exact samples, and there are none: {reason}"
-        return excess(network) if shared_parts(network, _keys(options)) else None
+        return excess(network)
 
     def algorithm(self, network: Network, options: SplittingOptions) -> str:
         return PERFECT.algorithm(network, options.sampler)
@@ -66,7 +68,8 @@ class Splitting(Sampler[SplittingOptions]):
         settings: dict[str, Any] = {"plain": dataclasses.asdict(plain), "guides": [], "targets": []}
         keys, steps, seconds = _keys(request.options), plain.steps, plain.seconds
         if shared_parts(request.network, keys):
-            states = _states(PERFECT.draw(_plain(request), plain, _PILOT_START, _PILOT_START + _PILOT_STATES))
+            draws = PERFECT.draw(_plain(request), plain, _PILOT_START, _PILOT_START + _PILOT_STATES)
+            states = _states(request.network, draws)
             found = plan_targets(request.network, keys, states, request.seed, request.options.sampler.window)
             settings["guides"] = [guide.to_settings() for guide in found.guides]
             settings["targets"] = [target._asdict() for target in found.targets]
@@ -90,10 +93,10 @@ class Splitting(Sampler[SplittingOptions]):
     def draw(self, request: Request[SplittingOptions], plan: Plan, start: int, stop: int) -> Draws:
         plain = PERFECT.draw(_plain(request), _plain_plan(plan), start, stop)
         network, targets = request.network, _targets(plan)
-        values = np.zeros((stop - start, len(targets), 2))
+        states, values = _states(network, plain), np.zeros((stop - start, len(targets), 2))
         for number, part in enumerate(shared_parts(network, _keys(request.options))):
             guide = Guide.from_settings(plan.settings["guides"][number])
-            found = measure(chain_of(network), part, number, guide, _states(plain), request.seed, SAMPLE_STREAM, start)
+            found = measure(chain_of(network), part, number, guide, states, request.seed, SAMPLE_STREAM, start)
             for place, target in enumerate(targets):
                 factor = parts_of(network, target.key).get(part, 0.0) / target.scale
                 values[:, place] += factor * np.column_stack([found.means, found.early])
@@ -135,9 +138,9 @@ def _plain_plan(plan: Plan) -> Plan:
     return Plan(**plan.settings["plain"])
 
 
-def _states(draws: Draws) -> Any:
+def _states(network: Network, draws: Draws) -> NDArray[np.int64]:
     assert draws.states is not None
-    return draws.states
+    return with_phases(network, draws.states, draws.phases)
 
 
 SPLITTING = Splitting()

@@ -8,13 +8,13 @@ from typing import NamedTuple
 
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
-from psim.rare.splitting.chain import moves_of
+from psim.rare.splitting.moves import moves_of, speed_of
 
 METRICS = ("p_full", "loss_rate", "loss_probability")
 
 
 class Part(NamedTuple):
-    """While all of `full` are full: `constant`, plus `weight` times the service rate of each `(origin, weight)`.
+    """While all of `full` are full: `constant`, plus `weight` times the rate of each `(origin, weight)`.
 
     It is scaled to a largest value of 1.
     """
@@ -54,8 +54,4 @@ def _can_fill(network: Network, station: int) -> bool:
 
 
 def _top_speed(network: Network, origin: int | None) -> float:
-    if origin is None:
-        return 1.0
-    station = network.stations[origin]
-    jobs = min(station.capacity, station.servers, network.population or station.servers)
-    return max(station.rates) if station.rates else station.total_rate(1) * jobs
+    return 1.0 if origin is None else max(speed_of(network, origin))

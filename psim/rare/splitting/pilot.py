@@ -70,7 +70,7 @@ class Pilot:
 
     def glance(self) -> Exploration:
         """A first estimate, from the rows alone. It is far too low if the stations fill by way of other queues."""
-        grid, effort = plain_grid(self._rows, len(self._chain.capacities)), _FIRST_EFFORT
+        grid, effort = plain_grid(self._rows, self._chain), _FIRST_EFFORT
         stride, turns = self._stride(self._first_decay), 32 + 4 * grid.rows
         while True:
             ensemble = self._ensemble(grid, stride, effort)
@@ -87,7 +87,7 @@ class Pilot:
             known, self._rows = found, Rows.of(self._part.full, self._chain, self._typical, found.decay)
             grid, stride, found, outlooks, is_settled = self._learn(known, matters)
         if not outlooks:
-            blind = Guide(grid, np.zeros((len(grid.axes) - 1, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
+            blind = Guide(grid, np.zeros((grid.views, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
             return Finding(blind, 0.0, found.frontier, is_settled, stride)
         lead = _CLIMBS_OF_A_LEAD * max(each.turns for each in outlooks) + 4
         share = min(1.0, found.mean / matters) if matters else 1.0
@@ -97,7 +97,10 @@ class Pilot:
         return Finding(guide, found.mean, found.frontier, is_settled, steps)
 
     def _learn(self, known: Exploration, matters: float) -> Lesson:
-        """Explore for twice as long each time, until the last stretch alone is long against the climb to the top."""
+        """Explore for twice as long each time, until the last stretch alone is long against the climb to the top.
+
+        It must also have met every phase of the arrivals, since a very rare burst may be what fills the stations.
+        """
         size = max(known.mean, matters)
         depth = max(1.0, -math.log(size or known.frontier))
         grid, stride = side_grid(self._rows, self._chain, self._typical, depth, known.decay), self._stride(known.decay)
@@ -114,6 +117,7 @@ class Pilot:
                 is_settled = turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
             else:
                 outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * min(depth, 50)
+            is_settled &= bool(found.moves[0].any(axis=1).reshape(grid.rows, grid.layers, -1).any(axis=(0, 2)).all())
             if is_settled or ensemble.steps > budget:
                 return Lesson(grid, stride, found, outlooks, is_settled)
             turns, size = 2 * turns, max(size, found.mean)
@@ -125,7 +129,7 @@ class Pilot:
         means = ensemble.explore(effort, max(FLOOR * size, _SMALLEST), turns, moves, occupancy)
         by_row = occupancy[0].reshape(grid.rows, grid.columns).sum(axis=1) / turns
         highest = int(np.flatnonzero(by_row)[-1])
-        rise = rows.top - (rows.count - 1 - highest) * rows.width - self._typical.medians[list(rows.full)].sum()
+        rise = rows.top - (rows.number - 1 - highest) * rows.width - self._typical.medians[list(rows.full)].sum()
         frontier = float(by_row[highest])
         return Exploration(float(means.mean()), frontier, max(-math.log(frontier), 1.0) / max(float(rise), 1.0), moves)
 
@@ -146,7 +150,7 @@ class Pilot:
             guide = guide._replace(effort=3 * guide.effort)
 
     def _ensemble(self, grid: Grid, stride: int, effort: int) -> Ensemble:
-        room = max(effort + 2 * (len(grid.axes) - 1) * grid.rows * grid.columns + 2, len(self._typical.states))
+        room = max(effort + 2 * grid.views * grid.rows * grid.columns + 2, len(self._typical.states))
         ensemble = Ensemble(self._chain, self._part, self._number, grid, stride, room, self._seed)
         ensemble.start(self._typical.states, PILOT_STREAM, self._runs)
         self._runs += 1
@@ -158,5 +162,5 @@ class Pilot:
 
     def _stride(self, decay: float) -> int:
         """Enough steps for the stations' jobs to wander by about one factor e of their probability, within reason."""
-        wander = max(1.0, min(1 / decay, self._rows.width * max(2.0, self._rows.count / 8)))
+        wander = max(1.0, min(1 / decay, self._rows.width * max(2.0, self._rows.number / 8)))
         return min(math.ceil(wander**2 / self._chain.share_of_steps(self._part.full)), _LONGEST_STRIDE)

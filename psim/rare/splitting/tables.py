@@ -32,13 +32,19 @@ class Reading(NamedTuple):
 class Grid(NamedTuple):
     """Views of the state, as cells `row * columns + column`. Coordinate k is `int(axes[k] @ jobs + offsets[k])`.
 
-    Coordinate 0 is the row, which all views share, and coordinate v + 1 is the column of view v.
+    All views share coordinate 0, the row, and coordinate 1, the layer, which tells the phases of the arrivals. The
+    layers divide the columns equally, and coordinate v + 2 is the column of view v within the layer.
     """
 
     axes: Any
     offsets: Any
     rows: int
     columns: int
+    layers: int
+
+    @property
+    def views(self) -> int:
+        return len(self.axes) - 2
 
 
 class Particles(NamedTuple):

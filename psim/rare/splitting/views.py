@@ -18,7 +18,8 @@ from psim.rare.splitting.tables import Grid
 
 Floats = NDArray[np.float64]
 
-MOST_ROWS, MOST_COLUMNS, MOST_VIEWS = 64, 32, 8
+_MOST_ROWS, _MOST_VIEWS = 64, 8
+_MOST_COLUMNS = (32, 20, 14, 12)  # in each of 1, 2, .. layers
 # A row spans at most this much of the logarithm of the probability, or particles would not get across.
 _WIDEST_ROW = 2.5
 
@@ -40,12 +41,12 @@ class Typical(NamedTuple):
 
 
 class Rows(NamedTuple):
-    """`count` rows of `width` jobs. The last begins at `top` jobs in the stations `full`: all they hold, if `reach`."""
+    """A `number` of rows of `width` jobs. The last begins at `top` jobs in `full`: all they hold, if `reach`."""
 
     full: tuple[int, ...]
     top: int
     width: int
-    count: int
+    number: int
     reach: bool
 
     @classmethod
@@ -54,52 +55,56 @@ class Rows(NamedTuple):
         jobs = typical.states[:, full].sum(axis=1)
         low, room = int(np.quantile(jobs, 0.05)), sum(chain.capacities[list(full)].tolist())
         widest = math.ceil(max(_WIDEST_ROW / decay, jobs.std()))
-        width = max(1, min(math.ceil((room - low) / (MOST_ROWS - 1)), widest))
-        top = min(room, low + width * (MOST_ROWS - 1))
+        width = max(1, min(math.ceil((room - low) / (_MOST_ROWS - 1)), widest))
+        top = min(room, low + width * (_MOST_ROWS - 1))
         return cls(full, top, width, max(2, math.ceil((top - low) / width) + 1), top == room)
 
 
-def plain_grid(rows: Rows, stations: int) -> Grid:
-    """One view, of the rows alone."""
-    return _grid(rows, [(np.zeros(stations), 0.0, 1)])
+def plain_grid(rows: Rows, chain: Chain) -> Grid:
+    """One view, of the rows and layers alone."""
+    return _grid(rows, chain, [(np.zeros(len(chain.capacities)), 0.0, 1)])
 
 
 def side_grid(rows: Rows, chain: Chain, typical: Typical, depth: float, decay: float) -> Grid:
     """The views for rows whose law falls by `decay` for each job. No column goes further than to exp(-depth)."""
     columns: dict[tuple[float, ...], tuple[Floats, float, int]] = {}
     for weights, cost in _sums(rows.full, chain, typical, decay):
-        weights[list(rows.full)] = 0
-        if weights.any() and len(columns) < MOST_VIEWS:
-            direction = tuple(np.round(3 * weights / weights.max()).tolist())
-            columns.setdefault(
-                direction, _column(weights / weights.max(), depth / (cost * weights.max()), chain, typical)
-            )
-    return _grid(rows, list(columns.values())) if columns else plain_grid(rows, len(chain.capacities))
+        weights[list(rows.full)] = weights[chain.stations :] = 0
+        if (largest := weights.max()) and len(columns) < _MOST_VIEWS:
+            direction = tuple(np.round(3 * weights / largest).tolist())
+            columns.setdefault(direction, _column(weights / largest, depth / (cost * largest), chain, typical))
+    return _grid(rows, chain, list(columns.values())) if columns else plain_grid(rows, chain)
 
 
 def cell_laws(grid: Grid, states: NDArray[np.int64]) -> Floats:
     """`laws[view, cell]`, the share of the states in each cell."""
-    positions = (states[:, None, :] * grid.axes).sum(axis=2) + grid.offsets
-    rows, columns = np.clip(positions[:, :1], 0, grid.rows - 1), np.clip(positions[:, 1:], 0, grid.columns - 1)
-    cells = rows.astype(int) * grid.columns + columns.astype(int)
+    width, positions = grid.columns // grid.layers, (states[:, None, :] * grid.axes).sum(axis=2) + grid.offsets
+    places = np.clip(positions, 0, [grid.rows - 1, grid.layers - 1, *[width - 1] * grid.views]).astype(int)
+    cells = places[:, :1] * grid.columns + places[:, 1:2] * width + places[:, 2:]
     return np.array([np.bincount(view, minlength=grid.rows * grid.columns) for view in cells.T]) / len(states)
 
 
-def _grid(rows: Rows, columns: list[tuple[Floats, float, int]]) -> Grid:
-    axis = np.zeros(len(columns[0][0]))
-    axis[list(rows.full)] = 1 / rows.width
-    offsets = [rows.count - 1 + (0.5 - rows.top) / rows.width, *(offset for _, offset, _ in columns)]
-    axes = np.array([axis, *(weights for weights, _, _ in columns)])
-    return Grid(axes, np.array(offsets), rows.count, max(count for _, _, count in columns))
+def _layers(chain: Chain) -> int:
+    return min(int(chain.capacities[chain.stations :].sum()) + 1, len(_MOST_COLUMNS))
+
+
+def _grid(rows: Rows, chain: Chain, columns: list[tuple[Floats, float, int]]) -> Grid:
+    """The layer is the sum of the streams' phases, scaled down if that has many values."""
+    shared, layers = np.zeros((2, len(chain.capacities))), _layers(chain)
+    shared[0, list(rows.full)] = 1 / rows.width
+    shared[1, chain.stations :] = (layers - 1) / max(1, chain.capacities[chain.stations :].sum())
+    offsets = [rows.number - 1 + (0.5 - rows.top) / rows.width, 0.5, *(offset for _, offset, _ in columns)]
+    axes = np.array([*shared, *(weights for weights, _, _ in columns)])
+    return Grid(axes, np.array(offsets), rows.number, layers * max(count for _, _, count in columns), layers)
 
 
 def _column(weights: Floats, rise: float, chain: Chain, typical: Typical) -> tuple[Floats, float, int]:
     """The axis, offset and number of columns for a sum whose largest weight is 1, up to `rise` above its usual size."""
-    sums = typical.states @ weights
-    low, high = float(np.quantile(sums, 0.02)), min(float(np.median(sums)) + rise, float(chain.capacities @ weights))
-    low = max(0.0, min(low, high - rise))
-    width = max(1.0, (high - low) / (MOST_COLUMNS - 1))
-    return weights / width, 0.5 - low / width, min(MOST_COLUMNS, int((high - low) / width + 0.5) + 1)
+    sums, most = (typical.states * weights).sum(axis=1), _MOST_COLUMNS[_layers(chain) - 1]
+    high = min(float(np.median(sums)) + rise, float((chain.capacities * weights).sum()))
+    low = max(0.0, min(float(np.quantile(sums, 0.02)), high - rise))
+    width = max(1.0, (high - low) / (most - 1))
+    return weights / width, 0.5 - low / width, min(most, int((high - low) / width + 0.5) + 1)
 
 
 def _sums(full: tuple[int, ...], chain: Chain, typical: Typical, decay: float) -> Iterator[tuple[Floats, float]]:
@@ -137,7 +142,7 @@ def _links(chain: Chain) -> tuple[dict[int, set[int]], ...]:
     """For each station: those that send it jobs, those that can block it, and those that take or remove its jobs."""
     feeders, blockers, rivals = ({station: set[int]() for station in range(len(chain.capacities))} for _ in range(3))
     for move in chain.moves:
-        origin = set() if move.origin is None else {move.origin}
+        origin = set() if move.origin is None or move.origin >= chain.stations else {move.origin}
         for place, station in enumerate(move.to):
             (rivals if move.negative else feeders)[station] |= origin
             rivals[station] |= set(move.to if move.shortest else move.to[:place])
@@ -169,5 +174,5 @@ def _feeding(full: tuple[int, ...], chain: Chain, typical: Typical, decay: float
     gains, most = np.zeros(len(routing)), np.expm1(typical.decays)
     for _ in range(len(routing) + 30):
         gains[list(full)] = math.expm1(min(decay, 30.0))
-        gains = np.minimum(routing @ gains, most)
+        gains = np.minimum((routing * gains).sum(axis=1), most)
     return np.log1p(gains)

@@ -9,7 +9,7 @@ import numpy as np
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import philox
 from psim.kernels.vectors import flat
-from psim.rare.splitting.chain import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, TARGET
+from psim.rare.splitting.chain import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, SHIFT, TARGET
 from psim.rare.splitting.tables import BLOCK, COUNT, STEPS, Events, Grid, Particles, Reading
 
 U64 = np.uint64
@@ -70,7 +70,7 @@ def _apply(rules: Any, rule: int, lists: Any, limits: Any, jobs: Any, base: int)
     """The job leaves first, then chooses, and goes back if it finds no room and repeats its service."""
     origin, target, edge = base + rules[rule + ORIGIN], rules[rule + TARGET], rules[rule + EDGE]
     happens = np.int64(rules[rule + LEAST] <= jobs[origin]) & np.int64(jobs[origin] <= rules[rule + MOST])
-    jobs[origin] -= happens
+    jobs[origin] += happens * rules[rule + SHIFT]
     if rules[rule + LISTED]:
         target = _choose(lists, rules[rule + LISTED], limits, jobs, base)
         edge = limits[target]
@@ -95,16 +95,19 @@ def _choose(lists: Any, start: int, limits: Any, jobs: Any, base: int) -> int:
 @subroutine
 def locate(grid: Grid, states: Any, count: int, cells: Any) -> None:
     """Fill `cells[particle, view]`."""
-    (coordinates, stations), size = grid.axes.shape, states.shape[1]
+    (coordinates, items), size, width = grid.axes.shape, states.shape[1], grid.columns // grid.layers
     axes, offsets, jobs, found = flat(grid.axes), flat(grid.offsets), flat(states), flat(cells)
     for particle in range(count):
-        row = 0
+        shared = 0
         for coordinate in range(coordinates):
             position = offsets[coordinate]
-            for station in range(stations):
-                position += axes[coordinate * stations + station] * jobs[particle * size + station]
+            for item in range(items):
+                position += axes[coordinate * items + item] * jobs[particle * size + item]
             if coordinate == 0:
-                row = int(min(max(position, 0.0), grid.rows - 1.0))
+                shared = int(min(max(position, 0.0), grid.rows - 1.0)) * grid.columns
+            elif coordinate == 1:
+                shared += int(position) * width
             else:
-                column = int(min(max(position, 0.0), grid.columns - 1.0))
-                found[particle * (coordinates - 1) + coordinate - 1] = row * grid.columns + column
+                found[particle * (coordinates - 2) + coordinate - 2] = shared + int(
+                    min(max(position, 0.0), width - 1.0)
+                )
