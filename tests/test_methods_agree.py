@@ -48,6 +48,8 @@ def disagreements(exact, network, method, algorithm=None):
         evidence = exact[key._replace(metric="throughput")].estimate if key.metric == "response_time" else truth
         if 0 < evidence < RARE or (math.isnan(truth) and math.isnan(found.estimate)):
             continue
+        if found.ci_high == math.inf and found.ci_low <= truth:  # no job was seen to wait at an infinite queue
+            continue
         if not abs(found.estimate - truth) <= allowed * found.std_error + 1e-6 * truth:
             wrong[str(key)] = (truth, found.estimate, found.std_error)
     return wrong

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 
-from psim.errors import UnsupportedError
+from psim.errors import ComputationError, UnsupportedError
 from psim.exact.conditions import broken_condition
 from psim.exact.traffic import describe_overload, unstable_stations
 from psim.model.network import Network
@@ -39,7 +39,7 @@ def _choice(network: Network, name: str) -> Algorithm | str:
     """An algorithm, or why there is none."""
     reasons: dict[str, list[str]] = {}
     for algorithm in _candidates(network) if name == "auto" else [ALGORITHMS[name]]:
-        reason = algorithm.refusal(network) or (algorithm.reluctance(network) if name == "auto" else None)
+        reason = _objection(algorithm, network, is_automatic=name == "auto")
         if reason is None:
             return algorithm.variant(network)
         reasons.setdefault(reason, []).append(algorithm.name)
@@ -47,6 +47,13 @@ def _choice(network: Network, name: str) -> Algorithm | str:
         f"{why} (algorithm{'s' * (len(names) > 1)} {', '.join(names)})" for why, names in reasons.items()
     )
     return _instability(network) or listed + _alternatives(network, name)
+
+
+def _objection(algorithm: Algorithm, network: Network, is_automatic: bool = False) -> str | None:
+    try:
+        return algorithm.refusal(network) or (algorithm.reluctance(network) if is_automatic else None)
+    except ComputationError as error:  # of the traffic equations
+        return str(error)
 
 
 def _candidates(network: Network) -> list[Algorithm]:
@@ -65,7 +72,7 @@ def _instability(network: Network) -> str | None:
 
 
 def _alternatives(network: Network, tried: str) -> str:
-    others = [name for name, algorithm in ALGORITHMS.items() if name != tried and algorithm.refusal(network) is None]
+    others = [name for name, algorithm in ALGORITHMS.items() if name != tried and not _objection(algorithm, network)]
     if not others:
         return ""
     return f". Set sampler.algorithm to {' or '.join(others)} to sample it{' anyway' * (tried == 'auto')}"

@@ -38,16 +38,6 @@ class Bounding(NamedTuple):
         return offered / peak if peak else math.inf if offered else 0.0
 
 
-def open_destinations(dynamics: Dynamics, flow: Flow) -> tuple[int, ...]:
-    """The stations that a flow can add a job to. Nothing overflows from an infinite one."""
-    if flow.negative:
-        return ()
-    for place, station in enumerate(() if flow.shortest else flow.destinations):
-        if not dynamics.speeds[station].finite:
-            return flow.destinations[: place + 1]
-    return flow.destinations
-
-
 def can_block(dynamics: Dynamics, flow: Flow) -> bool:
     return flow.blocks and all(dynamics.speeds[station].finite for station in flow.destinations)
 
@@ -67,8 +57,8 @@ def bounding_of(dynamics: Dynamics) -> Bounding:
         if flow.origin >= 0:
             shares[flow.origin] += flow.weight
             eligible[flow.origin] &= not can_block(dynamics, flow)
-        if len(listed := open_destinations(dynamics, flow)) > 1:
-            for station in listed:
+        if len(flow.receivers) > 1:
+            for station in flow.receivers:
                 eligible[station] &= not speeds[station].finite
     steady = [speed.final_rate for speed in speeds]
     peaks = [
@@ -77,7 +67,7 @@ def bounding_of(dynamics: Dynamics) -> Bounding:
     ]
     external, links = [0.0] * len(speeds), []
     for flow in moves:
-        origin, target = flow.origin, next((s for s in open_destinations(dynamics, flow) if eligible[s]), None)
+        origin, target = flow.origin, next((s for s in flow.receivers if eligible[s]), None)
         if target is None:
             continue
         if origin < 0:

@@ -42,6 +42,11 @@ class Flow(NamedTuple):
         return self.destinations == (self.origin,) and not self.negative
 
     @property
+    def receivers(self) -> tuple[int, ...]:
+        """The stations that it can add a job to."""
+        return () if self.negative else self.destinations
+
+    @property
     def mean_weight(self) -> float:
         return self.clock.mean_rate if self.clock else self.weight
 
@@ -142,8 +147,11 @@ def dynamics_of(network: Network) -> Dynamics:
 def _flow(network: Network, origin: int, weight: float, given: Arrival | Route, blocks: bool = False) -> Flow:
     destinations = tuple(network.index[name] for name in given.to)
     shortest = given.choose == "shortest" and len(destinations) > 1
-    if origin in destinations and not shortest:
-        destinations = destinations[: destinations.index(origin) + 1]
+    with_room = [
+        place for place, each in enumerate(destinations) if each == origin or not network.stations[each].is_finite
+    ]
+    if with_room and not shortest:
+        destinations = destinations[: with_room[0] + 1]
     return Flow(origin, weight, destinations, shortest, blocks and origin not in destinations, given.negative)
 
 

@@ -96,7 +96,7 @@ def _flows(
         else:
             served[station] *= min(speed.rates) / max(speed.rates)
     for flow in dynamics.flows:
-        targets = () if flow.negative else flow.destinations if flow.shortest else flow.destinations[:1]
+        targets = flow.receivers if flow.shortest else flow.receivers[:1]
         for target in targets:
             share = flow.mean_weight * peaks[target] / sum(peaks[each] for each in targets)
             if flow.origin == OUTSIDE:

@@ -26,6 +26,7 @@ Form = dict[int, float]
 Terms = tuple[tuple[int, float], ...]
 
 ONE = 0  # the feature that is always 1
+ROUNDING = 1e-14
 
 _CALL_SECONDS = 0.02
 _CALL_VALUES = 1 << 18
@@ -43,7 +44,8 @@ class Sheet(NamedTuple):
 class Ledger:
     """Entries are the metrics' own names, and `visits` for the rate at which jobs get in.
 
-    The form of all classes is the sum of theirs, unless it is entered itself.
+    The form of all classes is the sum of theirs, unless it is entered itself. A station's `stay` is its `mean_jobs`
+    again, as a multiple of the features of its `visits` plus a rest, which is 0 while no job is delayed.
     """
 
     def __init__(self, network: Network) -> None:
@@ -72,11 +74,9 @@ class Ledger:
 
         estimands = []
         for key, above, below in self._rows():
-            (column, scale), (denominator, unit) = place(above), (None, 1.0) if below is None else place(below)
-            if column == denominator and above:
-                estimands.append(Estimand(key, place({})[0], offset=scale / unit))
-            else:
-                estimands.append(Estimand(key, column, denominator, scale / unit))
+            offset, excess = _split(above, below or {})
+            (column, scale), (denominator, unit) = place(excess), (None, 1.0) if below is None else place(below)
+            estimands.append(Estimand(key, column, denominator, scale / unit, offset))
         low, high = (
             np.array([sum(w * ends[f] for f, w in terms) for terms in columns], float) for ends in (lows, highs)
         )
@@ -92,7 +92,11 @@ class Ledger:
                 for metric in NETWORK_METRICS if station == NETWORK else STATION_METRICS:
                     key = MetricKey(station, metric, job_class)
                     if metric == "response_time":
-                        yield key, self.form(station, "mean_jobs", job_class), self.form(station, "visits", job_class)
+                        yield (
+                            key,
+                            self.form(station, "mean_jobs" if station == NETWORK else "stay", job_class),
+                            self.form(station, "visits", job_class),
+                        )
                     elif metric == "loss_probability":
                         lost, offered = self.form(station, "loss_rate", job_class), _offered(network, job_class)
                         yield key, {feature: rate / offered for feature, rate in lost.items() if offered}, None
@@ -130,6 +134,13 @@ def read_windows(
     values = np.zeros((count, len(sheet.layout.low)))
     combine(totals, readings, sheet.column, sheet.feature, sheet.weight, sheet.layout.high, values)
     return Draws(np.maximum(values, sheet.layout.low), seen[0], states)
+
+
+def _split(above: Form, below: Form) -> tuple[float, Form]:
+    """The certain part of a ratio, and what is left above the line. So its interval sees that a delay is rare."""
+    least = min((above.get(feature, 0.0) / weight for feature, weight in below.items()), default=0.0)
+    rest = {feature: weight - least * below.get(feature, 0.0) for feature, weight in above.items()}
+    return least, {feature: weight for feature, weight in rest.items() if weight > ROUNDING * above[feature]}
 
 
 def _accumulate(total: Form, form: Form, factor: float) -> None:

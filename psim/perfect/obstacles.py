@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 
 from psim.model.network import Network
-from psim.perfect.bounding import bounding_of, can_block, open_destinations
+from psim.perfect.bounding import bounding_of, can_block
 from psim.perfect.bursts import MOST_PHASES
 from psim.perfect.dynamics import OUTSIDE, Dynamics, dynamics_of
 from psim.perfect.events import SMALLEST_PROBABILITY
@@ -57,7 +57,7 @@ def domination_obstacle(network: Network) -> str | None:
     for flow in dynamics.flows:
         if flow.origin in infinite and can_block(dynamics, flow):
             return f'"{names[flow.origin]}" is infinite and can be blocked, so no Jackson network bounds it'
-        if len(listed := [names[s] for s in open_destinations(dynamics, flow) if s in infinite]) > 1:
+        if len(listed := [names[s] for s in flow.receivers if s in infinite]) > 1:
             return (
                 f'jobs choose between the infinite "{listed[0]}" and "{listed[1]}", so no Jackson network bounds them'
             )
@@ -97,7 +97,7 @@ def reversal_obstacle(dynamics: Dynamics) -> str | None:
     tracked, count = bounding_of(dynamics).tracked, 0
     for flow in dynamics.flows:
         ways = 1 if flow.origin == OUTSIDE else 1 + len(dynamics.speeds[flow.origin].bands())
-        count += ways * sum(dynamics.speeds[s].levels for s in open_destinations(dynamics, flow) if tracked[s])
+        count += ways * sum(dynamics.speeds[s].levels for s in flow.receivers if tracked[s])
     if count > MOST_EVENTS:
         return f"its servers and routes make {count:,} events in reverse, and the limit is {MOST_EVENTS:,}"
     return None

@@ -57,7 +57,7 @@ def formulas(dynamics: Dynamics) -> dict[tuple[int, str], Formula]:
     """The metrics of each station in turn, and then those of the network, which has the number `OUTSIDE`."""
     links: dict[int, list[int]] = defaultdict(list)
     for flow in dynamics.flows:
-        links[flow.origin] += () if flow.negative else flow.destinations
+        links[flow.origin] += flow.receivers
     visited = reachable([OUTSIDE], links)
     pieces = [_pieces(place, speed) if place in visited else [] for place, speed in enumerate(dynamics.speeds)]
     rates = _Rates(dynamics, pieces)

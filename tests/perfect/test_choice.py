@@ -248,3 +248,16 @@ def test_a_long_window_can_be_interrupted(algorithm):
     member, calls = planned(EXAMPLES[algorithm](), algorithm=algorithm, window=10**11), itertools.count()
     with pytest.raises(interrupt.Interrupted), interrupt.interruptible(lambda: next(calls) > 8):
         PERFECT.draw(*member, 0, 1)
+
+
+@pytest.mark.parametrize("algorithm", ALGORITHMS)
+def test_a_wait_that_was_never_seen_leaves_the_response_time_an_interval(algorithm):
+    network = topology("single_queue", arrival_rate=0.05, servers=4, capacity=6)
+    found = psim.solve(network, "perfect", samples=100, sampler={"algorithm": algorithm})["queue.response_time"]
+    assert (
+        found.estimate
+        == found.ci_low
+        == 1
+        < psim.solve(network, "exact")["queue.response_time"].estimate
+        < found.ci_high
+    )

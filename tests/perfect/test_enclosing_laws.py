@@ -117,3 +117,11 @@ def test_the_checks_catch_a_y_that_is_not_stationary(monkeypatch):
     monkeypatch.setattr(enclosing, "tables_of", biased)
     network = topology("single_queue")
     assert chi_square_p(psim.sample(network, 20_000, algorithm="dominated").states, chain_law(network)) < FALSE_ALARM
+
+
+def test_nothing_overflows_from_an_infinite_queue():
+    stations = {"first": {"rate": 2}, "spare": {"rate": 1, "capacity": 1}}
+    network = psim.Network.from_dict({"stations": stations, "arrivals": {"in": {"rate": 1, "to": list(stations)}}})
+    solution = solved(network, 10)
+    assert solution["spare.p_empty"] == psim.Estimate.exact(1)
+    assert math.isnan(solution["spare.response_time"].estimate)

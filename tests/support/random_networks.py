@@ -6,6 +6,7 @@ import math
 import random
 
 import psim
+from psim.exact.chain import build_chain
 from psim.perfect.bounding import bounding_of
 from psim.perfect.dynamics import dynamics_of
 from psim.perfect.obstacles import domination_obstacle
@@ -104,8 +105,8 @@ def random_markovian_network(seed):
                 data["routes"].append({"from": name, "to": target, "p": 0.5 - 0.2 * is_open, "when_full": blocking})
         timing = pick({"rate": 1.0}, {"interarrival": pick(*MAPS, *RENEWAL_LAWS)})
         data |= {"arrivals": {"in": timing | {"to": "a"}}} if is_open else {"population": pick(2, 3, 4)}
-        with contextlib.suppress(psim.InputError):  # it can deadlock
-            return psim.Network.from_dict(data)
+        with contextlib.suppress(psim.InputError, psim.ComputationError):  # it can deadlock
+            return build_chain(psim.Network.from_dict(data)).space.network
     return None
 
 

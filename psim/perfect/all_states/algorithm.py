@@ -65,7 +65,7 @@ class AllStates(Algorithm):
         return -(-steps // stride) * stride, steps * _STEP_SECONDS
 
     def layout(self, network: Network, plan: Plan) -> Layout:
-        return sheet_of(network, *plan.settings["schedule"]["ranges"]).layout
+        return sheet_of(network, *plan.settings["schedule"]["sheet"]).layout
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         return [
@@ -143,8 +143,8 @@ def _pilot(request: Request[SamplerOptions]) -> Pilot:
     mean, features = float(funnel.meeting_times(PILOT_STREAM, 0, PILOT_SAMPLES).mean()), funnel.tables.features
     horizon = int(2 * mean) + 1
     seconds = 1.2 * (funnel.moves / PILOT_SAMPLES * _MOVE_SECONDS + horizon * _STEP_SECONDS) + 1e-5
-    ranges = [features.min(axis=0).tolist(), features.max(axis=0).tolist()]
-    return Pilot(mean, 1.2 * horizon, seconds, {"horizon": horizon, "ranges": ranges})
+    sheet = [features.min(axis=0).tolist(), features.max(axis=0).tolist(), funnel.tables.shortest.tolist()]
+    return Pilot(mean, 1.2 * horizon, seconds, {"horizon": horizon, "sheet": sheet})
 
 
 def _draws(request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> Draws:
@@ -156,7 +156,7 @@ def _draws(request: Request[SamplerOptions], plan: Plan, start: int, stop: int) 
     indices = stream_indices(SAMPLE_STREAM, np.arange(start, stop))
     kernel = functools.partial(read, tables, np.uint64(request.seed), indices, states, readings, stride)
     shape = (stop - start, readings, tables.features.shape[1], len(network.stations))
-    draws = read_windows(kernel, sheet_of(network, *schedule["ranges"]), shape, stride * _STEP_SECONDS)
+    draws = read_windows(kernel, sheet_of(network, *schedule["sheet"]), shape, stride * _STEP_SECONDS)
     return with_phases(network, dataclasses.replace(draws, states=rows))
 
 

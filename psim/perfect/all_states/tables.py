@@ -8,7 +8,6 @@ states merge soon, since the same arrival or service acts on all of them.
 from __future__ import annotations
 
 import functools
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -18,9 +17,19 @@ from psim.exact.chain import Chain, build_chain
 from psim.exact.rewards import network_rewards, station_rewards
 from psim.metrics import NETWORK
 from psim.model.network import Network
-from psim.perfect.ledger import Floats, Integers, Ledger, Sheet
+from psim.perfect.ledger import ROUNDING, Floats, Integers, Ledger, Sheet
 
-_STATION_ENTRIES = ("mean_jobs", "utilization", "throughput", "p_empty", "p_full", "p_blocked", "loss_rate", "visits")
+_STATION_ENTRIES = (
+    "mean_jobs",
+    "utilization",
+    "throughput",
+    "p_empty",
+    "p_full",
+    "p_blocked",
+    "loss_rate",
+    "visits",
+    "delayed",
+)
 _NETWORK_ENTRIES = {"mean_jobs": "mean_jobs", "throughput": "throughput", "loss_rate": "loss_rate", "visits": "entries"}
 
 
@@ -39,35 +48,44 @@ class Maps(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """`rows[state]` holds the jobs and then the phases of arrivals. The chain makes `rate` steps per unit of time."""
+    """`rows[state]` holds the jobs and then the phases of arrivals. The chain makes `rate` steps per unit of time.
+
+    In no state does a station hold fewer jobs than its `shortest` time multiplied by the rate at which they leave it.
+    """
 
     maps: Maps
     rate: float
     rows: Integers
     features: Floats
+    shortest: Floats
 
 
 @functools.lru_cache(maxsize=2)
 def tables_of(network: Network) -> Tables:
     chain = build_chain(network)
     rows = np.hstack([chain.jobs, chain.states[:, list(chain.space.source_column.values())]]).astype(np.int64)
-    features = [rewards[name] for rewards, names in _rewards(chain) for name in names]
-    return Tables(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features))
+    features, shortest = [], []
+    for station in range(len(network.stations)):
+        rewards = station_rewards(chain, station)
+        jobs, visits = rewards["mean_jobs"], rewards["visits"]
+        shortest.append((jobs[visits > 0] / visits[visits > 0]).min() if visits.any() else 0.0)
+        delayed = jobs - shortest[-1] * visits
+        rewards["delayed"] = delayed * (delayed > ROUNDING * jobs)
+        features += [rewards[entry] for entry in _STATION_ENTRIES]
+    features += map(network_rewards(chain).__getitem__, _NETWORK_ENTRIES.values())
+    return Tables(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features), np.array(shortest))
 
 
-def sheet_of(network: Network, lows: list[float], highs: list[float]) -> Sheet:
+def sheet_of(network: Network, lows: list[float], highs: list[float], shortest: list[float]) -> Sheet:
     """For features with these ranges. If the one class has a name, it has the same rows again."""
-    ledger = Ledger(network)
+    ledger, job_class = Ledger(network), network.class_names[0]
     entries = [(name, entry) for name in network.index for entry in _STATION_ENTRIES]
     for feature, (name, entry) in enumerate(entries + [(NETWORK, entry) for entry in _NETWORK_ENTRIES]):
-        ledger.add(name, entry, network.class_names[0], {feature: 1.0})
+        ledger.add(name, entry, job_class, {feature: 1.0})
+    for name, time in zip(network.index, shortest, strict=True):
+        ledger.add(name, "stay", job_class, ledger.form(name, "visits", job_class), time)
+        ledger.add(name, "stay", job_class, ledger.form(name, "delayed", job_class))
     return ledger.sheet(lows, highs)
-
-
-def _rewards(chain: Chain) -> Iterator[tuple[dict[str, Floats], tuple[str, ...]]]:
-    for station in range(chain.jobs.shape[1]):
-        yield station_rewards(chain, station), _STATION_ENTRIES
-    yield network_rewards(chain), tuple(_NETWORK_ENTRIES.values())
 
 
 def _maps(chain: Chain) -> tuple[Maps, float]:

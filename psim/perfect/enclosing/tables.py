@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.perfect.bounding import Bounding, bounding_of, counts_removals, open_destinations
+from psim.perfect.bounding import Bounding, bounding_of, counts_removals
 from psim.perfect.bursts import Clock
 from psim.perfect.dynamics import OUTSIDE, Dynamics, Flow
 from psim.perfect.events import boundaries_of, lookup_of
@@ -156,7 +156,7 @@ class _Builder:
 
     def _add_reversal(self, flow: Flow, rate: float, origin: int, event: int, levels: int) -> None:
         """The reverse of a flow of Y. Call it before a clock is added: the laws of its reverse come next."""
-        target = next((s for s in open_destinations(self.dynamics, flow) if self.bounding.tracked[s]), None)
+        target = next((s for s in flow.receivers if self.bounding.tracked[s]), None)
         rest = (origin, event, levels, len(self.laws) + len(flow.clock.law) if flow.clock else 0)
         if target is None:
             self.reversals.append((self.outside, 0, *rest))

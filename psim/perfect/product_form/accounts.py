@@ -17,6 +17,7 @@ from psim.model.network import Network
 from psim.perfect.ledger import ONE, Floats, Ledger, Sheet
 from psim.perfect.product_form.tables import (
     BUSY,
+    DELAYED,
     EMPTY,
     FULL,
     JOBS,
@@ -25,6 +26,7 @@ from psim.perfect.product_form.tables import (
     SHARE,
     SLOT_FEATURES,
     STATION_FEATURES,
+    best_pace,
     form_of,
     slots_of,
     work_of,
@@ -76,19 +78,21 @@ def _add_slot(
     network, station = form.network, form.network.stations[i]
     most = form.populations[group - 1] if group else station.capacity
     never_waits = station.rates is None and station.servers >= _most_jobs(form, i)
-    service = first + (JOBS if never_waits else SERVICE)
+    service = first + SERVICE
     is_alone = group and np.count_nonzero(form.visits[group - 1].sum(axis=0)) == 1
     for r in np.flatnonzero(shares).tolist():
         job_class, share = network.class_names[r], shares[r]
         busy = {first + SHARE: 1.0} if station.rates else {service: 1 / _servers(station.servers)}
         ledger.add(station.name, "mean_jobs", job_class, {first + JOBS: share})
+        ledger.add(station.name, "stay", job_class, {service: 1 / best_pace(station), first + DELAYED: 1}, share)
         ledger.add(station.name, "throughput", job_class, {service: share / station.service_time(job_class).mean_time})
         ledger.add(station.name, "visits", job_class, {service: share / form.times[i, r]})
         if job_class is not None:
             ledger.add(station.name, "utilization", job_class, busy, share)
             ledger.add(NETWORK, "mean_jobs", job_class, {first + JOBS: share * (not is_alone)})
     ledger.add(NETWORK, "mean_jobs", None, {first + JOBS: not group})
-    return [(0, most), (0, max(station.rates) if station.rates else min(most, station.servers)), (0, 1)]
+    fastest = max(station.rates) if station.rates else min(most, station.servers)
+    return [(0, most), (0, fastest), (0, 1), (0, 0 if never_waits else most)]
 
 
 def _add_network(form: ProductForm, ledger: Ledger) -> None:

@@ -13,6 +13,7 @@ from psim.perfect.events import START_OFFSET
 from psim.perfect.inversion import draw_count, uniforms
 from psim.perfect.product_form.tables import (
     BUSY,
+    DELAYED,
     EMPTY,
     FULL,
     JOBS,
@@ -115,6 +116,8 @@ def _add_features(tables: Any, counts: Any, groups: int, jobs: Any, totals: Any)
         own = counts[i * groups + slots[2 * slot + 1]]
         if own:
             totals[at + JOBS] += own
-            totals[at + SERVICE] += own / jobs[i] * _speed(tables, i, jobs[i])
+            pace = _speed(tables, i, jobs[i]) / jobs[i]
+            totals[at + SERVICE] += own * pace
+            totals[at + DELAYED] += own * (1 - pace / flat(tables.paces)[i])
             totals[at + SHARE] += own / jobs[i]
         at += SLOT_FEATURES

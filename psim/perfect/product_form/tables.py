@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from psim.exact.product_form import ProductForm
 from psim.exact.queues import Queue
 from psim.model.network import Network
+from psim.model.station import Station
 from psim.perfect.laws import ALWAYS_ZERO, Law, LawTable
 
 Floats = NDArray[np.float64]
@@ -24,9 +25,10 @@ Integers = NDArray[np.int64]
 
 # After the constant feature, each station has these, and then each slot. A slot is a chain, or the open jobs, at a
 # station. Its SHARE of the jobs there is also its share of the station's speed, which makes its SERVICE.
+# DELAYED is what its JOBS exceed the number that this service would keep at the station's best pace.
 EMPTY, FULL, ROOM, BUSY = range(4)
-JOBS, SERVICE, SHARE = range(3)
-STATION_FEATURES, SLOT_FEATURES = 4, 3
+JOBS, SERVICE, SHARE, DELAYED = range(4)
+STATION_FEATURES, SLOT_FEATURES = 4, 4
 
 
 class Tables(NamedTuple):
@@ -50,6 +52,7 @@ class Tables(NamedTuple):
     capacities: Floats
     rate_firsts: Integers
     rates: Floats
+    paces: Floats
     slots: Integers
 
 
@@ -65,6 +68,11 @@ def work_of(form: ProductForm) -> Floats:
 
 def slots_of(form: ProductForm) -> Integers:
     return np.ascontiguousarray(np.argwhere(work_of(form).sum(axis=2)))
+
+
+def best_pace(station: Station) -> float:
+    """The most speed that the station has for each job."""
+    return max(rate / jobs for jobs, rate in enumerate(station.rates or (1.0,), 1))
 
 
 def poisson_length(mean: float) -> int:
@@ -109,6 +117,7 @@ def tables_of(network: Network) -> Tables:
         np.array([station.capacity for station in stations], float),
         np.cumsum([0, *(len(station.rates or ()) for station in stations)]),
         np.array([rate for station in stations for rate in station.rates or ()], float),
+        np.array([best_pace(station) for station in stations]),
         slots_of(form),
     )
 
