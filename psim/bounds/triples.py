@@ -13,7 +13,8 @@ import numpy as np
 
 from psim.bounds.queues import Integers, Queues
 
-# Each table adds dense equations. A network whose tables would have more entries than this gets none.
+# Each table adds dense equations. A network with more stations than this, or more entries in all, gets none.
+MAX_STATIONS = 6
 MAX_ENTRIES = 1000
 
 
@@ -38,5 +39,5 @@ class Triples(NamedTuple):
             for table, (sender, destination, watched) in enumerate(tables)
             for entry in np.ndindex(phases[sender] + 1, 2, phases[watched])
         )
-        listed = list(itertools.islice(entries, MAX_ENTRIES + 1))
+        listed = list(itertools.islice(entries, MAX_ENTRIES + 1)) if queues.count <= MAX_STATIONS else []
         return cls(*np.array(listed if len(listed) <= MAX_ENTRIES else [], dtype=np.int64).reshape(-1, 7).T)
