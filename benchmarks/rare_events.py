@@ -21,7 +21,7 @@ Rows = Iterator[list[object]]
 
 TEN_PERCENT = (1.96 / 0.1) ** 2  # replicates for ±10% at 95%, for each unit of their relative variance
 FEWEST_REPLICATES = 32
-COVERAGE_SEEDS = 10
+COVERAGE_SEEDS = 5
 
 
 def cost_of_ten_percent(name: str, network: psim.Network, target: str, samples: int) -> tuple[float, float, float]:

@@ -32,6 +32,7 @@ OTHER_WAYS = {
         "c.p_full",
     ),
     "overflow list": (network([(1.5, 14), (2, 8), (3, 9)], [(1, ["a", "b"])], route("b", "c")), "c.p_full"),
+    "list that seldom overflows": (network([(3, 14), (2, 6)], [(1, ["a", "b"])]), "b.p_full"),
     "whole list full": (network([(1.5, 10), (1, 10)], [(1, ["a", "b"])]), LOSS),
     "shortest queue": (network([(1, 10), (1.2, 10)], [{"rate": 1, "to": ["a", "b"], "choose": "shortest"}]), LOSS),
     "negative arrivals": (

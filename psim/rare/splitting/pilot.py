@@ -30,6 +30,7 @@ _LEVEL_EFFORT, _TRIALS, _WIDEST_SPREAD = 16, 6, 0.6
 _CLIMBS_OF_A_LEAD, _LEADS_OF_A_WINDOW = 2, 2
 _LONGEST_STRIDE = 2048
 _SMALLEST = 1e-200
+_UNSEEN = 1e-16  # the views reach this far for a part of which nothing is known
 
 
 class Exploration(NamedTuple):
@@ -102,7 +103,7 @@ class Pilot:
         It must also have met every phase of the arrivals, since a very rare burst may be what fills the stations.
         """
         size = max(known.mean, matters)
-        depth = max(1.0, -math.log(size or known.frontier))
+        depth = max(1.0, -math.log(size or min(known.frontier, _UNSEEN)))
         grid, stride = side_grid(self._rows, self._chain, self._typical, depth, known.decay), self._stride(known.decay)
         starts = cell_laws(grid, self._typical.states)
         effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, min(self._leap(known) / 2, 100)))))

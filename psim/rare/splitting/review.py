@@ -9,8 +9,8 @@ from psim.rare.splitting.targets import Target
 
 _FEWEST_EFFECTIVE = 20
 _STANDARD_ERRORS = 5.0
-# The pilot's estimate is unbiased too, so it is seldom this many times too large.
-_PILOT_FACTOR = 10.0
+# By Markov's inequality, the pilot's own noisy estimate is seldom this many times too large.
+_PILOT_FACTOR = 100.0
 _MOST_UNSEEN = 0.01
 
 
