@@ -27,6 +27,11 @@ class Guide(NamedTuple):
     lead: int
     window: int
 
+    @property
+    def room(self) -> int:
+        """The most particles that can be alive at once."""
+        return self.effort * len(np.unique(self.levels))
+
     def to_settings(self) -> dict[str, Any]:
         grid = [self.grid.axes.tolist(), self.grid.offsets.tolist(), *self.grid[2:]]
         return self._asdict() | {"grid": grid, "levels": self.levels.tolist()}
@@ -50,8 +55,7 @@ def measure(
     chain: Chain, part: Part, number: int, guide: Guide, states: NDArray[np.integer], seed: int, stream: int, start: int
 ) -> Windows:
     """Replicates `start` and up, each from its row of `states`."""
-    room = guide.effort * len(np.unique(guide.levels))
-    ensemble = Ensemble(chain, part, number, guide.grid, guide.stride, room, seed)
+    ensemble = Ensemble(chain, part, number, guide.grid, guide.stride, guide.room, seed)
     means, early, steps = np.empty(len(states)), np.empty(len(states)), 0
     for place in range(len(states)):
         ensemble.start(states[place : place + 1], stream, start + place)

@@ -28,7 +28,7 @@ _EXPLORING_STEPS = 1e8
 _FEWEST_STEPS, _MOST_STEPS = 2e5, 1e7  # of a replicate
 _LEVEL_EFFORT, _TRIALS, _WIDEST_SPREAD = 16, 6, 0.6
 _CLIMBS_OF_A_LEAD, _LEADS_OF_A_WINDOW = 2, 2
-_LONGEST_STRIDE = 2048
+_LONGEST_STRIDE, _TURN_STEPS = 2048, 1 << 22  # a turn is one call of a kernel at the least
 _SMALLEST = 1e-200
 _UNSEEN = 1e-16  # the views reach this far for a part of which nothing is known
 
@@ -106,7 +106,8 @@ class Pilot:
         depth = max(1.0, -math.log(size or min(known.frontier, _UNSEEN)))
         grid, stride = side_grid(self._rows, self._chain, self._typical, depth, known.decay), self._stride(known.decay)
         starts = cell_laws(grid, self._typical.states)
-        effort = int(min(_MOST_EFFORT, max(8 * _FIRST_EFFORT, starts.size * max(2.0, min(self._leap(known) / 2, 100)))))
+        wanted = starts.size * max(2.0, min(self._leap(known) / 2, 100))
+        effort = int(max(8 * _FIRST_EFFORT, min(wanted, _MOST_EFFORT, _TURN_STEPS / stride)))
         ensemble, turns = self._ensemble(grid, stride, effort), 32 + round(3 * min(depth, 50))
         self._explore(ensemble, effort, size, turns)
         budget = max(_EXPLORING_STEPS, 6 * ensemble.steps) if self._rows.reach else 6 * ensemble.steps
@@ -139,7 +140,9 @@ class Pilot:
 
         The noise of the levels multiplies, so a cheap replicate is skewed, and a few trials can miss that.
         """
-        states = self._typical.states[:_TRIALS]
+        states, steps = self._typical.states[:_TRIALS], float(guide.room * guide.stride * (guide.lead + guide.window))
+        if steps > 3 * _MOST_STEPS:
+            return guide, steps
         while True:
             trial = measure(self._chain, self._part, self._number, guide, states, self._seed, PILOT_STREAM, self._runs)
             self._runs += _TRIALS
