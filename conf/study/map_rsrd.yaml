@@ -12,7 +12,7 @@ network:
     - {from: app, to: web, p: 0.5}
     - {from: db, to: web}
 grid:
-  network.population: [2, 4, 6, 8, 12, 16]
+  network.population: [2, 3, 4, 5, 6, 8]
   params.decay: [0.0, 0.5, 0.95]
   method: [exact, bounds, max_entropy, min_information]
 report:
