@@ -146,6 +146,19 @@ def test_a_window_that_starts_too_early_is_low_and_is_doubted():
     assert exact(SINGLE, LOSS) - solution[LOSS].estimate > LIMIT * solution[LOSS].std_error
 
 
+def test_the_lead_waits_for_a_slow_way_with_a_small_share():
+    """About 3% of this probability needs the second queue to fill first. That takes about 20 / 0.7 units of time."""
+    build, target, sizes = CASES["two queues, filled by blocking"]
+    (guide,) = planned(build(sizes[0]), target)[1].settings["guides"]
+    assert guide["lead"] * guide["stride"] > (1 + 4 + 1.7) * 20 / 0.7
+
+
+@pytest.mark.slow
+def test_a_slow_way_with_a_small_share_is_in_the_estimate():
+    build, target, sizes = CASES["two queues, filled by blocking"]
+    assert_agrees(solve(build(sizes[0]), target, samples=2000), target, exact(build(sizes[0]), target))
+
+
 def test_levels_that_miss_the_way_up_are_doubted():
     build, target, sizes = CASES["two queues, filled by blocking"]
     request, plan = planned(build(sizes[2]), target)

@@ -17,7 +17,8 @@ from psim.rare.splitting.tables import Grid
 
 Floats = NDArray[np.float64]
 
-_CLIMBED, _LONGEST_CLIMB = 0.9, 1 << 14
+# A slow way up may hold only a small share of the chance, and a window that starts before its end would lack that.
+_CLIMBED, _LONGEST_CLIMB = 0.998, 1 << 14
 # Each cell gets this much of an imagined move to a typical state, so that none that was seldom seen becomes a trap.
 _LEAK = 0.05
 _FEWEST_MOVES = 2.0

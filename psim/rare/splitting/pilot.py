@@ -27,7 +27,7 @@ _FIRST_EFFORT, _MOST_EFFORT = 256, 1 << 15
 _EXPLORING_STEPS = 1e8
 _FEWEST_STEPS, _MOST_STEPS = 2e5, 1e7  # of a replicate
 _LEVEL_EFFORT, _TRIALS, _WIDEST_SPREAD = 16, 6, 0.6
-_CLIMBS_OF_A_LEAD, _LEADS_OF_A_WINDOW = 2, 2
+_CLIMBS_OF_A_LEAD, _LEADS_OF_A_WINDOW = 1.2, 2
 _LONGEST_STRIDE, _TURN_STEPS = 2048, 1 << 22  # a turn is one call of a kernel at the least
 _SMALLEST = 1e-200
 _UNSEEN = 1e-16  # the views reach this far for a part of which nothing is known
@@ -90,7 +90,7 @@ class Pilot:
         if not outlooks:
             blind = Guide(grid, np.zeros((grid.views, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
             return Finding(blind, 0.0, found.frontier, is_settled, stride)
-        lead = _CLIMBS_OF_A_LEAD * max(each.turns for each in outlooks) + 4
+        lead = round(_CLIMBS_OF_A_LEAD * max(each.turns for each in outlooks)) + 4
         share = min(1.0, found.mean / matters) if matters else 1.0
         turns = max(lead, round(_LEADS_OF_A_WINDOW * lead * share)) if window is None else max(1, -(-window // stride))
         guide = Guide(grid, levels_of(outlooks), stride, max(_LEVEL_EFFORT, round(3 * self._leap(found))), lead, turns)
@@ -116,7 +116,7 @@ class Pilot:
             outlooks = [outlook(*view, grid) for view in zip(found.moves, starts, strict=True) if found.mean]
             if chance := max((each.chance for each in outlooks if self._rows.reach), default=0.0):
                 found = found._replace(mean=min(found.mean, 2 * chance))
-                is_settled = turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
+                is_settled = 2 * turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
             else:
                 outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * min(depth, 50)
             is_settled &= bool(found.moves[0].any(axis=1).reshape(grid.rows, grid.layers, -1).any(axis=(0, 2)).all())
