@@ -5,6 +5,7 @@ By default the utilization of one station is bounded. `--all` bounds every metri
 
 from __future__ import annotations
 
+import functools
 import math
 import resource
 import sys
@@ -15,14 +16,14 @@ import numpy as np
 import psim
 from benchmarks.bounds_networks import bursty_network
 from benchmarks.measure import print_table, timed
-from psim.exact.space import Space
 
 CAPACITIES = {"all 10": [10.0] * 10, "10 at every other station": [10, math.inf] * 5, "none": [math.inf] * 10}
 
 
 def measure(capacities: Sequence[float], metrics: list[str]) -> Iterator[object]:
     network = bursty_network(np.random.default_rng(1), 50, capacities, "repeat_service")
-    yield f"{Space(network).size:.1e}"
+    placements = functools.reduce(np.convolve, (np.ones(int(min(room, 50)) + 1) for room in capacities))[50]
+    yield f"{placements * 2 ** len(capacities):.1e}"
     seconds, bounds = timed(lambda: psim.solve(network, "bounds", metrics=metrics))
     yield from ("thinned" if "thinned" in bounds.algorithm else "whole", bounds.status, seconds)
     yield f"{bounds['q1.utilization'].ci_low:.3f} to {bounds['q1.utilization'].ci_high:.3f}"
