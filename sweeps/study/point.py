@@ -55,14 +55,15 @@ class Point:
     def work_id(self) -> bytes:
         """A hash of all that determines the point's replicates. Stored work is found by it, whatever their number."""
         seed = self.request.seed if isinstance(self.method, Sampler) else None
-        return _digest([self.network.to_dict(), self.method.name, self.method.version, self.request.options, seed])
+        method = [self.method.name, self.method.version, self.algorithm]
+        return _digest([self.network.to_dict(), *method, self.request.options, seed])
 
     def id(self, samples: int | None = None) -> str:
         """A hash of all that determines the point's rows. In a search, the `samples` that it drew are part of that."""
         rule = [self.stop, self.confidence, *([samples, self.dimension] if samples else [])]
         return _digest([self.work_id.hex(), *(rule if isinstance(self.method, Sampler) else [])]).hex()[:16]
 
-    @property
+    @cached_property
     def algorithm(self) -> str:
         return self.method.algorithm(self.network, self.request.options)
 

@@ -41,8 +41,9 @@ def coverage(results, metric, truth):
 )
 def test_intervals_cover(sweep, load, capacity, stop, share_without_hits):
     results = sweep(queue(load, capacity, stop=stop, grid={"seed": f"range({SEEDS})"}))
-    for metric, truth in exact_metrics(load, capacity).items():
-        assert coverage(results, metric, truth) >= 0.93
+    covered = {metric: coverage(results, metric, truth) for metric, truth in exact_metrics(load, capacity).items()}
+    print(covered, "runs without a loss:", np.mean(results.metric("network.loss_probability")["estimate"] == 0))
+    assert min(covered.values()) >= 0.93
     truth = exact_metrics(load, capacity)["queue.mean_jobs"]
     assert coverage(results, "queue.mean_jobs", 1.2 * truth) < 0.93  # and they are no wider than is useful
     losses = results.metric("network.loss_probability")

@@ -12,6 +12,7 @@ from psim import methods
 from sweeps.errors import StoreError
 from sweeps.store import folder as store
 from sweeps.store.journal import Kind
+from sweeps.study.study import Study
 from sweeps.verify import verify
 from tests.support.sweeping import assert_same_results, stored_replicates
 
@@ -137,3 +138,9 @@ def test_editing_the_stored_study_keeps_the_old_one_in_the_history(sweep):
     stored.write_text(original.replace("seed: 1", "seed: 2"))
     (earlier,) = (sweep(stored).folder / "history").iterdir()
     assert (earlier / "study.yaml").read_text() == original != stored.read_text()
+
+
+def test_an_option_that_changes_only_the_algorithm_changes_the_work():
+    study = {"network": {"topology": "single_queue", "arrival_rate": 0.2, "capacity": 900}}
+    usual, limited = (Study(study, [f"sampler.max_horizon={steps}"]).point(0) for steps in (10**9, 800))
+    assert usual.algorithm != limited.algorithm and usual.work_id != limited.work_id
