@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import functools
 
 from psim.errors import ComputationError, UnsupportedError
@@ -66,9 +67,12 @@ def _candidates(network: Network) -> list[Algorithm]:
 def _instability(network: Network) -> str | None:
     from psim.exact.truncation import sure_instability
 
-    if broken_condition(network):
-        return sure_instability(network) if len(network.class_names) == 1 else None
-    return next((describe_overload(*overload) for overload in unstable_stations(network).items()), None)
+    with contextlib.suppress(ComputationError):  # of the traffic equations
+        if not broken_condition(network):
+            return next((describe_overload(*overload) for overload in unstable_stations(network).items()), None)
+        if len(network.class_names) == 1:
+            return sure_instability(network)
+    return None
 
 
 def _alternatives(network: Network, tried: str) -> str:

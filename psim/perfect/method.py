@@ -28,7 +28,7 @@ _GRAIN_SECONDS = 1.0
 class Perfect(Sampler[SamplerOptions]):
     name = "perfect"
     guarantee = "unbiased"
-    version = 1
+    version = 2
     family_size = 16
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SamplerOptions:

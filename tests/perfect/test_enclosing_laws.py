@@ -125,3 +125,12 @@ def test_nothing_overflows_from_an_infinite_queue():
     solution = solved(network, 10)
     assert solution["spare.p_empty"] == psim.Estimate.exact(1)
     assert math.isnan(solution["spare.response_time"].estimate)
+
+
+def test_the_cost_of_monotone_grows_with_the_capacity_and_that_of_dominated_levels_off():
+    def mean_steps(algorithm, capacity):
+        member = planned(topology("random_jackson", capacity=capacity), algorithm=algorithm)
+        return PERFECT.coupling_times(*member, 0, 32).steps.mean()
+
+    assert 9 < mean_steps("monotone", 10_000) / mean_steps("monotone", 1000) < 11
+    assert mean_steps("dominated", 100_000) == mean_steps("dominated", 1000) < mean_steps("monotone", 1000) / 30

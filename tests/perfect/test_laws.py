@@ -10,8 +10,8 @@ from psim.perfect.method import PERFECT
 from psim.perfect.sampling import sample
 from tests.perfect.helpers import planned, solved, topology
 from tests.perfect.twin import Twin
-from tests.support.chain import exact_metrics, stationary_law
-from tests.support.random_networks import random_monotone_network
+from tests.support.chain import exact_metrics, solved_metrics, stationary_law
+from tests.support.random_networks import random_monotone_network, random_product_form_network
 from tests.support.reference import OTHER, reference_metrics, reference_network
 from tests.support.statistics import FALSE_ALARM, SIGMAS, chi_square_p, misses
 
@@ -100,10 +100,15 @@ def test_a_huge_buffer_keeps_its_law_consistent_with_its_metrics(load, mean):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("window", [0, "auto"])
-def test_intervals_cover(window):
+@pytest.mark.parametrize(
+    "name", ["overflow_and_feedback", "finite_and_infinite", "negative_customers", "open_bas", "mixed"]
+)
+def test_intervals_cover(name, window, request):
     """Each metric misses in at most 5% of the seeds, to within the binomial error."""
-    network, seeds = reference_network("overflow_and_feedback"), 1000
-    expected = exact_metrics(network)
+    if (name, window) == ("mixed", 0):
+        request.applymarker(pytest.mark.xfail(reason="a ratio whose two means rest on about 5 samples covers 91%"))
+    network, seeds = random_product_form_network(3) if name == "mixed" else reference_network(name), 1000
+    expected = solved_metrics(network)
     runs = [psim.solve(network, "perfect", samples=200, seed=s, sampler={"window": window}) for s in range(seeds)]
-    missed = [name for run in runs for name in misses(run, expected)]
+    missed = [metric for run in runs for metric in misses(run, expected)]
     assert max(map(missed.count, expected)) < 0.05 * seeds + SIGMAS * math.sqrt(0.05 * 0.95 * seeds)
