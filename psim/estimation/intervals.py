@@ -20,6 +20,8 @@ from psim.estimation.sums import Floats, Sums
 
 # Where a column has no upper limit, a single hit is taken to allow values this many times as large.
 _UNBOUNDED_REACH = 1000.0
+# However well the two columns of a ratio line up, about this many hits' worth of scatter may have been missed.
+_HITS_OFF_LINE = 3.0
 
 
 @dataclass(frozen=True)
@@ -108,6 +110,9 @@ def _ratios(above: Floats, below: Floats, correlation: Floats) -> Floats:
     error = (
         np.sqrt(np.maximum(x_error**2 + (ratio * y_error) ** 2 - 2 * ratio * correlation * x_error * y_error, 0)) / y
     )
+
+    error = np.where(np.isinf(x_error), np.inf, error)
+    correlation = np.minimum(correlation, np.maximum(1 - _HITS_OFF_LINE / y_hits, 0))
 
     def half_sum(x_end: Floats, y_end: Floats) -> Floats:
         middle = x * y - correlation * np.abs(x_end - x) * np.abs(y_end - y)

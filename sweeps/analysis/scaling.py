@@ -80,8 +80,11 @@ class Fit:
         return weights / float(weights @ weights)
 
     def _combine(self, weights: Floats) -> tuple[float, float, float]:
-        estimate = float(weights @ self.log_means)
-        margin = self._factor * float((weights @ self._relative).std(ddof=1))
+        # The weights add up to 0 or 1. Measuring from the last point makes equal times give exactly no slope.
+        total = round(float(weights.sum()))
+        estimate = float(weights @ (self.log_means - self.log_means[-1]) + total * self.log_means[-1])
+        terms = weights @ (self._relative - self._relative[-1]) + total * self._relative[-1]
+        margin = self._factor * float(terms.std(ddof=1))
         return estimate, estimate - margin, estimate + margin
 
 

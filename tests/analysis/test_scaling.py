@@ -51,3 +51,7 @@ def test_the_law_is_named_only_when_one_fits(growth, law):
     values = np.array([10, 20, 40, 80, 160.0])
     noise = np.random.default_rng(0).gamma(4, 0.25, (5, 500))
     assert Fit(values, growth(values)[:, None] * noise, 0.95).law() == law
+
+
+def test_equal_times_have_exactly_no_slope():
+    assert Fit([10, 30, 700], [np.array([3, 70, 11])] * 3, 0.95).exponent() == (0, 0, 0)

@@ -69,3 +69,13 @@ def test_a_ratio_of_regular_means_follows_the_delta_method():
     error = stats.sem(above - ratio * below)[0] / below.mean()
     assert (found.estimate[0], found.std_error[0]) == pytest.approx((ratio, error))
     assert found.high[0] - found.low[0] == pytest.approx(2 * 1.96 * error, rel=0.03)
+
+
+@pytest.mark.parametrize("hits", [2, 5, 10, 20, 50])
+@pytest.mark.parametrize("longer", [0.05, 0.2, 0.4])
+def test_a_ratio_whose_few_hits_may_all_agree_is_covered(hits, longer):
+    """A seldom visited station whose queue mostly holds one job. The false-alarm rate is as above."""
+    random = np.random.default_rng(11)
+    below = (random.random((200, 2000)) < hits / 200).astype(float)
+    found = of_ratios(below * random.geometric(1 - longer, below.shape) / 64, below)
+    assert np.mean((found.low <= 1 / (1 - longer) / 64) & (found.high >= 1 / (1 - longer) / 64)) >= 0.93

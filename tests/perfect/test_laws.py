@@ -103,10 +103,8 @@ def test_a_huge_buffer_keeps_its_law_consistent_with_its_metrics(load, mean):
 @pytest.mark.parametrize(
     "name", ["overflow_and_feedback", "finite_and_infinite", "negative_customers", "open_bas", "mixed"]
 )
-def test_intervals_cover(name, window, request):
+def test_intervals_cover(name, window):
     """Each metric misses in at most 5% of the seeds, to within the binomial error."""
-    if (name, window) == ("mixed", 0):
-        request.applymarker(pytest.mark.xfail(reason="a ratio whose two means rest on about 5 samples covers 91%"))
     network, seeds = random_product_form_network(3) if name == "mixed" else reference_network(name), 1000
     expected = solved_metrics(network)
     runs = [psim.solve(network, "perfect", samples=200, seed=s, sampler={"window": window}) for s in range(seeds)]
