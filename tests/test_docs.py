@@ -21,7 +21,9 @@ from sweeps.study.settings import Stop
 from sweeps.study.study import Study
 
 ROOT = Path(__file__).parents[1]
-PAGES = {str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]}
+PAGES = {
+    str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
+}
 BLOCK = re.compile(r"^```(yaml|sh|python|console)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
