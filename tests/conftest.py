@@ -1,9 +1,12 @@
 import pytest
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def client():
-    """One embedded cluster of two workers for the tests that are not about clusters."""
+    """One embedded cluster of two workers for the tests that are not about clusters.
+
+    It ends with the module, since its threads would disturb the tests that count allocations.
+    """
     from sweeps.execution.clusters import open_client
     from sweeps.study.cluster_settings import ClusterSettings
 

@@ -22,10 +22,10 @@ def processes(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def undisturbed(client, tmp_path_factory):
+def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     (folder / "study.yaml").write_text(STUDY)
-    return sweeps.run(folder / "study.yaml", [f"output={folder / 'out'}"], client)
+    return sweeps.run(folder / "study.yaml", [f"output={folder / 'out'}"])
 
 
 class Trial:
