@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -14,7 +15,7 @@ from sweeps.study.study import Study
 
 _ONE_WORKER = "cluster.workers=1"
 # Topology, the step between its 16 capacities, and samples for a few seconds at the largest.
-_FAMILIES = (("line", 6, 40_000), ("two_queues", 20, 12_000), ("delta", 6, 3_000))
+_FAMILIES = (("line", 6, 20_000), ("two_queues", 20, 8_000), ("delta", 6, 2_500))
 
 
 def _summary(folder: Path) -> pd.DataFrame:
@@ -53,7 +54,8 @@ def overhead(seconds: float) -> None:
     words = ["network=line", "network.arrival_rate=linspace(0.9,1.4,12)", _ONE_WORKER]
     study = Study(None, words)
     _kernels_only(study, 64)
-    samples = round(2000 * seconds / timed(lambda: _kernels_only(study, 2000))[0], -3)
+    few, more = (timed(partial(_kernels_only, study, count))[0] for count in (500, 1500))
+    samples = round(1000 * seconds / (more - few), -3)
     kernels, _ = timed(lambda: _kernels_only(study, int(samples)))
     run = psim_run(*words, f"stop.samples={int(samples)}")
     row = (kernels, run.cpu, f"{run.cpu / kernels - 1:.1%}", run.wall, f"{run.wall / kernels - 1:.1%}")

@@ -41,7 +41,7 @@ def many_points(sizes: list[int]) -> None:
 
 
 def two_workers() -> None:
-    one, two = (psim_run("delta", "stop.samples=16000", "report.html=false", f"cluster.workers={n}") for n in (1, 2))
+    one, two = (psim_run("delta", "stop.samples=40000", "report.html=false", f"cluster.workers={n}") for n in (1, 2))
     print_table(
         "One delta network, whole command",
         ["1 worker, s", "2 workers, s", "ratio"],

@@ -1,4 +1,7 @@
-"""Run a study: compute what the journal lacks, then write the tables."""
+"""Run a study: compute what the journal lacks, then write the tables.
+
+pandas and pyarrow are imported only after the computing, so that the first task does not wait for them.
+"""
 
 from __future__ import annotations
 
@@ -7,7 +10,7 @@ import time
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from psim.errors import InputError, PsimError
 from psim.interrupt import Interrupted, interruptible
@@ -16,15 +19,16 @@ from sweeps.analysis.dimension import Answer
 from sweeps.execution.clusters import open_pool
 from sweeps.execution.driver import Driver
 from sweeps.execution.pool import Pool
-from sweeps.export import export
 from sweeps.jobs import Finding, jobs
 from sweeps.progress import meter
-from sweeps.results import Results
 from sweeps.store import folder as store
 from sweeps.store.journal import Journal
 from sweeps.study.composition import Source
 from sweeps.study.point import spell
 from sweeps.study.study import Study
+
+if TYPE_CHECKING:
+    from sweeps.results import Results
 
 log = logging.getLogger("psim")
 
@@ -77,6 +81,8 @@ class Sweep:
                         self._pool.cancel()
                     self._part(journal, manifest, "stopped" if isinstance(error, PsimError) else "interrupted", began)
                     raise
+        from sweeps.results import Results
+
         return Results(self._folder)
 
     def _connect(self) -> Pool:
@@ -118,6 +124,8 @@ class Sweep:
         }
 
     def _finish(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
+        from sweeps.export import export
+
         names, counts = export(self._study, self._survey, journal, self._folder)
         manifest |= {"files": store.describe_files(self._folder, names), "counts": dict(counts)}
         self._close_manifest(manifest, state, began)

@@ -7,7 +7,6 @@ from argparse import Namespace
 
 from sweeps.cli.arguments import read_study
 from sweeps.cli.entry import FAILED
-from sweeps.cli.overview import print_results
 from sweeps.cli.printing import say
 from sweeps.running import Sweep
 
@@ -18,6 +17,8 @@ def run(options: Namespace) -> int:
         for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
     results = Sweep(study, client=None, progress=True).run()
+    from sweeps.cli.overview import print_results  # imports pandas; see sweeps.running
+
     print_results(results)
     if study.report.html:
         say(f"Report: {results.write_report()}")
