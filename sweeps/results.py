@@ -21,6 +21,7 @@ from sweeps import report
 from sweeps.errors import StoreError
 from sweeps.store import folder as store
 from sweeps.store import schemas
+from sweeps.store.tables import read_rows
 from sweeps.study.grid import cell
 
 if TYPE_CHECKING:
@@ -30,7 +31,6 @@ if TYPE_CHECKING:
     from sweeps.study.study import Study
 
 PathLike = str | os.PathLike[str]
-Filters = Sequence[tuple[str, str, Any]] | None
 Selector = str | Mapping[str, Any] | None
 
 
@@ -86,7 +86,7 @@ class Results:
         about = ("method", "algorithm", "guarantee", "samples", "status")
         columns = list(dict.fromkeys(["point_id", *self.manifest["columns"], *about]))
         with self._path("summary.parquet").open("rb") as file:
-            batches = pq.ParquetFile(file).iter_batches(columns=columns)
+            batches = pq.ParquetFile(file).iter_batches(columns=columns, use_threads=False)
             parts = [batch.to_pandas().drop_duplicates() for batch in batches]
         return pd.concat(parts).drop_duplicates(ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
@@ -101,7 +101,9 @@ class Results:
         """The stationary states of a point: one row for each sample, one column for each station."""
         point_id = self._select(point)
         name = f"{store.SAMPLES}/{store.STATES}"
-        states: Any = self._table(name, [("point_id", "==", point_id)]) if name in self.manifest["files"] else []
+        states: Any = (
+            read_rows(self._path(name), [("point_id", "==", point_id)]) if name in self.manifest["files"] else []
+        )
         if len(states) == 0:
             raise InputError("no states are stored for this point: save_samples is off, or its method draws none")
         named = self._read("summary", [("point_id", "==", point_id), ("station", "!=", NETWORK)])["station"]
@@ -185,14 +187,12 @@ class Results:
             self._checked.add(name)
         return self._tables / name
 
-    def _table(self, name: str, filters: Filters) -> Any:
-        with self._path(name).open("rb") as file:
-            return pq.read_table(file, filters=filters)
-
-    def _read(self, table: str, filters: Filters = None) -> pd.DataFrame:
+    def _read(self, table: str, filters: Sequence[tuple[str, str, Any]] = ()) -> pd.DataFrame:
         name = f"{table}.parquet"
         found = (
-            self._table(name, filters) if name in self.manifest["files"] else schemas.schema(table, {}).empty_table()
+            read_rows(self._path(name), filters)
+            if name in self.manifest["files"]
+            else schemas.schema(table, {}).empty_table()
         )
         frame: pd.DataFrame = found.to_pandas()
         return frame

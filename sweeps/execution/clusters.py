@@ -10,6 +10,7 @@ import socket
 import threading
 import time
 import warnings
+from asyncio import AbstractEventLoop
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
@@ -106,9 +107,16 @@ def _local(settings: ClusterSettings) -> Any:
             memory_limit=0,  # results leave the workers at once, and threads would all count the whole process
             silence_logs=logging.ERROR,
         )
+    cluster.loop.asyncio_loop.set_exception_handler(_report_unless_idle_timer)
     if settings.dashboard:
         log.info("Dashboard: %s", cluster.dashboard_link)
     return cluster
+
+
+def _report_unless_idle_timer(loop: AbstractEventLoop, context: dict[str, Any]) -> None:
+    """A timer of Dask's that runs out while the cluster closes has nobody waiting, which asyncio would log."""
+    if not (isinstance(context.get("exception"), TimeoutError) and "never retrieved" in context["message"]):
+        loop.default_exception_handler(context)
 
 
 def _security(settings: ClusterSettings) -> Any:

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
 from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
 from sweeps.store.folder import study_file
+from sweeps.store.tables import read_rows
 
 if TYPE_CHECKING:
     from sweeps.results import Results
@@ -110,21 +109,9 @@ class View:
         return "confidence" if "confidence" in self.keys else f"{100 * self.manifest['confidence']:.10g}%"
 
     def read(self, table: str, columns: Sequence[str], *filters: tuple[str, str, Any]) -> pd.DataFrame:
-        """Some columns of the rows that pass the filters, a row group at a time, as the table may not fit in memory."""
-        wanted = list(dict.fromkeys(columns))
-        with self.results._path(f"{table}.parquet").open("rb") as file:
-            source = pq.ParquetFile(file)
-            parts = [source.schema_arrow.empty_table().select(wanted)]
-            for group in range(source.num_row_groups):
-                kept = None
-                if filters:
-                    tested = source.read_row_group(group, [name for name, _, _ in filters], use_threads=False)
-                    tested = tested.append_column("row", pa.array(np.arange(len(tested))))
-                    kept = tested.filter(pq.filters_to_expression(list(filters)))["row"]
-                if kept is None or len(kept):
-                    rows = source.read_row_group(group, wanted, use_threads=False)
-                    parts.append(rows if kept is None else rows.take(kept))
-        frame: pd.DataFrame = pa.concat_tables(parts).to_pandas()
+        """Some columns of the rows that pass the filters."""
+        found = read_rows(self.results._path(f"{table}.parquet"), filters, list(dict.fromkeys(columns)))
+        frame: pd.DataFrame = found.to_pandas()
         return frame
 
     def placed(self, rows: pd.DataFrame) -> pd.DataFrame:

@@ -78,6 +78,7 @@ class Journal:
         return self
 
     def __exit__(self, *error: object) -> None:
+        self._entries.clear()  # large for a large sweep, and jobs may still refer to the journal
         for reader in self._readers.values():
             reader.close()
         if self._writer is not None:

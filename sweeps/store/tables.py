@@ -1,4 +1,4 @@
-"""Stream rows into parquet files, in bounded memory."""
+"""Stream rows into and out of parquet files, in bounded memory."""
 
 from __future__ import annotations
 
@@ -61,6 +61,23 @@ def table_writer(path: Path, schema: Any) -> Iterator[TableWriter]:
         table = TableWriter(writer, schema)
         yield table
         table.flush()
+
+
+def read_rows(path: Path, filters: Sequence[tuple[str, str, Any]] = (), columns: list[str] | None = None) -> Any:
+    """The rows that pass the filters, read a row group at a time, as the whole table may not fit in memory."""
+    with path.open("rb") as file:
+        source = pq.ParquetFile(file)
+        parts = [source.schema_arrow.empty_table().select(columns or source.schema_arrow.names)]
+        for group in range(source.num_row_groups):
+            kept = None
+            if filters:
+                tested = source.read_row_group(group, [name for name, _, _ in filters], use_threads=False)
+                tested = tested.append_column("row", pa.array(np.arange(len(tested))))
+                kept = tested.filter(pq.filters_to_expression(list(filters)))["row"]
+            if kept is None or len(kept):
+                rows = source.read_row_group(group, columns, use_threads=False)
+                parts.append(rows if kept is None else rows.take(kept))
+    return pa.concat_tables(parts)
 
 
 def _joined(parts: Sequence[Any], kind: Any) -> Any:
