@@ -92,7 +92,7 @@ def _local(settings: ClusterSettings) -> Any:
     if settings.dashboard and importlib.util.find_spec("bokeh") is None:
         raise InputError("the dashboard needs bokeh: install psim with its `dashboard` extra", "dashboard")
     with dask.config.set(_QUIET):
-        cluster = LocalCluster(  # type: ignore[no-untyped-call]
+        cluster: Any = LocalCluster(  # type: ignore[no-untyped-call]
             n_workers=settings.workers or CPU_COUNT,
             threads_per_worker=1,
             processes=settings.processes,
