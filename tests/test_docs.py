@@ -16,7 +16,7 @@ from psim.model import topologies
 from psim.model.distributions import DISTRIBUTIONS
 from sweeps.store.schemas import COLUMNS
 from sweeps.study import shipped
-from sweeps.study.composition import TOP_LEVEL
+from sweeps.study.schema import TOP_LEVEL
 from sweeps.study.settings import Stop
 from sweeps.study.study import Study
 

@@ -18,10 +18,12 @@ from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from sweeps.study import interpolation, keys
 from sweeps.study.cluster_settings import ClusterSettings
-from sweeps.study.composition import POINT_KEYS, Source, check_settable, choose_network, compose
+from sweeps.study.composition import Source, compose
 from sweeps.study.grid import cell, same_key
 from sweeps.study.point import Point, spell
+from sweeps.study.schema import POINT_KEYS, check_settable
 from sweeps.study.settings import Dimension, Report
+from sweeps.study.sources import choose_network
 
 log = logging.getLogger("psim")
 

@@ -1,0 +1,31 @@
+"""The top-level keys of a study, and which keys an axis or an override may set."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from psim.errors import InputError, KeyPath, suggest
+from psim.methods import BLOCKS
+from sweeps.study import interpolation, keys
+
+STUDY_KEYS = ("name", "output", "cluster", "report", "cheapest", "save_samples", "fail_fast", "grid")
+POINT_KEYS = ("seed", "params", "network", "method", "stop", "confidence", "dimension", *BLOCKS)
+TOP_LEVEL = (*POINT_KEYS, *STUDY_KEYS)
+
+
+def check_settable(config: dict[str, Any], path: KeyPath, grid_values: object = None) -> None:
+    """Refuse a key that nothing would read. Elsewhere the schema catches a misspelling; here it would create a name."""
+    if path[0] not in TOP_LEVEL:
+        raise InputError(f"unknown key. {suggest(str(path[0]), TOP_LEVEL)}")
+    if path[0] == "params":
+        used = interpolation.referenced([config, grid_values])
+        if not any(path[: len(each)] == each or each[: len(path)] == path for each in used):
+            keys.require(config, path)
+    elif path[0] == "network" and len(path) > 2:
+        if keys.get(config, ("network", "topology")) is not keys.MISSING and path[1] in (
+            "stations",
+            "arrivals",
+            "routes",
+        ):
+            raise InputError("the network is built by a topology: set its arguments, such as network.capacity")
+        keys.require(config, path[: max(3, len(path) - 1)])
