@@ -6,7 +6,7 @@ A module that defines a method must import quickly: it imports its kernels insid
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
@@ -128,6 +128,13 @@ class CouplingTimes:
     event_rate: float
 
 
+def batches(layouts: Sequence[Layout], grain: int, start: int, stop: int) -> Iterator[tuple[int, int]]:
+    """Cut a range of replicates into ranges of whole grains whose values take bounded memory."""
+    size = max(1, _BATCH_VALUES // sum(len(layout.low) for layout in layouts) // grain) * grain
+    for first in range(start, stop, size):
+        yield first, min(first + size, stop)
+
+
 class Sampler(Method[Options]):
     """A method that averages independent replicates, each a pure function of (request, its index)."""
 
@@ -188,12 +195,10 @@ class Sampler(Method[Options]):
         The states come too if they are asked for and the method has any.
         """
         layouts = [self.layout(request, plan) for request, plan in members]
-        grain = max(plan.grain for _, plan in members)
-        batch = max(1, _BATCH_VALUES // sum(len(layout.low) for layout in layouts) // grain) * grain
         totals: list[list[Tally]] = [[] for _ in members]
         states: list[list[NDArray[np.integer]]] = [[] for _ in members]
-        for first in range(start, stop, batch):
-            drawn = self.draw_together(members, first, min(first + batch, stop))
+        for batch in batches(layouts, max(plan.grain for _, plan in members), start, stop):
+            drawn = self.draw_together(members, *batch)
             for total, kept, layout, draws in zip(totals, states, layouts, drawn, strict=True):
                 total[:] = [Tally.merge([*total, Tally(Sums.of(draws.values, layout), draws.occupancy)])]
                 if keep_states and draws.states is not None:

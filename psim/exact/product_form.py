@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
-from psim.exact.conditions import broken_condition
 from psim.exact.convolution import Factor, Lattice
 from psim.exact.queues import LONGEST_LAW, Queue
 from psim.exact.saturation import Floats
@@ -97,8 +96,3 @@ class ProductForm:
     def log_constants(self) -> Floats:
         """log G at every population vector up to the network's, over the stations in `factors`."""
         return self.lattice.product(list(self.factors.values()))
-
-
-def product_form_refusal(network: Network) -> str | None:
-    """Why the network has no stationary product form that can be computed, or None."""
-    return broken_condition(network) or ProductForm(network).refusal

@@ -13,16 +13,23 @@ from psim.perfect.events import SMALLEST_PROBABILITY
 MOST_EVENTS = 2_000_000
 
 
-@functools.lru_cache(maxsize=64)
-def event_obstacle(network: Network) -> str | None:
-    """Events act on queue lengths and arrival phases, so those must be the whole state."""
-    if not network.is_open:
-        return "the network is closed, so it has no lowest and highest state"
+def service_obstacle(network: Network) -> str | None:
+    """Why the rate of service at a station does not follow from its queue length, or None if it does."""
     if network.classes:
         return "the network has job classes"
     for station in network.stations:
         if not station.is_exponential:
             return f'the service times of "{station.name}" are not exponential'
+    return None
+
+
+@functools.lru_cache(maxsize=64)
+def event_obstacle(network: Network) -> str | None:
+    """Events act on queue lengths and arrival phases, so those must be the whole state."""
+    if not network.is_open:
+        return "the network is closed, so it has no lowest and highest state"
+    if reason := service_obstacle(network):
+        return reason
     for arrival in network.arrivals:
         if arrival.interarrival is not None:
             matrices = arrival.interarrival.as_map()

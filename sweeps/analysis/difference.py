@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.contract import Sampler
+from psim.contract import Sampler, batches
 from psim.estimation.intervals import intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.estimation.sums import Sums
 from psim.metrics import MetricKey
 from psim.solution import Estimate
 from sweeps.study.point import Point
-
-_BATCH_VALUES = 1 << 21
 
 
 def paired_difference(first: Point, second: Point, key: MetricKey, samples: int) -> Estimate:
@@ -43,17 +40,14 @@ def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
 
 def _replicates(point: Point, key: MetricKey, samples: int) -> tuple[NDArray[np.float64], float, float]:
     """Values whose mean is the estimate and whose spread is its error, with their possible range."""
-    method: Any = point.method
+    method = point.method
     assert isinstance(method, Sampler)
     plan = method.plan(point.request)
     layout = method.layout(point.request, plan)
     wanted = next(each for each in layout.estimands if each.key == key)
     columns = [wanted.column, wanted.column if wanted.denominator is None else wanted.denominator]
-    batch = max(1, _BATCH_VALUES // len(layout.low) // plan.grain) * plan.grain
-    parts = [
-        method.draw(point.request, plan, start, min(start + batch, samples)).values[:, columns]
-        for start in range(0, samples, batch)
-    ]
+    ranges = batches([layout], plan.grain, 0, samples)
+    parts = [method.draw(point.request, plan, *batch).values[:, columns] for batch in ranges]
     above, below = np.concatenate(parts).T
     low, high = float(layout.low[wanted.column]), float(layout.high[wanted.column])
     if wanted.denominator is not None and high > 0:  # the delta method

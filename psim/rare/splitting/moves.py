@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from psim.model.flows import Arrival, Route
 from psim.model.network import Network
 from psim.model.station import Station
+from psim.perfect.obstacles import service_obstacle
 
 
 class Move(NamedTuple):
@@ -43,11 +44,8 @@ class Stream(NamedTuple):
 
 def obstacle(network: Network) -> str | None:
     """Why queue lengths and arrival phases are no Markov chain, or None if they are one."""
-    if network.classes:
-        return "the network has job classes"
-    for station in network.stations:
-        if not station.is_exponential:
-            return f'the service times of "{station.name}" are not exponential'
+    if reason := service_obstacle(network):
+        return reason
     for arrival in network.arrivals:
         if arrival.interarrival_time.as_map() is None:
             return f'the interarrival times of "{arrival.name}" have no phases'
