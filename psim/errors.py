@@ -34,6 +34,10 @@ class ComputationError(PsimError, RuntimeError):
     """A method could not reach a trustworthy answer, and so gives none."""
 
 
+class UnstableError(ComputationError):
+    """A method found that a queue grows without limit, which the loads alone did not show."""
+
+
 class under:
     """Context that prefixes the key of any `InputError` raised inside it."""
 

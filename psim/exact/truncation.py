@@ -7,7 +7,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from psim.errors import ComputationError
+from psim.errors import ComputationError, UnstableError
 from psim.exact.chain import Chain, chain_of
 from psim.exact.coverage import chain_refusal, feature_refusal, unbounded_stations
 from psim.exact.measures import Measures
@@ -75,7 +75,7 @@ def _piled_up(network: Network, laws: Mapping[int, Floats], last_time: set[int])
     found = {i for i, law in laws.items() if len(law) > 256 and law[: len(law) // 2].sum() < 1e-6}
     for i in sorted(found & last_time):
         name, ceiling = network.stations[i].name, len(laws[i]) - 1
-        raise ComputationError(f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full')
+        raise UnstableError(f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full')
     return found
 
 

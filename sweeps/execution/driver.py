@@ -40,7 +40,7 @@ def replay(job: Job[Result]) -> Result | None:
             if work.missing() is None:
                 work = next(job)
             elif (cause := work.failure()) is not None:
-                work = job.throw(ComputationError(cause))
+                work = job.throw(cause)
             else:
                 return None
     except StopIteration as end:
@@ -65,7 +65,7 @@ class Driver(Generic[Result]):
         self._waiting: dict[bytes, list[tuple[Job[Result], Work]]] = {}  # the first of each list is being computed
         self._unbundled: list[tuple[Work, Missing, bool]] = []
         self._queue: deque[Bundle] = deque()
-        self._failures: dict[bytes, str] = {}
+        self._failures: dict[bytes, bytes] = {}  # packed, since an error that is raised gathers tracebacks
         self._losses: dict[bytes, int] = {}
         self._shares: dict[bytes, float] = {}
         self._pilot_seconds = settings.task_seconds
@@ -109,7 +109,8 @@ class Driver(Generic[Result]):
         try:
             work = work or next(job)
             while (missing := work.missing()) is None or work.point.work_id in self._failures:
-                work = next(job) if missing is None else job.throw(ComputationError(self._failures[work.point.work_id]))
+                cause = None if missing is None else codec.unpack_failure(self._failures[work.point.work_id])
+                work = next(job) if cause is None else job.throw(cause)
         except StopIteration as end:
             self._go_on &= self._finished(end.value)
             return None
@@ -149,7 +150,7 @@ class Driver(Generic[Result]):
         for record in records:
             self._losses.pop(record.work_id, None)
             if record.kind == Kind.FAILURE:
-                self._failures[record.work_id] = codec.unpack(record.payload)
+                self._failures[record.work_id] = record.payload
             elif record.kind in (Kind.SAMPLES, Kind.COUPLINGS):
                 work = self._waiting[record.work_id][0][1]
                 share = (record.stop - record.start) / (work.samples + work.couplings)
@@ -174,7 +175,9 @@ class Driver(Generic[Result]):
             if done.lost:
                 self._losses[work_id] = self._losses.get(work_id, 0) + 1
                 if self._losses[work_id] >= _LOSSES_ALLOWED:
-                    self._failures[work_id] = f"its tasks were lost again and again. The last time: {done.lost}"
-                    self._journal.append([failure(work_id, self._failures[work_id])])
+                    cause = ComputationError(f"its tasks were lost again and again. The last time: {done.lost}")
+                    record = failure(work_id, cause)
+                    self._failures[work_id] = record.payload
+                    self._journal.append([record])
             for job, work in self._waiting.pop(work_id):
                 self._advance(job, work)

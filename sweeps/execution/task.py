@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from psim import methods
 from psim.contract import Plan, Request, Sampler, Solver
-from psim.errors import PsimError
+from psim.errors import ComputationError, PsimError
 from psim.interrupt import Interrupted, checkpoint, interruptible
 from psim.timing import work_seconds
 from sweeps import provenance
@@ -81,12 +81,13 @@ def carry_out(order: Order) -> list[Record]:
     except Exception as error:
         if len(order.members) > 1:
             return [record for member in order.members for record in carry_out(replace(order, members=(member,)))]
-        records.append(failure(order.members[0].work_id, explain(error)))
+        cause = error if isinstance(error, ComputationError) else ComputationError(explain(error))
+        records.append(failure(order.members[0].work_id, cause))
     return records
 
 
-def failure(work_id: bytes, cause: str) -> Record:
-    return Record(work_id, Kind.FAILURE, 0, 0, 0.0, codec.pack(cause))
+def failure(work_id: bytes, cause: ComputationError) -> Record:
+    return Record(work_id, Kind.FAILURE, 0, 0, 0.0, codec.pack_failure(cause))
 
 
 def explain(error: Exception) -> str:

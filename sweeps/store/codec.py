@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.contract import CouplingTimes, Plan, Tally
+from psim.errors import ComputationError, UnstableError
 from psim.estimation.laws import Laws, Occupancy
 from psim.estimation.sums import Sums
 from psim.metrics import MetricKey
@@ -71,6 +72,15 @@ def unpack_solution(payload: bytes) -> Solution:
     rows, laws, (method, algorithm, guarantee), rest = unpack(payload)
     estimates = {MetricKey(*row[:3]): Estimate(*row[3:]) for row in rows}
     return Solution(estimates, method, algorithm, guarantee, laws and Laws(tuple(laws[0]), *laws[1:]), *rest)
+
+
+def pack_failure(error: ComputationError) -> bytes:
+    return pack([str(error), "unstable"] if isinstance(error, UnstableError) else str(error))
+
+
+def unpack_failure(payload: bytes) -> ComputationError:
+    cause = unpack(payload)
+    return ComputationError(cause) if isinstance(cause, str) else UnstableError(cause[0])
 
 
 def narrow(counts: NDArray[np.integer]) -> NDArray[np.integer]:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.contract import CouplingTimes, Plan, Sampler, Tally
+from psim.errors import ComputationError
 from psim.solution import Solution
 from sweeps.store import codec
 from sweeps.store.journal import Entry, Journal, Kind
@@ -49,13 +50,12 @@ class Work:
         )
         return missing if any(missing) else None
 
-    def failure(self) -> str | None:
+    def failure(self) -> ComputationError | None:
         """The cause of the point's latest failure, unless a later run has gone on with it."""
         entries = self.journal.entries(self.point.work_id)
         failed = self.of_kind(Kind.FAILURE)
-        return (
-            str(codec.unpack(self.journal.read(failed[-1]))) if failed and failed[-1].path == entries[-1].path else None
-        )
+        is_latest = failed and failed[-1].path == entries[-1].path
+        return codec.unpack_failure(self.journal.read(failed[-1])) if is_latest else None
 
     def plan(self) -> Plan:
         return codec.unpack_plan(self.journal.read(self.of_kind(Kind.PLAN)[0]))
