@@ -72,7 +72,7 @@ def lower(network: Network) -> Lowered:
         routes=_table(routes, tables.ROUTE),
         route_odds=np.array(route_odds),
         links=np.array(links, dtype=np.int64),
-        rates=np.array(rates) / laws.ticks,
+        rates=np.array(rates),
         laws=_table(laws.laws, tables.LAW),
         phases=_table(laws.phases, tables.PHASE),
         choices=_table(laws.choices, tables.CHOICE),
