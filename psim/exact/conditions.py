@@ -14,6 +14,7 @@ from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.station import Station
+from psim.model.structure import Node
 
 
 def broken_condition(network: Network) -> str | None:
@@ -24,8 +25,10 @@ def broken_condition(network: Network) -> str | None:
     most: dict[str, float] = {name: math.inf for name, _ in open_nodes}
     for name, job_class in open_nodes:
         classes.setdefault(name, set()).add(job_class)
+    chains: dict[frozenset[Node], int] = {}
     for start, jobs in structure.populations(network).items():
-        nodes = reachable([start], graph)
+        nodes = frozenset(reachable([start], graph))
+        chains[nodes] = chains.get(nodes, 0) + jobs
         for name, job_class in nodes:
             classes.setdefault(name, set()).add(job_class)
         for name in {name for name, _ in nodes}:
@@ -48,6 +51,27 @@ def broken_condition(network: Network) -> str | None:
             return f'station "{station.name}" can be full'
         if reason := _service_objection(station, classes[station.name], min(most[station.name], station.capacity)):
             return reason
+    return _order_objection(network, chains, classes, most)
+
+
+def _order_objection(
+    network: Network, chains: dict[frozenset[Node], int], classes: dict[str, set[str | None]], most: dict[str, float]
+) -> str | None:
+    """The product form weighs all orders of the jobs at a station alike, but under lcfs_pr some may never occur.
+
+    Jobs that stay at one such station come back on top, and bury those below for good. Jobs that go back and forth
+    between two keep their order, like beads on a string.
+    """
+    confined: dict[tuple[str, ...], list[int]] = {}
+    for nodes, jobs in chains.items():
+        confined.setdefault(tuple(sorted({name for name, _ in nodes})), []).append(jobs)
+    for names, populations in confined.items():
+        stations = [network.station(name) for name in names]
+        if all(each.discipline == "lcfs_pr" and each.servers < most[each.name] for each in stations):
+            if len(names) == 1 and len(classes[names[0]]) > 1 and sum(populations) >= stations[0].servers:
+                return f'closed jobs never leave "{names[0]}", where lcfs_pr keeps them ahead of those they preempted'
+            if len(names) == 2 and len(populations) > 1 and all(each.servers == 1 for each in stations):
+                return f'closed classes cannot overtake one another between the lcfs_pr "{names[0]}" and "{names[1]}"'
     return None
 
 

@@ -46,6 +46,8 @@ def feature_refusal(network: Network) -> str | None:
     """What keeps the network from having a Markov chain here, whatever its size."""
     if len(network.classes) > 1:
         return "the Markov chain covers one class of jobs"
+    if network.arrivals and not network.is_open:
+        return "the Markov chain covers open or closed jobs, but not both"
     job_class = network.class_names[0]
     for arrival in network.arrivals:
         if arrival.interarrival and arrival.interarrival.as_map() is None:

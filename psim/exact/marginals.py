@@ -11,6 +11,7 @@ from psim.exact.mean_values import mean_value_analysis
 from psim.exact.measures import Measures
 from psim.exact.product_form import ProductForm
 from psim.exact.saturation import Floats
+from psim.model import structure
 
 _TOLERANCE = 1e-8
 _MEAN_VALUES_UP_TO = 200
@@ -125,6 +126,9 @@ def _add_network_rates(form: ProductForm, measures: Measures) -> None:
                 measures.completions[r] += rate * route.p
             elif route.becomes not in (None, names[r]):
                 measures.switches[names.index(route.becomes)] += rate * route.p
-    for name, job_class in (node for chain in form.chains for node in chain.references):
+    for name, job_class in structure.populations(network):
         r = names.index(job_class)
-        measures.completions[r] = measures.entries[r] = measures.throughput[network.index[name], r]
+        measures.completions[r] += measures.throughput[network.index[name], r]
+        measures.entries[r] += measures.throughput[network.index[name], r]
+    for name, job_class in structure.switched_references(network):
+        measures.switched_cycles += measures.throughput[network.index[name], names.index(job_class)]

@@ -16,6 +16,7 @@ class Measures:
 
     `visits` and `entries` are the rates at which jobs get into a station and into the network (or begin a cycle), and
     `completions` is the network's throughput. `switches` is the rate at which routes turn jobs into each class.
+    `switched_cycles` is the rate of the cycles that end at `switched_references`, which count for no single class.
     """
 
     def __init__(self, network: Network) -> None:
@@ -25,6 +26,7 @@ class Measures:
         self.p_blocked = np.zeros(shape[0])
         self.laws: dict[str, Floats] = {name: np.ones(1) for name in network.index}
         self.completions, self.entries, self.switches = np.zeros((3, shape[1]))
+        self.switched_cycles = 0.0
 
     def metrics(self) -> dict[MetricKey, float]:
         """Every row: for each station, then for the network, all classes together and then each alone."""
@@ -45,7 +47,9 @@ class Measures:
         for arrival in network.arrivals:
             offered[network.class_names.index(network.class_of(arrival))] += arrival.mean_rate * (not arrival.negative)
         totals = np.array([self.jobs.sum(axis=0), self.completions, self.entries, self.losses.sum(axis=0), offered])
-        found |= _keyed(NETWORK, None, _network_means(*totals.sum(axis=1).tolist()))
+        overall = totals.sum(axis=1)
+        overall[1:3] += self.switched_cycles
+        found |= _keyed(NETWORK, None, _network_means(*overall.tolist()))
         totals[2] += self.switches * [each.population is None for each in network.classes] if network.classes else 0
         for job_class, alone in zip(network.classes, totals.T.tolist(), strict=False):
             found |= _keyed(NETWORK, job_class.name, _network_means(*alone))

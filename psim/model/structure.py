@@ -56,6 +56,21 @@ def populations(network: Network) -> dict[Node, int]:
     return {(str(each.reference), each.name): each.population for each in network.classes if each.population}
 
 
+def switched_references(network: Network) -> list[Node]:
+    """The nodes at which a closed job is back at its reference station, but in another class.
+
+    It keeps that reference until it turns into a class with a population, and so a reference, of its own.
+    """
+    starts = populations(network)
+    graph = successors(network) if starts and len(network.classes) > 1 else {}
+    found: set[Node] = set()
+    for start in starts:
+        others = {job_class for _, job_class in reachable([start], graph) & starts.keys()} - {start[1]}
+        own = {node: [each for each in targets if each[1] not in others] for node, targets in graph.items()}
+        found |= {node for node in reachable([start], own) if node[0] == start[0]}
+    return sorted(found - starts.keys(), key=str)
+
+
 def check(network: Network) -> None:
     graph = successors(network)
     open_nodes = reachable(entries(network), graph)

@@ -37,6 +37,7 @@ class Columns:
         self._servers = np.array([station.servers for station in network.stations], dtype=np.float64)
         self._seats = np.where(np.isinf(self._servers), 1, self._servers)[:, None]
         self._reference = self._mask(set(structure.populations(network)))
+        self._switched = self._mask(set(structure.switched_references(network)))
         low, high = self._limits()
         sizes = np.cumsum([0, *(block.size for block in high.values())])
         self.places = {
@@ -56,6 +57,9 @@ class Columns:
         fits = self._capacity < stations["room"]
         begun = self._grouped((nodes["admitted"] + cycles).sum(axis=0))
         begun[1:] += (nodes["switched"].sum(axis=0) * ~self._reference.any(axis=0))[: len(begun) - 1]
+        done = self._grouped((nodes["exited"] + cycles).sum(axis=0))
+        for counts in (begun, done):
+            counts[0] += nodes["departed"][self._switched].sum()
         blocks = {
             "jobs": self._grouped(means[3]),
             "busy": self._grouped(work / span / self._seats),
@@ -67,7 +71,7 @@ class Columns:
             "full": world.histogram[stations["offset"] + np.where(fits, self._capacity, 0).astype(int)] * fits / span,
             "blocked": stations["blocked_time"] / span,
             "all_jobs": self._grouped(means[3].sum(axis=0)),
-            "done": self._grouped((nodes["exited"] + cycles).sum(axis=0) / duration),
+            "done": done / duration,
             "begun": begun / duration,
             "all_lost": self._grouped(nodes["lost"].sum(axis=0) / duration),
             "zero": np.zeros(1),

@@ -155,7 +155,7 @@ class _Draft:
         if self.can_strike and self.random() < 0.6:
             self.arrivals["strikes"] = self.timing() | {"to": self.pick(self.names), "negative": True}
         data = {"arrivals": self.arrivals, "routes": self.routes}
-        data |= self.classes[None] if None in self.classes else {"classes": self.classes}
+        data |= self.classes.get(None, {"classes": self.classes})
         seeds = {name: self.random() for name in self.names}
         data["stations"] = {name: self.station(seeds[name], 1.0) for name in self.names}
         network = psim.Network.from_dict(data)

@@ -6,13 +6,16 @@ A class ends its services at the slot's share of the station's speed, over its m
 
 from __future__ import annotations
 
+import dataclasses
 import functools
 import math
 
 import numpy as np
 
+from psim.exact.marginals import product_form_measures
 from psim.exact.product_form import ProductForm
-from psim.metrics import NETWORK
+from psim.metrics import NETWORK, MetricKey
+from psim.model import structure
 from psim.model.network import Network
 from psim.perfect.ledger import ONE, Floats, Ledger, Sheet
 from psim.perfect.product_form.tables import (
@@ -46,7 +49,22 @@ def sheet_of(network: Network) -> Sheet:
         for job_class in {None, network.class_names[classes[0]] if len(classes) == 1 else None}:
             ledger.add(NETWORK, "mean_jobs", job_class, {ONE: jobs})
     _add_network(form, ledger)
-    return ledger.sheet(*zip(*ranges, strict=True))
+    sheet = ledger.sheet(*zip(*ranges, strict=True))
+    return _with_switched_cycles(form, sheet) if structure.switched_references(network) else sheet
+
+
+def _with_switched_cycles(form: ProductForm, sheet: Sheet) -> Sheet:
+    """The columns count the cycles that end in a class with a population. The others are a known multiple of them."""
+    measures = product_form_measures(form)
+    factors = {
+        MetricKey(NETWORK, "throughput"): 1 + measures.switched_cycles / measures.completions.sum(),
+        MetricKey(NETWORK, "response_time"): 1 / (1 + measures.switched_cycles / measures.entries.sum()),
+    }
+    estimands = tuple(
+        each._replace(scale=each.scale * (factor := float(factors.get(each.key, 1))), offset=each.offset * factor)
+        for each in sheet.layout.estimands
+    )
+    return sheet._replace(layout=dataclasses.replace(sheet.layout, estimands=estimands))
 
 
 def feature_count(form: ProductForm) -> int:
