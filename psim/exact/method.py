@@ -13,7 +13,8 @@ from psim.exact.conditions import broken_condition
 from psim.exact.marginals import product_form_measures
 from psim.exact.measures import Measures
 from psim.exact.product_form import ProductForm
-from psim.exact.truncation import AGREEMENT, TAIL, solve_truncated, sure_instability, truncation_refusal
+from psim.exact.stability import sure_instability
+from psim.exact.truncation import AGREEMENT, TAIL, solve_truncated, truncation_refusal
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.solution import Estimate, Solution
@@ -22,7 +23,7 @@ from psim.solution import Estimate, Solution
 class Exact(Solver[None]):
     name = "exact"
     guarantee = "exact"
-    version = 1
+    version = 2
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> None:
         return None

@@ -61,7 +61,8 @@ class Batch:
 class Moves:
     """The transitions of a space. On the way it adds up, in `counts`, how fast things happen in each state.
 
-    Its keys are (`departures`, `losses` or `removals`, station) and (`admissions` or `exits`, -1).
+    Its keys are (`departures`, `losses`, `removals` or `dropped`, station) and (`admissions` or `exits`, -1).
+    A job is dropped at the ceiling of an infinite queue.
     """
 
     def __init__(self, space: Space, size: int) -> None:
@@ -171,7 +172,9 @@ class Moves:
     def _enter(self, batch: Batch, chosen: NDArray[np.int32]) -> None:
         entering = chosen >= 0
         for i, ceiling in self.space.ceilings.items():
-            entering &= (chosen != i) | (batch.state[:, i] < ceiling)
+            dropped = (chosen == i) & (batch.state[:, i] >= ceiling)
+            self._count("dropped", i, batch, dropped)
+            entering &= ~dropped
         batch.state[entering, chosen[entering]] += 1
 
     def _fill_vacancy(self, batch: Batch, j: int) -> Iterator[Batch]:

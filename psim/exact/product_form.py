@@ -52,10 +52,12 @@ class ProductForm:
         return self._instability() or self._excess()
 
     def _instability(self) -> str | None:
+        if not self.flows.settled:
+            return "the traffic equations did not converge"
         for station, load in zip(self.network.stations, self.flows.load.tolist(), strict=True):
             if load >= CRITICAL_LOAD and not station.is_finite:
                 return describe_overload(station.name, load)
-        return None if self.flows.settled else "the traffic equations did not converge"
+        return None
 
     def _excess(self) -> str | None:
         for queue in self.queues:

@@ -14,14 +14,19 @@ from psim.exact.measures import Measures
 from psim.exact.rewards import chain_measures
 from psim.exact.saturation import Floats
 from psim.exact.space import Space
-from psim.exact.traffic import CRITICAL_LOAD, describe_overload, open_flows
+from psim.exact.stability import proven_overload
+from psim.exact.stability import sure_instability as sure_instability
+from psim.exact.traffic import CRITICAL_LOAD, open_flows
+from psim.model.flows import Arrival, Route
 from psim.model.network import Network
+from psim.model.station import Station
 
 # The most probability that a ceiling may hold, and the most that a metric may move, relatively, as all are raised.
 TAIL = 1e-12
 AGREEMENT = 1e-9
 
 _GROWTH = 1.25
+_DOUBT = 1e-4
 
 
 def truncation_refusal(network: Network) -> str | None:
@@ -44,7 +49,6 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
     if reason := beyond and chain_refusal(network, ceilings):
         raise ComputationError(reason)
     before: Floats | None = None
-    piled_up: set[int] = set()
     allowed = dict.fromkeys(ceilings, TAIL)
     while True:
         chain = chain_of(Space(network, ceilings))
@@ -59,8 +63,10 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
         values = np.array(list(measures.metrics().values()))
         if not heavy and before is not None and np.allclose(values, before, AGREEMENT, 0, equal_nan=True):
             return chain, measures
+        if heavy and (reason := proven_overload(network) or _overflow(chain, measures)):
+            raise UnstableError(reason)
         del chain
-        before, piled_up = None if heavy else values, _piled_up(network, heavy, piled_up)
+        before = None if heavy else values
         larger = {i: _further(law) for i, law in heavy.items()} or {i: _raised(each) for i, each in ceilings.items()}
         if reason := chain_refusal(network, ceilings | larger):
             names = ", ".join(f'"{network.stations[i].name}" at {ceilings[i]:,} jobs' for i in larger)
@@ -70,13 +76,36 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
         ceilings |= larger
 
 
-def _piled_up(network: Network, laws: Mapping[int, Floats], last_time: set[int]) -> set[int]:
-    """The long queues that are almost never half empty. One that is so twice running drifts upward."""
-    found = {i for i, law in laws.items() if len(law) > 256 and law[: len(law) // 2].sum() < 1e-6}
-    for i in sorted(found & last_time):
-        name, ceiling = network.stations[i].name, len(laws[i]) - 1
-        raise UnstableError(f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full')
-    return found
+def _overflow(chain: Chain, measures: Measures) -> str | None:
+    """Name a queue that gains jobs faster than it loses them, and would go on so however far out it were cut.
+
+    That a queue stays near its cut is not enough: it may get faster beyond it, as a delay station does, or be emptied
+    in rare, fast bursts. So the states that further room would change must be too unlikely to make up for the jobs
+    that the cut drops, even at the fastest rate in the chain.
+    """
+    network, ceilings, jobs = chain.space.network, chain.space.ceilings, chain.jobs
+    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    rivals = {network.index[name] for flow in flows if flow.choose == "shortest" and flow.to[1:] for name in flow.to}
+    is_short = jobs < [_full_speed_from(station) for station in network.stations]
+    fastest = np.bincount(chain.source, chain.rate).max()
+    for i, ceiling in ceilings.items():
+        changed = (jobs[:, i] < ceiling // 2) | is_short[:, i]
+        for j in rivals if i in rivals else ():  # one that is long, and passed over, would take jobs in the end
+            changed |= (jobs[:, j] >= ceiling // 2) & is_short[:, j]
+        doubt = chain.probabilities @ changed
+        for j in ceilings.keys() - {i}:  # its own cut must not show, unless it works at full speed anyway
+            doubt += min(
+                measures.laws[network.stations[j].name][ceilings[j] :].sum(), chain.probabilities @ is_short[:, j]
+            )
+        if doubt * fastest < _DOUBT * (chain.probabilities @ chain.frequency("dropped", i)):
+            name = network.stations[i].name
+            return f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full at its top speed'
+    return None
+
+
+def _full_speed_from(station: Station) -> float:
+    """The queue length from which more jobs change neither its speed nor whether it has room."""
+    return station.capacity if station.is_finite else len(station.rates) if station.rates else station.servers
 
 
 def _first_ceilings(network: Network) -> dict[int, int]:
@@ -105,18 +134,3 @@ def _further(law: Floats) -> int:
         return 2 * ceiling
     missing = math.log(TAIL / 2 / law[-1]) * (far - near) / math.log(law[far] / law[near])
     return min(max(ceiling + math.ceil(missing), _raised(ceiling)), 4 * ceiling)
-
-
-def sure_instability(network: Network) -> str | None:
-    """Loads settle stability only if no job is lost, held back, steered or removed on its way to the station."""
-    if not (unbounded := unbounded_stations(network)) or (flows := open_flows(network)).negative.any():
-        return None
-    steered = network.routes and any(len(flow.to) > 1 for part in (network.arrivals, network.routes) for flow in part)
-    lossless = flows.settled and not steered and not any(station.is_finite for station in network.stations)
-    for i in unbounded:
-        name = network.stations[i].name
-        direct = math.fsum(arrival.mean_rate for arrival in network.arrivals if arrival.to == (name,))
-        load = float(flows.load[i])
-        if load >= CRITICAL_LOAD and (lossless or load * direct / flows.offered[i, 0] >= CRITICAL_LOAD):
-            return describe_overload(name, load)
-    return None

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+from psim.exact.stability import sure_instability
 from psim.exact.traffic import unstable_stations
 from psim.model import structure
 from psim.model.distributions import Distribution, Pareto
 from psim.model.flows import Arrival, Route
-from psim.model.graphs import reachable, reverse
+from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.structure import Node
 
@@ -44,13 +45,11 @@ def no_steady_state(network: Network) -> str | None:
         return None
     flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
     struck = {flow.to[0] for flow in flows if flow.negative}
-    upstream = reverse(structure.successors(network))
+    if reason := sure_instability(network):
+        return reason
     for name, load in unstable_stations(network).items():
-        station = network.station(name)
-        feeding = {each for each, _ in reachable([(name, c) for c in network.class_names], upstream)}
-        thinned = any(network.station(each).is_finite for each in feeding) or feeding & struck - {name}
-        if not thinned or (station.rates and max(station.rates) > station.rates[-1]):
-            return f'station "{name}" is unstable: its offered load is {load:.6g}, and it has no capacity'
+        if (rates := network.station(name).rates) and max(rates) > rates[-1]:
+            return f'station "{name}" slows down as it fills, to an offered load of {load:.6g}, and may collapse'
     for (name, _), law in service_laws(network).items():
         station = network.station(name)
         in_turn = name in unbounded - struck and station.servers == 1 and station.discipline == "fcfs"

@@ -129,8 +129,8 @@ def test_a_heavy_tail_is_doubted(short_pilot, discipline, shape):
 @pytest.mark.parametrize(
     ("data", "cause"),
     [
-        (one_queue(1, rate=1), '"q" is unstable: its offered load is 1,'),
-        (tandem({"rate": 9, "capacity": 9}, {"rates": [9] * 30 + [1]}), '"next" is unstable'),
+        (one_queue(1, rate=1), '"q" is unstable: .* load is 1[.]'),
+        (tandem({"rate": 9, "capacity": 9}, {"rates": [9] * 30 + [1]}), '"next" slows down as it fills'),
         (one_queue(0.1, service={"dist": "pareto", "shape": 2, "mean": 1}), 'mean queue at "q" is infinite'),
     ],
 )
