@@ -9,6 +9,7 @@ from typing import Any
 
 from sweeps.analysis.evidence import decisive, feasibility
 from sweeps.analysis.precision import Outcome
+from sweeps.analysis.stability import instability
 
 _STATUS = {True: "feasible", False: "infeasible", None: "undecided"}
 
@@ -20,12 +21,15 @@ def candidate(outcome: Outcome, points: int) -> dict[str, Any]:
     cost = math.fsum(price * point.values[key] for key, price in point.cheapest.cost.items())
     group = tuple(value for key, value in point.values.items() if key not in point.cheapest.cost)
     row = {"point_id": outcome.point_id, **point.values, "cost": float(f"{cost:.14g}"), "group": group, "message": ""}
+    row["method"] = point.method.name  # a grid over `method` may say `auto`
     if outcome.status == "failed":
-        return row | {"status": "undecided", "message": outcome.message}
+        is_unstable = instability(point.network, point.method, outcome.work.failure()) is not None
+        return row | {"status": "infeasible" if is_unstable else "undecided", "message": outcome.message}
     confidence = 1 - (1 - point.confidence) / (points * len(point.cheapest.require))
     solution = replace(outcome, status="ok", confidence=confidence).solution()
     status = _STATUS[feasibility(solution, point.cheapest.require)]
-    return row | {"status": status} | decisive(solution, point.cheapest.require)
+    message = solution.message if status == "undecided" else ""
+    return row | {"status": status, "message": message} | decisive(solution, point.cheapest.require)
 
 
 def rank(candidates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
@@ -36,9 +40,11 @@ def rank(candidates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     ranked = []
     for rows in groups.values():
         least = min((row["cost"] for row in rows if row["status"] == "feasible"), default=math.inf)
-        open_below = sum(row["status"] == "undecided" and row["cost"] < least for row in rows)
-        doubt = f"{open_below} cheaper point(s) are undecided; more samples may find one of them feasible."
-        for row in sorted(rows, key=lambda row: row["cost"]):
+        rows.sort(key=lambda row: row["cost"])
+        open_below = [row for row in rows if row["status"] == "undecided" and row["cost"] < least]
+        doubt = f"{len(open_below)} cheaper point(s) are undecided, and one of them may be feasible."
+        doubt += next((f" At cost {row['cost']:g}: {row['message']}" for row in open_below if row["message"]), "")
+        for row in rows:
             wins = row["status"] == "feasible" and row["cost"] == least
             ranked.append(row | {"cheapest": wins} | ({"message": doubt} if wins and open_below else {}))
     return ranked

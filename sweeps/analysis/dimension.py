@@ -1,9 +1,9 @@
 """Search for the smallest or largest value of a key that meets every requirement.
 
-Each metric is taken to be monotone in the key, in either direction. From the start of the range, the search moves
-on to the first value that meets the requirements missed so far, and again from there, until all are met. A stretch
-that it passes is ruled out when one requirement is proven missed at both its ends. The search follows the estimates,
-and repeats with four times the samples until the intervals prove its path; values already decided cost nothing more.
+From the start of the range, the search moves on to the first value that meets the requirements missed so far, and again
+from there, until all are met. If there seems to be none, it looks where a stride may have jumped: next to the values
+that have no numbers. It follows the estimates, and repeats with four times the samples until the intervals rule out all
+that it passed (see `exclusion`); values already decided cost nothing more.
 
 Every interval has a confidence so high that all those the search could ever compute hold together (Bonferroni over
 values, sample counts and requirements). So the stated confidence covers the whole search, however it adapts.
@@ -12,144 +12,149 @@ values, sample counts and requirements). So the stated confidence covers the who
 from __future__ import annotations
 
 import bisect
+import itertools
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 from psim.contract import Sampler
-from psim.errors import ComputationError, InputError, UnsupportedError
-from psim.exact.traffic import unstable_stations
-from psim.model import structure
-from psim.model.graphs import reachable
-from psim.model.network import Network
-from psim.solution import Solution
+from psim.errors import ComputationError, InputError, UnstableError, UnsupportedError
+from psim.exact.coverage import unbounded_stations
 from sweeps.analysis import evidence
+from sweeps.analysis.answer import Answer, answer
+from sweeps.analysis.exclusion import Exclusion
 from sweeps.analysis.lattice import Lattice
 from sweeps.analysis.precision import Outcome, first_look
+from sweeps.analysis.probe import Condition, Probe
+from sweeps.analysis.stability import instability
 from sweeps.execution.driver import Job
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
-from sweeps.study.settings import Requirement
+from sweeps.study.point import Point
 from sweeps.study.study import Study
+
+__all__ = ["Answer", "Search"]
 
 _GROWTH = 4
 _REAL_TOLERANCE = 0.02
-
-Condition = Requirement | None  # None stands for stability, which every requirement presumes
-Stretch = tuple[int, int, list[Condition]]
-
-
-@dataclass(frozen=True)
-class Probe:
-    """What is known at one value. Without a solution the network is overloaded there; `stable` is False if surely."""
-
-    value: float
-    level: float
-    outcome: Outcome | None = None
-    solution: Solution | None = None
-    stable: bool | None = True
-
-    def verdict(self, condition: Condition) -> bool | None:
-        return self.stable if self.solution is None or condition is None else evidence.verdict(self.solution, condition)
-
-    def guess(self, condition: Condition) -> bool:
-        return self.solution is not None and (condition is None or evidence.guess(self.solution, condition))
-
-
-@dataclass(frozen=True)
-class Answer:
-    """A row of dimension.parquet, and the points on the two sides of its value."""
-
-    row: dict[str, Any]
-    outcomes: list[Outcome]
+_MOST_BLANK_PROBES = 50
 
 
 class Search:
     def __init__(self, study: Study, journal: Journal, index: int) -> None:
         self._study, self._journal, self._index = study, journal, index
-        self._example = study.example(index)
+        self._example = self._latest = study.example(index)
         assert self._example.dimension is not None
         self._asked = asked = self._example.dimension
-        is_whole = study.searches_whole_numbers(index)
-        self._tolerance = asked.tolerance or (0 if is_whole else _REAL_TOLERANCE)
-        digits = None if is_whole else math.ceil(-math.log10(self._tolerance)) + 1
+        self._is_whole = study.searches_whole_numbers(index)
+        self._tolerance = asked.tolerance or (0 if self._is_whole else _REAL_TOLERANCE)
+        digits = None if self._is_whole else math.ceil(-math.log10(self._tolerance)) + 1
         self._lattice = Lattice(asked.low, asked.high, digits, downward=asked.goal == "largest")
-        self._require: list[Condition] = list(asked.require)
+        self._last = self._lattice.size - 1
+        self._require = asked.require
         self._probes: dict[int, Probe] = {}
         self._level = 0
 
     def run(self) -> Job[Answer]:
         try:
             while True:
-                place, passed = yield from self._follow_estimates()
-                if self._is_proven(place, passed):
-                    return self._answer(
-                        "infeasible" if place is None else "ok", place, passed[-1][1] if passed else None
-                    )
-                if place is not None and passed and (slack := self._slack(place, passed[-1][0])):
-                    start, end, missed = passed[-1]
-                    above, below = min(place + slack, self._lattice.size - 1), max(end - slack, start)
+                place, start, missed = yield from self._follow_estimates()
+                if place is None and self._exclusion().reach() >= self._last:
+                    return self._infeasible()
+                if place is not None and self._is_proven(place, place - 1):
+                    return self._answer("ok", place, self._nearest_miss(place, place - 1))
+                if place and (slack := self._slack(place, start)):
+                    above, below = min(place + slack, self._last), max(place - 1 - slack, start)
                     yield from self._look(above, self._require)
                     yield from self._look(below, missed)
-                    if self._is_proven(above, [*passed[:-1], (start, below, missed)]):
-                        return self._answer("ok", above, below)
+                    if self._is_proven(above, below):
+                        return self._answer("ok", above, self._nearest_miss(above, below))
                 if not self._can_go_on():
                     return (yield from self._bracket(place))
                 self._level += 1
         except (ComputationError, InputError) as error:
-            return self._answer("failed", None, None, str(error))
+            unsolved = replace(self._latest, values=self._latest.values | {self._asked.find: None})
+            failed = Outcome(Work(self._journal, unsolved), "failed", str(error))
+            return replace(self._answer("failed", None, None, str(error)), outcomes=[failed])
 
-    def _follow_estimates(self) -> Job[tuple[int | None, list[Stretch]]]:
+    def _follow_estimates(self) -> Job[tuple[int | None, int, list[Condition]]]:
+        """The first place that seems feasible; and the place from which it was reached, with what that one missed."""
         place: int | None = 0
-        passed: list[Stretch] = []
+        start = 0
+        missed: list[Condition] = []
         while place is not None:
             probe = yield from self._look(place, self._require)
-            missed: list[Condition] = [each for each in self._require if not probe.guess(each)]
-            if not missed:
+            if probe.seems_to_meet(self._require):
                 break
-            if probe.solution is None:
-                missed = [None]
             start = place
-            place = yield from self._first(start, 1, missed, lambda probe, each: probe.guess(each))
-            passed.append((start, (self._lattice.size if place is None else place) - 1, missed))
-        return place, passed
+            missed = [None] if probe.blank else [each for each in self._require if not probe.seems_to_meet([each])]
+            place = yield from self._first(start, 1, missed, Probe.seems_to_meet)
+            if place is None and (jumped := (yield from self._explore(start, missed))) is not None:
+                place = yield from self._first(start, 1, missed, Probe.seems_to_meet, jumped - start)
+        return place, start, missed
 
     def _first(
-        self, start: int, direction: int, conditions: list[Condition], test: Callable[[Probe, Condition], bool]
+        self,
+        start: int,
+        direction: int,
+        conditions: Sequence[Condition],
+        test: Callable[[Probe, Sequence[Condition]], bool],
+        passes: int | None = None,
     ) -> Job[int | None]:
-        """The first place beyond `start` that passes the test on all conditions: double the stride, then bisect.
+        """The first place beyond `start` that passes the test: double the stride until one `passes`, then bisect.
 
         Large values are often the costly ones, so none is tried before it is needed.
         """
-        room = self._lattice.size - 1 - start if direction > 0 else start
-        fails, passes = 0, None
+        room = self._last - start if direction > 0 else start
+        fails = 0
         while (passes or room + 1) - fails > 1:
             offset = min(2 * fails + 1 + room // 1024, room) if passes is None else (fails + passes) // 2
-            probe = yield from self._look(start + direction * offset, conditions)
-            if all(test(probe, each) for each in conditions):
+            if test((yield from self._look(start + direction * offset, conditions)), conditions):
                 passes = offset
             else:
                 fails = offset
         return None if passes is None else start + direction * passes
 
+    def _explore(self, start: int, conditions: Sequence[Condition]) -> Job[int | None]:
+        """Any place beyond `start` that seems to meet the conditions, where blank probes may have hidden one."""
+        known = sorted(place for place in self._probes if place >= start)
+        if any(self._probes[place].blank for place in known):
+            for place in itertools.chain(known[1:], iter(lambda: self._blind_spot(start), None)):
+                assert place is not None
+                if (yield from self._look(place, conditions)).seems_to_meet(conditions):
+                    return place
+        return None
+
+    def _blind_spot(self, start: int) -> int | None:
+        """The middle of the widest open gap at the edge of the values with numbers; until one is found, of any gap."""
+        probes, exclusion = self._probes, self._exclusion()
+        is_lost = all(probe.blank for probe in probes.values()) and len(probes) < _MOST_BLANK_PROBES
+        gaps = [
+            (abs(probes[right].value - probes[left].value), (left + right) // 2)
+            for left, right in itertools.pairwise(sorted(probes))
+            if start <= left < right - 1 and (is_lost or probes[left].blank != probes[right].blank)
+            if exclusion.reach(left + 1) < right - 1
+        ]
+        return max(gaps)[1] if gaps else None
+
     def _look(self, place: int, conditions: Sequence[Condition]) -> Job[Probe]:
         known = self._probes.get(place)
         if known and (known.level >= self._level or all(known.verdict(each) is not None for each in conditions)):
             return known
-        value = self._lattice[place]
+        value, method = self._lattice[place], None
         try:
-            self._probes[place] = yield from self._measure(value)
+            self._latest = self._study.point(self._index, value)
+            method = self._latest.method
+            self._probes[place] = yield from self._measure(self._latest, value)
         except (UnsupportedError, ComputationError) as error:
             network = self._study.network(self._index, value)
-            overloaded = unstable_stations(network)
-            if not overloaded:
+            if not unbounded_stations(network):  # otherwise a queue may be too long, and the answer may lie elsewhere
                 raise ComputationError(f"at {self._asked.find}={value}: {error}") from None
-            self._probes[place] = Probe(value, math.inf, stable=None if _may_be_spared(network, overloaded) else False)
+            cause, overloaded = error.with_traceback(None), instability(network, method, error)
+            self._probes[place] = Probe(value, math.inf, error=cause, overloaded=overloaded)
         return self._probes[place]
 
-    def _measure(self, value: float) -> Job[Probe]:
-        point = self._study.point(self._index, value)
+    def _measure(self, point: Point, value: float) -> Job[Probe]:
         work, looks, is_last = Work(self._journal, point), 1, True
         if isinstance(point.method, Sampler):
             first, limit = first_look(point), point.stop.limit
@@ -158,22 +163,32 @@ class Search:
         yield work
         confidence = 1 - max((1 - point.confidence) / (self._lattice.size * looks * len(self._require)), 1e-15)
         outcome = Outcome(work, confidence=confidence)
-        return Probe(value, math.inf if is_last else self._level, outcome, outcome.solution())
+        solution = outcome.solution()
+        blank = not all(evidence.has_number(solution, each) for each in self._require)
+        return Probe(value, math.inf if is_last else self._level, outcome, solution, blank)
 
-    def _is_proven(self, place: int | None, passed: list[Stretch]) -> bool:
-        return (place is None or all(self._probes[place].verdict(each) for each in self._require)) and all(
-            any(self._probes[start].verdict(each) is self._probes[end].verdict(each) is False for each in missed)
-            for start, end, missed in passed
-        )
+    def _exclusion(self, up_to: int | None = None) -> Exclusion:
+        """What a metric does beyond an answer has no bearing on the values before it."""
+        probes = {place: probe for place, probe in self._probes.items() if up_to is None or place <= up_to}
+        return Exclusion(probes, self._require, self._is_whole)
+
+    def _is_proven(self, above: int, below: int) -> bool:
+        """No tolerance covers the step between 0 and the least rate of the lattice."""
+        if below >= 0 and not self._is_whole and 0 in (self._lattice[above], self._lattice[below]):
+            return False
+        return self._probes[above].meets(self._require) and self._exclusion(above).reach() >= below
+
+    def _nearest_miss(self, above: int | None, below: int) -> int | None:
+        """The proven miss nearest to `below`, of those before which all is ruled out."""
+        reach = self._exclusion(above).reach()
+        misses = [place for place, probe in self._probes.items() if place <= reach and probe.misses(self._require)]
+        return min(misses, key=lambda place: abs(place - below), default=None)
 
     def _slack(self, place: int, start: int) -> int:
         """How many places both sides of the answer may move apart within the tolerance."""
 
         def too_wide(slack: int) -> bool:
-            above, below = (
-                self._lattice[min(place + slack, self._lattice.size - 1)],
-                self._lattice[max(place - 1 - slack, start)],
-            )
+            above, below = self._lattice[min(place + slack, self._last)], self._lattice[max(place - 1 - slack, start)]
             return abs(above - below) > self._tolerance * abs(above)
 
         return bisect.bisect_left(range(1, self._lattice.size), True, key=too_wide)
@@ -186,70 +201,53 @@ class Search:
         spent = sum(probe.outcome.work.sample_seconds() for probe in self._probes.values() if probe.outcome)
         return spent + (_GROWTH - 1) * sum(outcome.work.sample_seconds() for outcome in current) <= budget
 
+    def _infeasible(self) -> Answer:
+        """The evidence is the last value that has numbers, since they say more than that a later one is unstable."""
+        misses = [place for place, probe in self._probes.items() if probe.misses(self._require)]
+        shown = max(misses, key=lambda place: (not self._probes[place].blank, place), default=None)
+        return self._answer("infeasible", None, shown)
+
     def _bracket(self, place: int | None) -> Job[Answer]:
-        """Out of budget: report the nearest proven values on both sides."""
-        above, below = place, self._lattice.size - 1 if place is None else place
-        if place is not None and not self._is_proven(place, []):
-            above = yield from self._first(place, 1, self._require, lambda probe, each: probe.verdict(each) is True)
-        nearest: int | None = below
-        if not self._is_ruled_out(self._probes[below]):
-            yield from self._first(below, -1, self._require, lambda probe, _: self._is_ruled_out(probe))
-            nearest = max(
-                (k for k, probe in self._probes.items() if k < below and self._is_ruled_out(probe)), default=None
-            )
-        message = "The intervals cannot tell the values near the answer apart."
+        """No proof is in reach: report the nearest proven values on both sides, and what stands between them."""
+        above, below = place, self._last if place is None else place
+        if place is not None and not self._probes[place].meets(self._require):
+            above = yield from self._first(place, 1, self._require, Probe.meets)
+        if not self._probes[below].misses(self._require):
+            yield from self._first(below, -1, self._require, Probe.misses)
+        nearest = self._nearest_miss(above, below)
+        first, last = -1 if nearest is None else nearest, self._last if above is None else above
+        between = [self._probes[each] for each in sorted(self._probes) if first < each <= last]
+        message = self._obstacle(between, None if nearest is None else self._probes[nearest])
         if above is not None:
             message += f" {self._lattice[above]} is proven feasible, but may not be the {self._asked.goal}."
-        if isinstance(self._example.method, Sampler):
-            message += " Raise stop.max_samples, stop.max_seconds or dimension.tolerance."
         return self._answer("undecided", above, nearest, message)
 
-    def _is_ruled_out(self, probe: Probe) -> bool:
-        return any(probe.verdict(each) is False for each in self._require)
+    def _obstacle(self, between: list[Probe], nearest: Probe | None) -> str:
+        """Why these probes, which follow the nearest miss, leave the answer open."""
+        find, probes = self._asked.find, self._probes.values()
+        unknown = [probe for probe in between if not probe.misses(self._require) and not probe.meets(self._require)]
+        if failed := [probe for probe in unknown if probe.error]:
+            cause = f"{find}={failed[-1].value}: {failed[-1].error}"
+            if not any(probe.solution for probe in probes) and not isinstance(failed[-1].error, UnstableError):
+                raise ComputationError(f"at {cause}")
+            return f"A value without numbers is not proven unstable. At {cause.rstrip('.')}."
+        if unknown:
+            message = "The intervals cannot tell the values near the answer apart."
+            if any(probe.solution and probe.solution.samples for probe in unknown):
+                message += " Raise stop.max_samples, stop.max_seconds or dimension.tolerance."
+            noted = [(probe.value, probe.solution.message) for probe in unknown if probe.solution]
+            return message + next((f" At {find}={value}: {note}" for value, note in reversed(noted) if note), "")
+        if self._exclusion().irregular or not (nearest and between):
+            return ""
+        if all(probe.blank for probe in probes) and len(probes) >= _MOST_BLANK_PROBES:
+            return f"The network is unstable, or a metric undefined, at all {len(probes)} values tried; others may do."
+        low, high = sorted((nearest.value, between[0].value))
+        return f"Values between {low} and {high} were not tried, and one may be feasible: search that range."
 
     def _answer(self, status: str, feasible: int | None, infeasible: int | None, message: str = "") -> Answer:
-        ordered = [self._probes[place] for place in sorted(self._probes)]
-        solutions = [probe.solution for probe in ordered if probe.solution]
-        for requirement in self._asked.require:
-            if _rises_and_falls(solutions, requirement):
-                message += f" {requirement.key} is not monotone in {self._asked.find}, so the search may have passed"
-                message += " a feasible value; sweep the key on a grid."
-                status = "undecided" if status == "infeasible" else status
-        row: dict[str, Any] = {**self._example.values, "find": self._asked.find, "goal": self._asked.goal}
-        row |= {"status": status, "message": message.strip(), "confidence": self._example.confidence}
-        row |= {"value": None if feasible is None else self._lattice[feasible], "probes": len(ordered)}
-        row |= {"total_samples": sum(solution.samples for solution in solutions), "method": self._example.method.name}
-        outcomes = []
-        for side, place in (("infeasible", infeasible), ("feasible", feasible)):
-            if place is not None:
-                probe = self._probes[place]
-                found: dict[str, Any] = {"value": probe.value, "requirement": "stability"}
-                if probe.solution and probe.outcome:
-                    outcomes.append(probe.outcome)
-                    found |= evidence.decisive(probe.solution, self._asked.require)
-                    found |= {"point_id": probe.outcome.point_id, "samples": probe.solution.samples}
-                    row |= {"method": probe.solution.method, "guarantee": probe.solution.guarantee}
-                row |= {f"{side}_{name}": item for name, item in found.items()}
-        if status == "failed":
-            unsolved = replace(self._example, values=self._example.values | {self._asked.find: None})
-            outcomes = [Outcome(Work(self._journal, unsolved), "failed", message)]
-        return Answer(row, outcomes)
-
-
-def _may_be_spared(network: Network, overloaded: dict[str, float]) -> bool:
-    """Whether random losses or blocking upstream could leave all these stations stable after all."""
-    graph = structure.successors(network)
-    finite = [node for node in graph if network.station(node[0]).is_finite]
-    return overloaded.keys() <= {name for name, _ in reachable(finite, graph)}
-
-
-def _rises_and_falls(solutions: Sequence[Solution], requirement: Requirement) -> bool:
-    """Whether, in this order, the metric is proven both to rise somewhere and to fall somewhere."""
-    rises = falls = False
-    least_high, most_low = math.inf, -math.inf
-    for found in (solution[requirement.key] for solution in solutions):
-        low, high = (found.estimate,) * 2 if math.isnan(found.ci_low) else (found.ci_low, found.ci_high)
-        noise = 1e-7 * abs(low)
-        rises, falls = rises or low - noise > least_high, falls or high + noise < most_low
-        least_high, most_low = min(least_high, high), max(most_low, low)
-    return rises and falls
+        for name in self._exclusion().irregular:
+            message += f" {name} is not monotone in {self._asked.find}, so the search may have passed"
+            message += " a feasible value; sweep the key on a grid."
+        sides = [None if place is None else self._probes[place] for place in (feasible, infeasible)]
+        probes = [self._probes[place] for place in sorted(self._probes)]
+        return answer(self._latest, status, message.strip(), probes, *sides)

@@ -6,21 +6,33 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from psim.solution import Solution
+from psim.solution import Estimate, Solution
 from sweeps.study.settings import Requirement
 
 
+def ends(found: Estimate) -> tuple[float, float]:
+    """The interval, or without one the estimate twice."""
+    return (found.estimate, found.estimate) if math.isnan(found.ci_low) else (found.ci_low, found.ci_high)
+
+
+def has_number(solution: Solution, requirement: Requirement) -> bool:
+    return not math.isnan(_centre(solution[requirement.key]))
+
+
 def verdict(solution: Solution, requirement: Requirement) -> bool | None:
-    """None if the interval straddles the limit, or the method doubts its own intervals."""
+    """None if the interval straddles the limit, or the method doubts its own intervals.
+
+    A metric that is surely undefined meets no limit. A sampler may only have missed the jobs that define it.
+    """
+    if solution.guarantee == "exact" and not has_number(solution, requirement):
+        return False
     return requirement.verdict(solution[requirement.key]) if solution.status == "ok" else None
 
 
 def guess(solution: Solution, requirement: Requirement) -> bool:
     """The verdict if there is one, and otherwise the side of the limit that the estimate is on."""
-    found = solution[requirement.key]
     proven = verdict(solution, requirement)
-    centre = (found.ci_low + found.ci_high) / 2 if math.isnan(found.estimate) else found.estimate
-    return requirement.holds(centre) if proven is None else proven
+    return requirement.holds(_centre(solution[requirement.key])) if proven is None else proven
 
 
 def feasibility(solution: Solution, requirements: Sequence[Requirement]) -> bool | None:
@@ -32,8 +44,7 @@ def decisive(solution: Solution, requirements: Sequence[Requirement]) -> dict[st
     """The requirement that decides: a missed one, else an open one, else the one met most narrowly."""
 
     def rank(requirement: Requirement) -> tuple[int, float]:
-        found = solution[requirement.key]
-        margin = min(abs(found.ci_low - requirement.limit), abs(found.ci_high - requirement.limit))
+        margin = min(abs(end - requirement.limit) for end in ends(solution[requirement.key]))
         return (False, None, True).index(verdict(solution, requirement)), margin / (abs(requirement.limit) or 1)
 
     requirement = min(requirements, key=rank)
@@ -44,3 +55,7 @@ def decisive(solution: Solution, requirements: Sequence[Requirement]) -> dict[st
         "ci_low": found.ci_low,
         "ci_high": found.ci_high,
     }
+
+
+def _centre(found: Estimate) -> float:
+    return (found.ci_low + found.ci_high) / 2 if math.isnan(found.estimate) else found.estimate

@@ -6,14 +6,16 @@ import hashlib
 import logging
 from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from psim import fields
+from psim import fields, methods
 from psim.errors import InputError, KeyPath, UnsupportedError, under
+from psim.exact.traffic import unstable_stations
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from sweeps.study import interpolation, keys
@@ -136,7 +138,7 @@ class Study:
         return False
 
     def example(self, index: int) -> Point:
-        """The point; when dimensioning, at an end of the search that the method covers (the other may be unstable)."""
+        """The point; when dimensioning, at a value that the method covers: an end of the range if it can be."""
         if not self.find:
             return self.point(index)
         points, refusals = [], []
@@ -145,9 +147,24 @@ class Study:
                 points.append(self.point(index, int(end) if end.is_integer() else end))
             except UnsupportedError as refusal:
                 refusals.append(refusal)
-        if not points:
-            raise refusals[-1]
-        return points[0]
+        if point := points[0] if points else self._between_overloads(index):
+            return point
+        raise refusals[-1]
+
+    def _between_overloads(self, index: int) -> Point | None:
+        """Bisect for a stable value, as long as the two ends overload different stations."""
+        is_whole, ends = self.searches_whole_numbers(index), list(self.search_range(index))
+        overloaded = [unstable_stations(self.network(index, int(end) if is_whole else end)).keys() for end in ends]
+        while all(overloaded) and overloaded[0].isdisjoint(overloaded[1]):
+            middle = int(sum(ends)) // 2 if is_whole else sum(ends) / 2
+            if middle in ends:
+                break
+            with suppress(UnsupportedError):
+                return self.point(index, middle)
+            stations = unstable_stations(self.network(index, middle)).keys()
+            side = int(stations.isdisjoint(overloaded[0]))
+            ends[side], overloaded[side] = middle, stations
+        return None
 
     def survey(self) -> Survey:
         """Validate every point, before anything is run or written."""
@@ -163,6 +180,7 @@ class Study:
                 survey.kinds[key].add(_kind(value))
             if self.find:
                 survey.kinds[self.find].add(int if self.searches_whole_numbers(index) else float)
+                survey.versions |= self._versions_at_any_value(index)
             if point.cheapest:
                 self._check_costs(point)
             unseen = {place: key for place, key in unseen.items() if not _has(point, key)}
@@ -204,6 +222,12 @@ class Study:
             if isinstance(value, str | list | dict):
                 templates = templates + interpolation.templates(value, path)
         return interpolation.resolve(config, [path for path in templates if only in (None, path[0])])
+
+    def _versions_at_any_value(self, index: int) -> dict[str, int]:
+        """Under `auto`, a search may use methods that its example does not."""
+        named = self._configure(self.grid.values(index), only="method").get("method") or "auto"
+        automatic = [name for name, row in methods.METHODS.items() if row.automatic and named == "auto"]
+        return {name: methods.load(name).version for name in automatic}
 
     def _check_costs(self, point: Point) -> None:
         assert point.cheapest is not None
