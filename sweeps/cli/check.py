@@ -33,8 +33,11 @@ def check(options: Namespace) -> int:
     _print_points(study, cost)
     first = study.example(0)
     _print_loads(first.network, first.values)
+    where = f", at the {study.find} shown" if study.find else ""
     for (method, algorithm), count in survey.methods.items():
-        say(f"{count:,} of {len(study):,} points: method {method}, algorithm {algorithm}.")
+        say(f"{count:,} of {len(study):,} points{where}: method {method}, algorithm {algorithm}.")
+    if study.find:
+        say("The search chooses anew at each value that it tries: the algorithm, and under `auto` the method too.")
     if cost is not None:
         for index, cause in cost.failures.items():
             say(f"The pilot failed at {spell(study.example(index).values)}: {cause}")
@@ -59,9 +62,9 @@ def _print_points(study: Study, cost: Cost | None) -> None:
             f"; unstable: {', '.join(list(unstable)[:5])}" if unstable else ""
         )
         seconds = duration(cost.seconds[index]) if cost and index in cost.seconds else ""
-        values = [grid_value(point.values[key]) for key in study.grid.keys]
+        values = [grid_value(point.values[key]) for key in study.columns]
         rows.append([*values, point.method.name, point.algorithm, load, seconds])
-    print_table([*study.grid.keys, "uses", "algorithm", "highest offered load", "cost"], rows)
+    print_table([*study.columns, "uses", "algorithm", "highest offered load", "cost"], rows)
 
 
 def _print_first_unstable(study: Study) -> None:

@@ -10,6 +10,8 @@ import pandas as pd
 from psim.errors import InputError, suggest
 from sweeps.cli.printing import ends, print_table, say
 from sweeps.formatting import duration, grid_value, is_missing, reading
+from sweeps.report import attribution
+from sweeps.report.words import sentences, when
 from sweeps.results import Results
 from sweeps.study.point import spell
 
@@ -64,13 +66,8 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
         cells = [reading(found[name].get(point["point_id"])) for name in tables]
         rows.append([*(grid_value(point[key]) for key in keys), *cells, *(grid_value(point[key]) for key in extras)])
     print_table([*keys, *tables, *extras], rows)
-    kinds = points[["method", "algorithm", "guarantee"]].drop_duplicates().itertuples(index=False)
-    about = "; ".join(f"{method} ({algorithm}): {guarantee}" for method, algorithm, guarantee in kinds)
-    if points["samples"].max() > 0:
-        same = f"{points['samples'].max():,} samples a point, " if "samples" not in extras else ""
-        level = "the search's" if not results.dimension.empty else f"{100 * results.manifest['confidence']:g}%"
-        about += f". {same}{'intervals' if 'confidence' in keys else f'{level} intervals'}"
-    say(f"{about}." + (f" {len(points):,} points; `psim show --all` prints them all." if None in shown else ""))
+    about = attribution.of_points(points, attribution.level(results))
+    say(sentences(about, when(None in shown, f"{len(points):,} points; `psim show --all` prints them all.")))
     for name, table in tables.items():
         noted = table[table["message"] != ""].drop_duplicates("point_id")
         for row in noted.drop_duplicates("message").head(2).to_dict("records") if not noted.empty else ():
@@ -84,9 +81,10 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
 
 
 def _print_dimension(results: Results, most: int) -> None:
-    table = results.dimension
-    if table.empty:
+    if results.dimension.empty:
         return
+    table = attribution.searches(results)
+    extras = ["methods"] if table["methods"][table["methods"] != ""].nunique() > 1 else []
     keys = [key for axis in results.manifest["axes"] for key in axis]
 
     def evidence(row: Row, side: str) -> str:
@@ -104,17 +102,25 @@ def _print_dimension(results: Results, most: int) -> None:
             row["status"],
             evidence(row, "feasible"),
             evidence(row, "infeasible"),
+            *(row[key] for key in extras),
         ]
         for row in shown
     ]
     print_table(
-        [*keys, f"{table['goal'][0]} {table['find'][0]}", "status", "met at", "missed at"],
+        [
+            *keys,
+            f"{table['goal'][0]} {table['find'][0]}",
+            "status",
+            "met at",
+            "missed at",
+            *["evidence by"] * len(extras),
+        ],
         [row or None for row in rows],
     )
     for row in [row for row in shown if row and row["message"]][:5]:
         say(f"At {spell({key: grid_value(row[key]) or None for key in keys})}: {row['message']}")
-    if table["total_samples"].any():
-        say(f"Each answer holds with {100 * results.manifest['confidence']:g}% confidence for its whole search.\n")
+    if about := attribution.of_searches(table):
+        say(f"{about}\n")
 
 
 def _print_cheapest(results: Results) -> None:
@@ -125,13 +131,17 @@ def _print_cheapest(results: Results) -> None:
     counts = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
     say(f"{'No point is proven feasible' if winners.empty else 'Cheapest feasible points'} ({counts}).")
     if not winners.empty:
+        if used := attribution.method_by_point(results):
+            keys, winners = list(dict.fromkeys([*keys, "method"])), winners.assign(method=winners["point_id"].map(used))
         rows = [
             row and [*(grid_value(row[key]) for key in (*keys, "cost")), row["requirement"], reading(row)]
             for row in _selected(winners, 30)
         ]
         print_table([*keys, "cost", "tightest requirement", "value"], [row or None for row in rows])
-        for message in [message for message in winners["message"].unique() if message][:3]:
-            say(message)
+        if (winners["ci_high"] > winners["ci_low"]).any():
+            say("The intervals of this table hold for all points together.")
+    for message in attribution.doubts_of_cheapest(table):
+        say(message)
 
 
 def _print_scaling(results: Results) -> None:

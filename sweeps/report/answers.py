@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sweeps.formatting import grid_value, is_missing, reading
+from sweeps.report import attribution
 from sweeps.report.axes import Axis, spread
 from sweeps.report.tables import MOST_ROWS, Block, Table, tabulate
 from sweeps.report.view import Quantity, Row, View, first_row, records
@@ -32,7 +33,7 @@ def _grid_cells(view: View, row: Row) -> dict[str, str]:
 def _search(view: View) -> Block:
     rows = view.points
     find, goal = rows["find"].iloc[0], " or ".join(rows["goal"].unique())
-    heading = f"{goal} {find}"
+    heading, is_mixed = f"{goal} {find}", rows["methods"][rows["methods"] != ""].nunique() > 1
 
     def evidence(row: Row, side: str) -> str:
         requirement = row[f"{side}_requirement"]
@@ -49,18 +50,16 @@ def _search(view: View) -> Block:
             "most narrowly by": evidence(row, "feasible"),
             "missed at": grid_value(row["infeasible_value"]),
             "because": evidence(row, "infeasible"),
+            "evidence by": when(is_mixed, row["methods"]),
         }
 
     block = Block(f"The {heading} that meets {_requirements(view)}.")
     if len(rows) == 1:
         only = cells(first_row(rows))
         block.cards.append((heading, only[heading], "" if only["status"] == "ok" else only["status"]))
-    block.tables.append(tabulate(rows, cells, "dimension", ("status", "most narrowly by", "because"), heading))
-    if rows["total_samples"].any():
-        level = "its stated" if "confidence" in view.keys else f"{100 * view.manifest['confidence']:.10g}%"
-        block.remarks.append(f"Each answer holds with {level} confidence for its whole search.")
-    if rows["guarantee"].isin(["approximate"]).any():
-        block.remarks.append("An answer from an approximate method is only as good as that method's estimates.")
+    prose = ("status", "most narrowly by", "because", "evidence by")
+    block.tables.append(tabulate(rows, cells, "dimension", prose, heading))
+    block.remarks += filter(None, [attribution.of_searches(rows)])
     block.remarks.append(
         f"The search takes each metric to be monotone in {find}. It tried {counted(rows['probes'].sum(), 'value')}"
         + (f" and drew {counted(rows['total_samples'].sum(), 'sample')}." if rows["total_samples"].any() else ".")
@@ -70,15 +69,20 @@ def _search(view: View) -> Block:
 
 def _cheapest(view: View) -> Block:
     table = view.results.cheapest
-    winners = table[table["cheapest"]]
+    winners, used = table[table["cheapest"]], attribution.method_by_point(view.results)
 
     def cells(row: Row) -> dict[str, str]:
-        return _grid_cells(view, row) | {
-            "cost": grid_value(row["cost"]),
-            "status": row["status"],
-            "deciding requirement": "" if is_missing(row["requirement"]) else spell_requirement(row["requirement"]),
-            "value": reading(row),
-        }
+        method = {"method": used[row["point_id"]]} if used else {}
+        return (
+            _grid_cells(view, row)
+            | method
+            | {
+                "cost": grid_value(row["cost"]),
+                "status": row["status"],
+                "deciding requirement": "" if is_missing(row["requirement"]) else spell_requirement(row["requirement"]),
+                "value": "" if is_missing(row["requirement"]) else reading(row),
+            }
+        )
 
     prose = ("status", "deciding requirement")
     block = Block(f"No point is proven to meet {_requirements(view)}.")
@@ -90,6 +94,7 @@ def _cheapest(view: View) -> Block:
     block.tables.append(replace(ranked, folded="Points by cost"))
     counts = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
     block.remarks.append(f"Of {counted(len(table), 'point')}: {counts}.")
+    block.remarks.append(attribution.of_points(view.points, "simultaneous"))
     if winners["cost"].nunique() > 1:
         block.remarks.append("Points compete only with those that agree in every key without a price.")
     return block
@@ -100,7 +105,7 @@ def _requirements(view: View) -> str:
 
 
 def _metrics(view: View) -> Block:
-    block = Block(remarks=[_provenance_of_numbers(view), *_metric_notes(view)])
+    block = Block(remarks=[attribution.of_points(view.points, view.level), *_metric_notes(view)])
     if len(view.points) == 1:
         block.lead = when(view.keys, f"At {view.place(first_row(view.points))}.")
         for quantity in (quantity for quantity in view.metrics if len(quantity.rows)):
@@ -146,7 +151,8 @@ def _points(view: View) -> Table:
     for quantity in view.metrics:
         rows = records(quantity.rows[quantity.rows["point_id"].isin(shown["point_id"])])
         found[quantity.name] = {tuple(row[level] for level in levels): row for row in rows}
-    extras = [key for key in ("method", "samples") if key not in view.keys and view.solved[key].nunique() > 1]
+    varied = {"method": view.points["method"], "samples": view.solved["samples"]}
+    extras = [key for key, values in varied.items() if key not in view.keys and values.nunique() > 1]
     if (view.points["status"] != "ok").any():
         extras.append("status")
 
@@ -164,18 +170,9 @@ def _extremes(view: View, quantity: Quantity) -> list[list[str]]:
     if values.isna().all():
         return []
     ends = {"lowest": first_row(rows.loc[[values.idxmin()]]), "highest": first_row(rows.loc[[values.idxmax()]])}
-    return [[quantity.name, end, reading(row), view.place(row)] for end, row in ends.items()]
-
-
-def _provenance_of_numbers(view: View) -> str:
-    points = view.solved
-    kinds = points[["method", "algorithm", "guarantee"]].drop_duplicates().to_numpy().tolist()
-    text = "; ".join(f"{method} ({algorithm}): {guarantee}" for method, algorithm, guarantee in kinds)
-    samples = points["samples"][points["samples"] > 0]
-    if samples.empty:
-        return f"Method {text}."
-    count = f"{samples.min():,}" + when(samples.min() < samples.max(), f" to {samples.max():,}")
-    return f"Method {text}. {count} samples a point, with {view.level} intervals."
+    used = {} if "method" in view.keys else attribution.method_by_point(view.results)
+    places = {end: view.place(row) + when(used, f", by {used.get(row['point_id'])}") for end, row in ends.items()}
+    return [[quantity.name, end, reading(row), places[end]] for end, row in ends.items()]
 
 
 def _metric_notes(view: View) -> list[str]:

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sweeps.report.axes import Axis, spread
 from sweeps.report.chart import Chart, Ruler
-from sweeps.report.readings import Readings, doubt_label, on_log_scale, void_label
+from sweeps.report.readings import Readings, caveat, doubt_label, on_log_scale, void_label
 from sweeps.report.scales import Floats, Scale, number
 from sweeps.report.style import ALARM, COLOURS, GREY, INK, MARKERS, Plate
 from sweeps.report.view import Quantity, View
@@ -56,7 +56,7 @@ def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     _explain(chart, quantity, curves, joined=axis.lead is not None)
     zeros = sum(int(curve.readings.zero.sum()) for curve in curves)
     notes = [
-        _meaning(view, quantity, rows),
+        _meaning(view, quantity, [curve.readings for curve in curves]),
         when(held, f"Held at {held}."),
         thinned(len(shown), len(series), f"values of {series.name}") if series else "",
         thinned(len(levels), len(axis), f"values of {axis.name}"),
@@ -171,16 +171,15 @@ def draw_limit(chart: Chart, limit: float) -> None:
     chart.explain(f"limit {number(limit)}", INK, linestyle="--", linewidth=0.8)
 
 
-def _meaning(view: View, quantity: Quantity, rows: pd.DataFrame) -> str:
-    wide = rows["ci_high"] > rows["ci_low"]
+def _meaning(view: View, quantity: Quantity, parts: list[Readings]) -> str:
+    kinds = {kind for part in parts for kind in part.guarantees}
+    is_wide = any(((part.high > part.low) & (part.guarantee != "bounds")).any() for part in parts)
     if quantity.is_answer:
-        return "An undecided answer lies within its bar." if wide.any() else ""
-    kinds = set(rows["guarantee"])
+        return sentences(when(is_wide, "An undecided answer lies within its bar."), caveat(kinds))
     notes = [
         when(view.is_search, "Each point is at the answer of its search."),
-        when((wide & (rows["guarantee"] != "bounds")).any(), f"Bands and bars are {view.level} intervals."),
+        when(is_wide, f"Bands and bars are {view.level} intervals."),
         when("bounds" in kinds, "The true value lies between the bounds."),
-        when("approximate" in kinds, "Approximate values may be biased."),
-        when(kinds == {"exact"}, "The values are exact."),
+        caveat(kinds),
     ]
     return sentences(*notes)

@@ -10,6 +10,7 @@ from psim.metrics import MetricKey
 from sweeps.report.chart import Chart, Ruler
 from sweeps.report.curves import curve_plates, draw_limit
 from sweeps.report.heat_maps import heat_map_plates
+from sweeps.report.readings import caveat
 from sweeps.report.scales import Scale, wants_log
 from sweeps.report.style import COLOURS, INK, Plate
 from sweeps.report.view import Quantity, View
@@ -25,7 +26,8 @@ def dimension_plates(view: View) -> Iterator[Plate]:
         return
     rows = view.points
     other = rows["infeasible_value"].where(rows["status"] == "undecided", rows["value"])
-    rows = rows.assign(estimate=rows["value"], guarantee=rows["guarantee"].where(rows["guarantee"] == "exact", ""))
+    is_plain = (rows["guarantee"] == "bounds") | ((rows["guarantee"] == "exact") & (rows["status"] == "undecided"))
+    rows = rows.assign(estimate=rows["value"], guarantee=rows["guarantee"].mask(is_plain, ""))
     rows = rows.assign(ci_low=np.minimum(rows["value"], other), ci_high=np.maximum(rows["value"], other))
     goal = rows["goal"].iloc[0] if rows["goal"].nunique() == 1 else "best"
     answers = Quantity(f"{goal} {rows['find'].iloc[0]}", "", rows, is_answer=True)
@@ -34,7 +36,7 @@ def dimension_plates(view: View) -> Iterator[Plate]:
 
 
 def cheapest_plates(view: View) -> Iterator[Plate]:
-    table = view.results.cheapest
+    table, points = view.results.cheapest, view.results.points
     for requirement in table["requirement"].value_counts().index[:_MOST_REQUIREMENTS]:
         rows = table[table["requirement"] == requirement]
         metric, _, limit = requirement.rsplit(" ", 2)
@@ -58,6 +60,7 @@ def cheapest_plates(view: View) -> Iterator[Plate]:
         notes = [
             "Each mark is a point of the grid.",
             when((high > low).any(), "The intervals hold for all points together."),
+            caveat(set(points["guarantee"][points["point_id"].isin(rows["point_id"])])),
             when(is_limit.any(), "▽ is an upper limit."),
             when(len(rows) < len(table), f"This requirement decides {len(rows):,} of the {len(table):,} points."),
         ]

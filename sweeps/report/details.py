@@ -8,11 +8,12 @@ import pandas as pd
 
 from psim.metrics import NETWORK, STATION_METRICS
 from sweeps.formatting import duration, grid_value, is_missing, reading
+from sweeps.report import attribution
 from sweeps.report.axes import spread
 from sweeps.report.coupling import fixed_values, ranked_parameters
 from sweeps.report.tables import MOST_ROWS, Block, Table, tabulate
 from sweeps.report.view import Row, View, records
-from sweeps.report.words import counted, spell_values, when
+from sweeps.report.words import counted, sentences, spell_values, when
 
 _MOST_OPEN_ROWS = 12
 _MOST_RUNS = 20
@@ -35,8 +36,9 @@ def stations(view: View) -> Block:
     cells = [[name, *(found.get((name, metric), "") for metric in metrics)] for name in shown]
     note = when(len(metrics) < len(STATION_METRICS), "Metrics that are 0 at every station shown are left out.")
     note += when(len(shown) < len(names), f" {len(shown)} of {len(names):,} stations, evenly spaced.")
+    note = sentences(attribution.of_point(view.results, point["point_id"]), note.strip())
     title = "Metrics by station" + when(view.place(point), f", at {view.place(point)}")
-    return Block(tables=[Table(["station", *metrics], cells, note.strip(), ["station"], title)])
+    return Block(tables=[Table(["station", *metrics], cells, note, ["station"], title)])
 
 
 def scaling(view: View) -> Block:
@@ -64,12 +66,12 @@ def scaling(view: View) -> Block:
 
 
 def provenance(view: View) -> Block:
-    manifest = view.manifest
+    manifest, versions, used = view.manifest, view.manifest["methods"], attribution.methods(view.results)
     facts = {
         "folder": str(view.results.folder),
         "fingerprint": manifest["fingerprint"],
         "code hash": manifest["code_hash"],
-        "methods": ", ".join(f"{name} (version {version})" for name, version in manifest["methods"].items()),
+        "methods": ", ".join(name + when(name in versions, f" (version {versions.get(name)})") for name in used),
         "software": ", ".join(f"{name} {version}" for name, version in manifest["versions"].items()),
     }
     runs = [

@@ -12,7 +12,7 @@ from matplotlib.colors import to_rgba
 
 from sweeps.report.axes import spread
 from sweeps.report.chart import Chart, Ruler
-from sweeps.report.readings import Readings, doubt_label, on_log_scale, void_label
+from sweeps.report.readings import Readings, caveat, doubt_label, on_log_scale, void_label
 from sweeps.report.scales import Scale, number
 from sweeps.report.style import FAINT, INK, Plate
 from sweeps.report.view import Quantity, View
@@ -55,12 +55,13 @@ def heat_map_plates(view: View, quantity: Quantity, section: str) -> Iterator[Pl
         _write_values(chart, found, colours, digits=7 if quantity.is_answer else 3 - (len(columns) > 6))
     elif np.isfinite(values).any():
         chart.colour_bar(Ruler.of("", scale), SHADES)
-    doubtful, has_bounds = int((found.doubtful & ~found.void).sum()), (found.guarantee == "bounds").any()
-    is_sampled = not (has_bounds or quantity.is_answer) and (found.high > found.low).any()
+    doubtful, has_bounds = int((found.doubtful & ~found.void).sum()), "bounds" in found.guarantees
+    is_sampled = not quantity.is_answer and ((found.high > found.low) & (found.guarantee != "bounds")).any()
     notes = [
         when(scale.is_log, "Colours follow a log scale."),
         when(has_bounds, "Where a point has bounds alone, this is the upper one."),
         when(is_sampled, "These are estimates, without their intervals."),
+        caveat(found.guarantees),
         when(view.is_search and not quantity.is_answer, "Each point is at the answer of its search."),
         when(doubtful, f"{doubt_label(quantity).capitalize()}{when(is_written, ' (?)')}: {counted(doubtful, 'cell')}."),
         when((np.isnan(found.typical) & ~found.void).any(), "White cells have no result."),

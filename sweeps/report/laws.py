@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from psim.metrics import MetricKey
+from sweeps.report import attribution
 from sweeps.report.axes import spread
 from sweeps.report.chart import Chart, Ruler
 from sweeps.report.heat_maps import SHADES, paint
@@ -24,6 +25,9 @@ _MOST_ROWS = 300
 
 def law_plates(view: View) -> Iterator[Plate]:
     points = view.solved
+    if view.is_search and len(points):  # the method of a search need not be that of the point at its answer
+        own = view.results.points[["point_id", "method"]].drop_duplicates()
+        points = points.drop(columns="method").merge(own)
     for _ in range(points["method"].nunique()):  # not every method gives laws
         point = view.focus(points)
         columns = ["station", "jobs", "probability", "ci_low", "ci_high"]
@@ -31,20 +35,21 @@ def law_plates(view: View) -> Iterator[Plate]:
         if len(rows):
             rows = rows.drop_duplicates(["station", "jobs"])
             place = view.place(point)
-            yield _lines(view, rows, place)
+            source = attribution.of_point(view.results, point["point_id"])
+            yield _lines(view, rows, place, source)
             if rows["station"].nunique() > len(COLOURS):
-                yield _map(rows, place)
+                yield _map(rows, place, source)
             return
         points = points[points["method"] != point["method"]]
 
 
-def _lines(view: View, rows: pd.DataFrame, place: str) -> Plate:
+def _lines(view: View, rows: pd.DataFrame, place: str, source: str) -> Plate:
     stations = rows["station"].unique().tolist()
     named = [MetricKey.parse(quantity.name).station for quantity in view.metrics]
     shown = list(dict.fromkeys(name for name in named if name in stations))[: len(COLOURS)]
     if len(stations) <= len(COLOURS) or not shown:
         shown = [stations[k] for k in spread(len(stations), len(COLOURS) if len(stations) <= len(COLOURS) else 4)]
-    notes = [when(place, f"At {place}.")]
+    notes = [when(place, f"At {place}."), source]
     if len(shown) < len(stations):
         notes.append(f"{len(shown)} of the {len(stations):,} stations are shown.")
     rows = rows[rows["station"].isin(shown)]
@@ -52,7 +57,7 @@ def _lines(view: View, rows: pd.DataFrame, place: str) -> Plate:
         notes.append(f"Probabilities below {_FLOOR:g} are left out.")
         rows = rows[rows["probability"] >= _FLOOR]
     if (rows["ci_high"] > rows["ci_low"]).any():
-        notes.append(f"Bands are {view.level} intervals; a length that no sample had is left out.")
+        notes.append("Bands are the intervals; a length that no sample had is left out.")
     is_log = wants_log(rows["probability"].to_numpy(), is_probability=True)
     scale = Scale.around(np.append(rows[["probability", "ci_high"]].to_numpy(), 0), is_log)
     chart = Chart(Ruler.of("jobs present", Scale.around(rows["jobs"], is_whole=True)), Ruler.of("probability", scale))
@@ -70,7 +75,7 @@ def _lines(view: View, rows: pd.DataFrame, place: str) -> Plate:
     return Plate("queue-lengths", "laws", "Queue-length laws", caption, chart.finish(place and f"at {place}"))
 
 
-def _map(rows: pd.DataFrame, place: str) -> Plate:
+def _map(rows: pd.DataFrame, place: str, source: str) -> Plate:
     """One row of cells for each station, the first at the top."""
     stations = rows["station"].unique().tolist()
     shown = [stations[k] for k in reversed(spread(len(stations), _MOST_ROWS))]
@@ -87,6 +92,7 @@ def _map(rows: pd.DataFrame, place: str) -> Plate:
     chart.colour_bar(Ruler.of("", scale), SHADES)
     notes = [
         when(place, f"At {place}."),
+        source,
         when((cells == 0).any(), f"White cells were never seen, or are below {_FLOOR:g}."),
         when(width > 1, f"A cell adds up {width:,} lengths."),
         thinned(len(shown), len(stations), "stations"),

@@ -11,7 +11,7 @@ import jinja2
 from markupsafe import Markup
 
 from psim.metrics import MetricKey
-from sweeps.report import details
+from sweeps.report import attribution, details
 from sweeps.report.agreement import agreement, comparisons
 from sweeps.report.answers import answer
 from sweeps.report.gallery import MOST_METRICS, plates
@@ -105,4 +105,5 @@ def _meaning(metric: str) -> str:
 def _summary(view: View) -> str:
     size = counted(view.manifest["points"], "point")
     over = " × ".join(f"({', '.join(keys)})" if len(keys) > 1 else keys[0] for keys in view.manifest["axes"])
-    return size + when(over, f" over {over}") + f" · {', '.join(view.manifest['methods'])}"
+    methods = ", ".join(attribution.methods(view.results))
+    return size + when(over, f" over {over}") + when(methods, f" · {methods}")

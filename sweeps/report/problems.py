@@ -5,6 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from psim.metrics import NETWORK
+from sweeps.report import attribution
 from sweeps.report.agreement import Comparison
 from sweeps.report.tables import Block, Table
 from sweeps.report.view import View, records
@@ -35,8 +36,7 @@ def alerts(view: View, compared: list[Comparison]) -> list[tuple[str, str]]:
     if view.is_search:
         warned = view.points[(view.points["status"] == "ok") & (view.points["message"] != "")]
         found += [("caution", message) for message in warned["message"].unique()[:3]]
-    ranked = view.results.cheapest
-    found += [("caution", message) for message in ranked["message"][ranked["cheapest"]].unique()[:3] if message]
+    found += [("caution", message) for message in attribution.doubts_of_cheapest(view.results.cheapest)]
     if "cheapest.parquet" in manifest["files"] and manifest["counts"].get("unfinished"):
         found.append(("caution", "The cheapest points are chosen only when every point has finished."))
     for each in (each for each in compared if each.is_contradiction):

@@ -39,6 +39,11 @@ class Readings:
         self.zero = (estimate == 0) & ~self.unseen
 
     @property
+    def guarantees(self) -> set[str]:
+        """Those of the numbers that are there."""
+        return set(self.guarantee[np.isfinite(self.typical)].tolist())
+
+    @property
     def typical(self) -> Floats:
         """The estimate, or without one the upper limit."""
         return np.where(np.isnan(self.estimate), self.high, self.estimate)
@@ -47,6 +52,12 @@ class Readings:
 def on_log_scale(quantity: Quantity, parts: Sequence[Readings]) -> bool:
     values = np.concatenate([part.typical.ravel() for part in parts])
     return wants_log(values, quantity.unit == "probability")
+
+
+def caveat(guarantees: set[str]) -> str:
+    if "approximate" in guarantees:
+        return "Approximate values may be biased."
+    return "The values are exact." if guarantees == {"exact"} else ""
 
 
 def void_label(quantity: Quantity) -> str:

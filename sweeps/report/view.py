@@ -12,6 +12,8 @@ import pandas as pd
 
 from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
+from sweeps.guarantees import GUARANTEES, rank
+from sweeps.report import attribution
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
 from sweeps.store.folder import study_file
@@ -23,9 +25,6 @@ if TYPE_CHECKING:
     from sweeps.study.study import Study
 
 Row = dict[Any, Any]
-
-# The most trusted first.
-GUARANTEES = ("exact", "unbiased", "bounds", "approximate")
 
 
 @dataclass(frozen=True)
@@ -50,7 +49,7 @@ class View:
         self.results, self.manifest = results, results.manifest
         self.keys: list[str] = [key for keys in self.manifest["axes"] for key in keys]
         self.is_search = "dimension.parquet" in self.manifest["files"]
-        points = results.dimension if self.is_search else results.points
+        points = attribution.searches(results) if self.is_search else results.points
         self._all_axes = [Axis(keys, points) for keys in self.manifest["axes"]] if len(points) else []
         self.axes = [axis for axis in self._all_axes if len(axis) > 1]
         self.methods = next((axis for axis in self.axes if axis.compares_methods), None)
@@ -101,12 +100,9 @@ class View:
         """Every character that a user's name in a figure can have."""
         return frozenset(self.study_text)
 
-    @property
+    @cached_property
     def level(self) -> str:
-        """The confidence of the summary's intervals, in words that go before "intervals"."""
-        if self.is_search:
-            return "the search's"
-        return "confidence" if "confidence" in self.keys else f"{100 * self.manifest['confidence']:.10g}%"
+        return attribution.level(self.results)
 
     def read(self, table: str, columns: Sequence[str], *filters: tuple[str, str, Any]) -> pd.DataFrame:
         """Some columns of the rows that pass the filters."""
@@ -160,7 +156,8 @@ class View:
         rows = self.read("summary", [*self.manifest["columns"], *about], *filters)
         rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
         if self.is_search and len(rows):
-            rows = rows.merge(self.solved[["point_id", *self.keys]]) if len(self.solved) else rows.head(0)
+            answers = self.solved.reindex(columns=["point_id", *self.keys])
+            rows = rows.drop(columns=self.keys).merge(answers) if len(answers) else rows.head(0)
         limits = tuple(requirement.limit for requirement in self.requirements if requirement.key == key)
         return Quantity(str(key), key.declaration.unit, self.placed(rows), limits)
 
@@ -175,8 +172,7 @@ class View:
 
 def trust(guarantees: pd.Series[Any]) -> Any:
     """The place of each guarantee in `GUARANTEES`."""
-    ranks = {name: rank for rank, name in enumerate(GUARANTEES)}
-    return np.array([ranks.get(name, len(ranks)) for name in guarantees.tolist()])
+    return np.array([rank(name) for name in guarantees.tolist()])
 
 
 def records(rows: pd.DataFrame) -> list[Row]:

@@ -1,0 +1,96 @@
+"""Which methods gave the rows of a result, and what they guarantee, in words. The terminal and the page share these.
+
+All is read from the rows, since `auto` picks a method for each point, and in a search for each value.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from psim.errors import InputError
+from sweeps.formatting import is_missing
+from sweeps.guarantees import rank
+from sweeps.report.words import when
+
+if TYPE_CHECKING:
+    from sweeps.results import Results
+
+_EVIDENCE = {
+    "exact": "is exact",
+    "unbiased": "holds with {} confidence for the whole of each search",
+    "bounds": "rests on sure bounds",
+    "approximate": "is approximate, and only as good as the estimates",
+}
+
+
+def methods(results: Results) -> list[str]:
+    searches = results.dimension.dropna(subset="guarantee")
+    return list(dict.fromkeys([*results.points["method"], *searches["method"]]))
+
+
+def method_by_point(results: Results) -> dict[str, str]:
+    """For a table that has no column of methods. Empty if one method gave every point and no axis chose it."""
+    points = results.points
+    is_plain = points["method"].nunique() == 1 and "method" not in results.manifest["columns"]
+    return {} if is_plain else dict(zip(points["point_id"], points["method"], strict=True))
+
+
+def level(results: Results) -> str:
+    """The confidence of the summary's intervals, in words that go before "intervals"."""
+    manifest = results.manifest
+    if "dimension.parquet" in manifest["files"]:
+        return "the search's"
+    try:
+        is_computed = manifest["points"] > 1 and "${" in str(results._study.config.get("confidence"))
+    except InputError:  # the manifest has the confidence of the first point, and nothing says that it is everyone's
+        is_computed = manifest["points"] > 1
+    return "confidence" if is_computed or "confidence" in manifest["columns"] else _percent([manifest["confidence"]])
+
+
+def of_points(points: pd.DataFrame, level: str) -> str:
+    """A sentence for each method. A point that failed has no numbers, and so no guarantee."""
+    found = []
+    for (method, guarantee), rows in points[points["status"] != "failed"].groupby(["method", "guarantee"], sort=False):
+        least, most = rows["samples"].min(), rows["samples"].max()
+        count = f"{least:,}" + when(least < most, f" to {most:,}")
+        sampling = when(most, f", {count} samples a point, with {level} intervals")
+        found.append(f"Method {method} ({', '.join(rows['algorithm'].unique())}): {guarantee}{sampling}.")
+    return " ".join(found)
+
+
+def of_point(results: Results, point_id: str) -> str:
+    points = results.points
+    return of_points(points[points["point_id"] == point_id].head(1), level(results))
+
+
+def searches(results: Results) -> pd.DataFrame:
+    """The dimension table with the `methods` of both sides of each answer, and the weakest of their guarantees."""
+    table, points = results.dimension, results.points
+    kinds = dict(zip(points["point_id"], zip(points["method"], points["guarantee"], strict=True), strict=True))
+    names, weakest = [], []
+    for *own, met, missed in table[["method", "guarantee", "feasible_point_id", "infeasible_point_id"]].to_numpy():
+        basis = [kinds[each] for each in (met, missed) if each in kinds] + ([] if is_missing(own[1]) else [tuple(own)])
+        names.append(" and ".join(sorted({method for method, _ in basis})))
+        weakest.append(max((guarantee for _, guarantee in basis), key=rank, default=None))
+    return table.assign(methods=names, guarantee=pd.Series(weakest, table.index, dtype=object))
+
+
+def of_searches(table: pd.DataFrame) -> str:
+    """A sentence for each kind of evidence among the rows of `searches`."""
+    return " ".join(
+        f"Method {names}: the evidence {_EVIDENCE[str(guarantee)].format(_percent(rows['confidence'].dropna()))}."
+        for (names, guarantee), rows in table.groupby(["methods", "guarantee"], sort=False)
+    )
+
+
+def doubts_of_cheapest(table: pd.DataFrame) -> list[str]:
+    """The first few messages of the winners, or without a winner, of the undecided points."""
+    rows = table[table["cheapest"] if table["cheapest"].any() else table["status"] == "undecided"]
+    return [message for message in rows["message"].unique() if message][:3]
+
+
+def _percent(confidences: Iterable[float]) -> str:
+    return " or ".join(f"{100 * each:.12g}%" for each in sorted(set(confidences)))
