@@ -1,6 +1,6 @@
 """The options and the disk cache of every compiled function.
 
-numba's own cache misses edits to helpers in other files, is written without a lock, and fails on a read-only install.
+numba's own cache misses edits to helpers in other files, can load the wrong entry, and fails on a read-only install.
 Here the folder is named by a hash of the kernel's module and of every psim module that it imports, directly or not.
 """
 
@@ -11,6 +11,7 @@ import functools
 import hashlib
 import logging
 import os
+import pickle
 import re
 import stat
 import tempfile
@@ -19,7 +20,6 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import FileLock
 from numba.core import caching, event
 
 from psim import timing
@@ -115,30 +115,57 @@ class _Implementation(caching.CompileResultCacheImpl):  # type: ignore[misc]
     _locator_classes = (_Locator,)
 
 
+class _Entries(caching.IndexDataCacheFile):  # type: ignore[misc]
+    """One file for each signature and CPU, which holds its own key and checksum and is renamed into place.
+
+    numba's index of numbered files can come to name another signature's code. Without an index, no order of failed
+    or simultaneous writes can do that, and no lock is needed.
+    """
+
+    def save(self, key: Any, data: Any) -> None:
+        path, payload = self._path(key), self._dump((key, data))
+        with self._open_for_write(path) as file:
+            file.write(self._checksum(path, payload) + payload)
+
+    def load(self, key: Any) -> Any:
+        path = self._path(key)
+        content = path.read_bytes()
+        if content[:32] != self._checksum(path, content[32:]):
+            return None
+        stored_key, data = pickle.loads(content[32:])
+        return data if stored_key == key else None
+
+    def _path(self, key: Any) -> Path:
+        digest = hashlib.sha256(repr(key).encode()).hexdigest()[:20]
+        return Path(self._index_path).with_suffix(f".{digest}.kernel")
+
+    def _checksum(self, path: Path, payload: bytes) -> bytes:
+        return hashlib.sha256(f"{self._source_stamp}/{path.name}".encode() + payload).digest()
+
+
 class _Cache(caching.FunctionCache):  # type: ignore[misc]
-    """The cache only saves time, so a damaged entry is compiled again and a failed write is passed over."""
+    """The cache only saves time, so a damaged entry is compiled again and a failed write costs only a warning."""
 
     _impl_class = _Implementation
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Entries(self.cache_path, self._impl.filename_base, self._impl.locator.get_source_stamp())
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         loaded = None
         if cache_root() is not None:
-            try:
+            with contextlib.suppress(Exception):  # an entry is missing, or names a class that has since moved
                 loaded = super().load_overload(signature, context)
-            except Exception:  # unpickling a damaged file can raise anything
-                with contextlib.suppress(OSError):
-                    self.flush()
         if loaded is None:
             _announce()
         return loaded
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        root = cache_root()
-        if root is not None:
+        if cache_root() is not None:
             try:
-                with FileLock(root / "lock", timeout=30):
-                    super().save_overload(signature, compiled)
+                super().save_overload(signature, compiled)
             except OSError as error:
                 log.warning("A compiled kernel could not be cached: %s", error)
 

@@ -1,5 +1,6 @@
-"""The kernel cache, tried on a copy of the package in processes of their own."""
+"""The kernel cache. Edits to sources are tried on a copy of the package, in processes of their own."""
 
+import errno
 import os
 import shutil
 import subprocess
@@ -9,6 +10,7 @@ from pathlib import Path
 import pytest
 
 import psim
+from psim.kernels import jit
 
 KERNEL = """
 from psim.kernels.jit import kernel
@@ -41,13 +43,66 @@ def test_the_cache_announces_compiling_sees_edited_helpers_and_survives_damage(c
     assert result == 2 and "Compiling kernels" in said
     assert call(1) == (2, "")
     assert call(5)[0] == 6
-    for entry in (tmp_path / "cache").rglob("*.nb?"):
+    for entry in (tmp_path / "cache").rglob("*.kernel"):
         entry.write_bytes(b"damaged")
-    assert call(5)[0] == 6
-    assert not list((tmp_path / "psim").rglob("*.nbi"))
+    result, said = call(5)
+    assert result == 6 and "Compiling kernels" in said
+    assert call(5) == (6, "")
+    assert not list((tmp_path / "psim").rglob("*.kernel"))
 
 
 def test_kernels_run_where_no_cache_can_be_written(call, tmp_path):
     (tmp_path / "file").write_text("")
     result, said = call(1, cache="file/cache")
     assert result == 2 and "PSIM_CACHE_DIR" in said
+
+
+def double(x):
+    return 2 * x
+
+
+def halve(x):
+    return x / 2
+
+
+def fresh(function, argument):
+    """Call a kernel as a new process would; return its result and whether the cache had it."""
+    compiled = jit.kernel(function)
+    return compiled(argument), bool(compiled.stats.cache_hits)
+
+
+@pytest.fixture
+def entries(tmp_path, monkeypatch):
+    monkeypatch.setattr(jit, "cache_root", lambda: tmp_path)
+    return lambda: sorted(path for path in tmp_path.rglob("*") if path.is_file())
+
+
+@pytest.mark.parametrize("writes_that_work", [0, 1, 2])
+def test_damage_and_then_failed_writes_never_give_another_signatures_code(entries, monkeypatch, writes_that_work):
+    """With an index, the write that fails leaves the entry for floats pointing at the code for integers."""
+    fresh(double, 3)
+    min(entries(), key=lambda path: path.stat().st_size or 1e9).write_bytes(b"damaged")
+    outcomes, honest = iter([True] * writes_that_work), os.replace
+
+    def replace(source, target):
+        if not next(outcomes, False):
+            raise OSError(errno.ENOSPC, "No space left on device")
+        honest(source, target)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "replace", replace)
+        assert fresh(double, 1.25) == (2.5, False)
+    assert [fresh(double, x)[0] for x in (1.25, 3)] == [2.5, 6]
+    assert [fresh(double, x) for x in (1.25, 3)] == [(2.5, True), (6, True)]
+
+
+def test_entries_that_changed_places_or_lost_a_bit_are_compiled_again(entries):
+    calls = [(double, 3), (double, 1.25), (halve, 1.25)]
+    for function, x in calls:
+        fresh(function, x)
+    contents = [path.read_bytes() for path in entries()]
+    flipped = [each[:3000] + bytes([each[3000] ^ 1]) + each[3001:] for each in contents]
+    for damaged in (contents[1:] + contents[:1], flipped):
+        for path, content in zip(entries(), damaged, strict=True):
+            path.write_bytes(content)
+        assert [fresh(function, x) for function, x in calls] == [(function(x), False) for function, x in calls]
