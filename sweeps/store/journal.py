@@ -15,12 +15,11 @@ import time
 import uuid
 import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
 from itertools import chain
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from sweeps.store.files import sync_folder, writing
+from sweeps.store.files import make_folder, sync_folder, writing
 
 _MARKER = b"\x89psj"
 _FRAME = struct.Struct("<4sI")
@@ -82,8 +81,8 @@ class Journal:
         for reader in self._readers.values():
             reader.close()
         if self._writer is not None:
-            with suppress(OSError), self._writer:
-                os.fsync(self._writer.fileno())
+            with writing(self._path), self._writer:
+                self.sync()
 
     def __iter__(self) -> Iterator[Entry]:
         return chain.from_iterable(self._entries.values())
@@ -111,17 +110,22 @@ class Journal:
             return
         with writing(self._path):
             if self._writer is None:
-                self.folder.mkdir(exist_ok=True)
+                make_folder(self.folder)
                 self._writer = self._path.open("xb")
                 sync_folder(self.folder)
             self._writer.write(data)
             self._writer.flush()
-            if time.monotonic() - self._synced > _SYNC_SECONDS:
-                os.fsync(self._writer.fileno())
-                self._synced = time.monotonic()
         self._size += len(data)
         for header, offset in placed:
             self._index(header, self._path, offset)
+        if time.monotonic() - self._synced > _SYNC_SECONDS:
+            self.sync()
+
+    def sync(self) -> None:
+        if self._writer is not None:
+            with writing(self._path):
+                os.fsync(self._writer.fileno())
+        self._synced = time.monotonic()
 
     def _index(self, header: bytes, path: Path, offset: int) -> None:
         work_id, kind, start, stop, seconds, size = _HEADER.unpack(header)

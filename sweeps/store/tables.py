@@ -87,9 +87,14 @@ def _joined(parts: Sequence[Any], kind: Any) -> Any:
         return pa.ListArray.from_arrays(
             pa.array(np.concatenate([[0], np.cumsum(widths)]), pa.int32()), pa.array(values)
         )
-    return pa.array(np.concatenate(parts) if isinstance(parts[0], np.ndarray) else list(chain(*parts)), kind)
+    return _column(np.concatenate(parts) if isinstance(parts[0], np.ndarray) else list(chain(*parts)), kind)
 
 
 def _array(values: list[Any], kind: Any) -> Any:
     convert = str if kind == pa.string() else float if kind == pa.float64() else None
-    return pa.array([value if value is None or convert is None else convert(value) for value in values], kind)
+    return _column([value if value is None or convert is None else convert(value) for value in values], kind)
+
+
+def _column(values: Any, kind: Any) -> Any:
+    """NaN becomes null. DuckDB and polars take NaN for a number above all others; pandas reads a null as NaN."""
+    return pa.array(values, kind, from_pandas=True)
