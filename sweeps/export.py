@@ -1,131 +1,97 @@
-"""Derive the result tables from the journal, in the order of the grid."""
+"""Write the result tables from the rows of finished points, in the order of the grid."""
 
 from __future__ import annotations
 
-import math
 from collections import Counter
+from collections.abc import Iterable
 from contextlib import ExitStack
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from psim.errors import ComputationError
 from psim.interrupt import checkpoint
-from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
-from psim.solution import Estimate, Solution
 from sweeps.analysis import cheapest
-from sweeps.analysis.dimension import Answer
-from sweeps.analysis.precision import Outcome
-from sweeps.analysis.scaling import Observed, scaling_rows, student
-from sweeps.execution.driver import replay
-from sweeps.jobs import jobs
+from sweeps.analysis.scaling import Observed, scaling_rows
 from sweeps.store import codec, schemas
-from sweeps.store.files import writing
-from sweeps.store.folder import SAMPLES, STATES
-from sweeps.store.journal import Journal
+from sweeps.store.files import make_folder, writing
+from sweeps.store.finished import Finished, Rows
+from sweeps.store.folder import SAMPLES, STATES, Manifest, describe_files
+from sweeps.store.journal import Journal, Kind
 from sweeps.store.tables import TableWriter, table_writer
-from sweeps.study.study import Study, Survey
+from sweeps.store.work import holds, stored_coupling_times, stored_states
 
 
-def export(study: Study, survey: Survey, journal: Journal, folder: Path) -> tuple[list[str], Counter[str]]:
-    """Write the tables for all finished points. Return the files' names and the number of points by status."""
-    grid = {key: schemas.grid_type(kinds) for key, kinds in survey.kinds.items()}
-    names = ["summary", "distribution", "coupling", "scaling"]
-    names += [name for name in ("dimension", "cheapest") if study.config.get(name)]
-    layout = {f"{name}.parquet": schemas.schema(name, grid) for name in names}
-    if study.find:
-        layout["dimension.parquet"] = schemas.schema("dimension", {key: grid[key] for key in study.grid.keys})
-    if study.save_samples:
-        layout[f"{SAMPLES}/{STATES}"] = schemas.SAMPLES
+def stored_rows(manifest: Manifest, journal: Journal) -> Iterable[Rows | None]:
+    return map(Finished(journal, manifest["edition"], manifest["generation"]).get, range(manifest["points"]))
+
+
+def export(manifest: Manifest, grid: Iterable[Rows | None], journal: Journal, folder: Path) -> Manifest:
+    """Write the tables that the manifest names, where None is an unfinished point. Return its `files` and `counts`."""
+    layout = _layout(manifest)
+    if STATES in layout:
         with writing(folder / SAMPLES):
-            (folder / SAMPLES).mkdir(exist_ok=True)
+            make_folder(folder / SAMPLES)
     counts: Counter[str] = Counter()
     with ExitStack() as stack:
-        tables = _Tables({Path(n).stem: stack.enter_context(table_writer(folder / n, s)) for n, s in layout.items()})
-        candidates = []
-        for job in jobs(study, journal):
+        writers = {Path(name).stem: stack.enter_context(table_writer(folder / name, layout[name])) for name in layout}
+        tables, candidates = _Tables(writers, journal), []
+        for rows in grid:
             checkpoint()
-            finding = replay(job)
-            if isinstance(finding, Answer):
-                tables.writers["dimension"].add(finding.row)
-                for outcome in finding.outcomes:
-                    tables.add(outcome)
-                counts[finding.row["status"]] += 1
-            elif finding is not None:
-                finding = tables.add(finding)
-                counts[finding.status] += 1
-                if finding.work.point.cheapest:
-                    candidates.append(cheapest.candidate(finding, len(study)))
-            else:
+            if rows is None or not all(_is_whole(point, journal) for point in rows["points"]):
                 counts["unfinished"] += 1
-        for row in scaling_rows(study.grid, tables.observed):
+                continue
+            counts[rows["status"]] += 1
+            for point in rows["points"]:
+                tables.add(point)
+            if "dimension" in rows:
+                writers["dimension"].add(rows["dimension"])
+            if "cheapest" in rows:
+                candidates.append(rows["cheapest"])
+        for row in scaling_rows(manifest["axes"], tables.observed):
             checkpoint()
-            tables.writers["scaling"].add(row)
+            writers["scaling"].add(row)
         for row in cheapest.rank(candidates) if not counts["unfinished"] else ():
-            tables.writers["cheapest"].add(row)
-    return list(layout), counts
+            writers["cheapest"].add(row)
+    return {"files": describe_files(folder, list(layout)), "counts": dict(counts)}
+
+
+def _layout(manifest: Manifest) -> dict[str, Any]:
+    """The schema of each file."""
+    types = manifest["types"]
+    axes = {key: types[key] for keys in manifest["axes"] for key in keys}
+    return {
+        STATES if table == SAMPLES else f"{table}.parquet": (
+            schemas.SAMPLES if table == SAMPLES else schemas.schema(table, axes if table == "dimension" else types)
+        )
+        for table in manifest["tables"]
+    }
+
+
+def _is_whole(point: dict[str, Any], journal: Journal) -> bool:
+    """States and coupling times are not stored a second time with the rows, so damage can take them alone."""
+    counts = {Kind.STATES: point.get("states"), Kind.COUPLINGS: point.get("coupling", {}).get("samples")}
+    return all(holds(journal, point["work_id"], kind, count) for kind, count in counts.items() if count)
 
 
 class _Tables:
-    def __init__(self, writers: dict[str, TableWriter]) -> None:
-        self.writers = writers
+    def __init__(self, writers: dict[str, TableWriter], journal: Journal) -> None:
+        self._writers, self._journal = writers, journal
         self.observed: list[Observed] = []
         self._with_states: set[str] = set()
 
-    def add(self, outcome: Outcome) -> Outcome:
-        """Add a point's rows, and return the outcome with the status that they have."""
-        solution = _solution(outcome)
-        point = outcome.work.point
-        shared = {"point_id": outcome.point_id, **point.values}
-        self._add_summary(shared, solution)
-        if (laws := solution.laws) is not None:
-            columns = {"station": [laws.stations[k] for k in laws.station.tolist()], "jobs": laws.jobs}
-            columns |= {"probability": laws.probability, "ci_low": laws.low, "ci_high": laws.high}
-            self.writers["distribution"].add(shared, columns)
-        if solution.status != "failed":
-            if outcome.work.couplings:
-                self._add_coupling(shared, outcome, solution.algorithm)
-            if outcome.point_id not in self._with_states:
-                self._with_states.add(outcome.point_id)
-                for first, states in outcome.work.states():
-                    columns = {"sample": np.arange(first, first + len(states)), "state": states}
-                    self.writers["states"].add(shared, columns, values=states.size)
-        return replace(outcome, status=solution.status, message=solution.message)
-
-    def _add_summary(self, shared: dict[str, Any], solution: Solution) -> None:
-        columns: dict[str, Any] = dict(zip(MetricKey._fields, zip(*solution.estimates, strict=True), strict=True))
-        columns.update(zip(Estimate._fields, zip(*solution.estimates.values(), strict=True), strict=True))
-        if solution.message:
-            columns["message"] = [f"{solution.message} {note}".strip() for note in columns["message"]]
-        about = {key: getattr(solution, key) for key in ("samples", "method", "algorithm", "guarantee", "status")}
-        self.writers["summary"].add(shared | about, columns)
-
-    def _add_coupling(self, shared: dict[str, Any], outcome: Outcome, algorithm: str) -> None:
-        work, point = outcome.work, outcome.work.point
-        times = work.coupling_times()
-        count, mean, ordered = len(times.steps), float(times.steps.mean()), np.sort(times.steps)
-        error = float(times.steps.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
-        margin, seconds = error * student(count, point.confidence), work.sample_seconds() / work.samples
-        row = shared | {"algorithm": algorithm, "samples": count, "mean_steps": mean, "std_error": error}
-        row |= {"ci_low": max(mean - margin, 0.0), "ci_high": mean + margin, "mean_time": mean / times.event_rate}
-        row |= {name: int(ordered[math.ceil(round(share * count, 9)) - 1]) for name, share in schemas.QUANTILES.items()}
-        row |= {"steps_per_sample": work.plan().steps, "seconds_per_sample": seconds}
-        self.writers["coupling"].add(row | {"method": point.method.name}, {"steps": times.steps[None]}, values=count)
-        self.observed.append(Observed(point.values, algorithm, codec.narrow(times.steps), seconds, point.confidence))
-
-
-def _solution(outcome: Outcome) -> Solution:
-    """A failed point has all its rows too, without numbers, so that no selection of rows can hide it."""
-    message, point = outcome.message, outcome.work.point
-    if outcome.status != "failed":
-        try:
-            return outcome.solution()
-        except ComputationError as error:
-            message = str(error)
-    keys = [MetricKey(station, metric) for station in point.network.index for metric in STATION_METRICS]
-    keys += [MetricKey(NETWORK, metric) for metric in NETWORK_METRICS]
-    blank = Estimate(math.nan, math.nan, math.nan, math.nan)
-    estimates = {key: blank for key in keys if point.method.gives(key, point.request.options)}
-    return Solution(estimates, point.method.name, point.algorithm, point.method.guarantee, None, 0, "failed", message)
+    def add(self, point: dict[str, Any]) -> None:
+        shared = {"point_id": point["point_id"], **point["values"]}
+        self._writers["summary"].add(shared | point["about"], point["summary"])
+        if "distribution" in point:
+            self._writers["distribution"].add(shared, point["distribution"])
+        if row := point.get("coupling"):
+            steps = stored_coupling_times(self._journal, point["work_id"], row["samples"]).steps
+            self._writers["coupling"].add(shared | row, {"steps": steps[None]}, values=len(steps))
+            seconds, confidence = row["seconds_per_sample"], point["confidence"]
+            self.observed.append(Observed(point["values"], row["algorithm"], codec.narrow(steps), seconds, confidence))
+        if point.get("states") and point["point_id"] not in self._with_states:
+            self._with_states.add(point["point_id"])
+            for first, states in stored_states(self._journal, point["work_id"], point["states"]):
+                columns = {"sample": np.arange(first, first + len(states)), "state": states}
+                self._writers["states"].add(shared, columns, values=states.size)

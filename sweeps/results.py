@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import os
-import tempfile
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,11 +14,11 @@ import pandas as pd
 import pyarrow.parquet as pq
 
 from psim import fields
-from psim.errors import InputError, suggest
+from psim.errors import InputError, UnsupportedError, suggest
 from psim.metrics import NETWORK, MetricKey
 from psim.solution import Estimate
 from sweeps import report
-from sweeps.errors import StoreError
+from sweeps.snapshot import File, Snapshot
 from sweeps.store import folder as store
 from sweeps.store import schemas
 from sweeps.store.tables import read_rows
@@ -40,17 +40,15 @@ def load(folder: PathLike) -> Results:
 
 
 class Results:
-    """The tables of a sweep as pandas frames, each read when first used.
+    """The tables of a sweep as pandas frames, each read when first used. Later runs in the folder change none.
 
     A point is selected by its `point_id`, or by a mapping of enough grid values to tell it from the others.
     """
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self.manifest = store.read_manifest(folder)
-        self._tables, self._checked = folder, set[str]()
-        if not self.manifest["files"]:
-            self._derive_tables()
+        self._snapshot = Snapshot(folder)
+        self.manifest = self._snapshot.manifest
 
     def __repr__(self) -> str:
         counts = ", ".join(f"{count} {status}" for status, count in self.manifest["counts"].items() if count)
@@ -100,10 +98,8 @@ class Results:
     def samples(self, point: Selector = None) -> pd.DataFrame:
         """The stationary states of a point: one row for each sample, one column for each station."""
         point_id = self._select(point)
-        name = f"{store.SAMPLES}/{store.STATES}"
-        states: Any = (
-            read_rows(self._path(name), [("point_id", "==", point_id)]) if name in self.manifest["files"] else []
-        )
+        path = self._path(store.STATES) if store.STATES in self.manifest["files"] else self._snapshot.dropped_states()
+        states: Any = read_rows(path, [("point_id", "==", point_id)]) if path else []
         if len(states) == 0:
             raise InputError("no states are stored for this point: save_samples is off, or its method draws none")
         named = self._read("summary", [("point_id", "==", point_id), ("station", "!=", NETWORK)])["station"]
@@ -113,7 +109,8 @@ class Results:
     def difference(self, metric: str, first: Selector, second: Selector) -> Estimate:
         """The metric at `first` minus the metric at `second`, with an interval that uses the common random numbers.
 
-        The two points' replicates are drawn again here, as many as the point with fewer has.
+        The two points' replicates are drawn again here, as many as the point with fewer has. If another version of
+        the method drew them, that cannot be done, and the interval is one that holds without the pairing.
         """
         from sweeps.analysis.difference import paired_difference, unpaired_difference
 
@@ -122,9 +119,13 @@ class Results:
         if not set(ids) <= set(table.index[table["status"] != "failed"]):
             raise InputError(f'one of the two points has failed, or has no "{metric}"')
         rows: list[Any] = [table.loc[point_id] for point_id in ids]
+        stored = [Estimate._make(row[key] for key in Estimate._fields) for row in rows]
         if min(row["samples"] for row in rows) == 0:
-            return unpaired_difference(*(Estimate._make(row[key] for key in Estimate._fields) for row in rows))
+            return unpaired_difference(*stored)
         one, other = (self._rebuild(point_id, row) for point_id, row in zip(ids, rows, strict=True))
+        if one is None or other is None:
+            cause = "This psim samples these points differently, so they are not paired and the interval is wider."
+            return unpaired_difference(*stored)._replace(message=f"{cause} Run the study again to pair them.")
         return paired_difference(one, other, MetricKey.parse(metric), int(min(row["samples"] for row in rows)))
 
     def predict_steps(self, parameter: str, value: float, where: Mapping[str, Any] | None = None) -> Estimate:
@@ -142,7 +143,7 @@ class Results:
 
     def write_report(self, path: PathLike | None = None, metrics: Sequence[str] | None = None) -> Path:
         """Write the self-contained HTML report, by default to `report.html` in the result folder."""
-        target = Path(path or self.folder / store.REPORT)
+        target = Path(path or self._home() / store.REPORT)
         report.write_html(self, target, metrics)
         return target
 
@@ -154,38 +155,25 @@ class Results:
         self, folder: PathLike | None = None, format: str = "pdf", metrics: Sequence[str] | None = None
     ) -> list[Path]:
         """Save each figure as pdf, svg or png, by default under `figures/` in the result folder."""
-        return report.save_figures(self, Path(folder or self.folder / store.FIGURES), format, metrics)
+        return report.save_figures(self, Path(folder or self._home() / store.FIGURES), format, metrics)
 
     def to_csv(self, folder: PathLike | None = None) -> list[Path]:
         """Save each table as CSV, by default under `csv/` in the result folder."""
-        return report.write_csv(self, Path(folder or self.folder / store.CSV))
+        return report.write_csv(self, Path(folder or self._home() / store.CSV))
 
-    @cached_property
+    @property
     def _study(self) -> Study:
-        from sweeps.study.study import Study
+        return self._snapshot.study
 
-        return Study(store.study_file(self.folder))
+    @property
+    def _study_text(self) -> str:
+        return self._snapshot.study_text
 
-    def _derive_tables(self) -> None:
-        """Build the tables in a private folder, so that a running sweep is not disturbed."""
-        from sweeps.export import export
-        from sweeps.store.journal import Journal
+    def _home(self) -> Path:
+        return self._snapshot.home(self.folder)
 
-        self._scratch = tempfile.TemporaryDirectory(prefix="psim-")
-        self._tables = Path(self._scratch.name)
-        with Journal(self.folder) as journal:
-            names, counts = export(self._study, self._study.survey(), journal, self._tables)
-        self.manifest |= {"files": dict.fromkeys(names), "counts": dict(counts)}
-        self._checked = set(names)
-
-    def _path(self, name: str) -> Path:
-        if name not in self._checked:
-            if damage := store.damage(self.folder, name, self.manifest["files"][name]):
-                raise StoreError(
-                    f"{self.folder / name} {damage}. If no run has changed it since, run the study again to rebuild it"
-                )
-            self._checked.add(name)
-        return self._tables / name
+    def _path(self, name: str) -> File:
+        return File(self._snapshot, name)
 
     def _read(self, table: str, filters: Sequence[tuple[str, str, Any]] = ()) -> pd.DataFrame:
         name = f"{table}.parquet"
@@ -215,11 +203,12 @@ class Results:
             raise InputError(f"{point} selects {found.nunique()} points, not one; give a point_id or values for {keys}")
         return str(found.iloc[0])
 
-    def _rebuild(self, point_id: str, row: Any) -> Point:
+    def _rebuild(self, point_id: str, row: Any) -> Point | None:
         study = self._study
         found = row[study.find].item() if study.find else None
         for index in range(len(study)):
-            point = study.point(index, found)
-            if point.id(int(row["samples"]) if study.find else None) == point_id:
-                return point
-        raise InputError("this psim samples these points differently from the one that ran them; run the study again")
+            with suppress(UnsupportedError):  # in a search, the value may overload another network of the grid
+                point = study.point(index, found)
+                if point.id(int(row["samples"]) if study.find else None) == point_id:
+                    return point
+        return None

@@ -15,13 +15,16 @@ from typing import TYPE_CHECKING, Any
 from psim.errors import InputError, PsimError
 from psim.interrupt import Interrupted, interruptible
 from sweeps import provenance
-from sweeps.analysis.dimension import Answer
+from sweeps.analysis.answer import Answer
+from sweeps.description import describe
 from sweeps.execution.clusters import open_pool
 from sweeps.execution.driver import Driver
 from sweeps.execution.pool import Pool
 from sweeps.jobs import Finding, jobs
 from sweeps.progress import meter
+from sweeps.rows import rows_of
 from sweeps.store import folder as store
+from sweeps.store.finished import Finished, next_generation
 from sweeps.store.journal import Journal
 from sweeps.study.composition import Source
 from sweeps.study.point import spell
@@ -70,31 +73,41 @@ class Sweep:
         with self._cluster:
             if not self._folder.exists():  # there is work for certain, and a bad cluster must leave nothing behind
                 self._connect()
-            with store.locked(self._folder), Journal(self._folder) as journal:
-                manifest = store.begin(self._folder, self._study.to_yaml(), self._describe())
-                try:
-                    state = "complete" if self._compute(journal) else "stopped"
-                    self._cluster.close()
-                    self._finish(journal, manifest, state, began)
-                except (KeyboardInterrupt, PsimError) as error:
-                    if self._pool:
-                        self._pool.cancel()
-                    self._part(journal, manifest, "stopped" if isinstance(error, PsimError) else "interrupted", began)
-                    raise
-        from sweeps.results import Results
+            with store.locked(self._folder):
+                with Journal(self._folder) as journal:
+                    self._work(journal, began)
+                from sweeps.results import Results
 
-        return Results(self._folder)
+                return Results(self._folder)  # under the lock, or these could be the next run's
+
+    def _work(self, journal: Journal, began: float) -> None:
+        described = describe(self._study, self._survey)
+        runs = len(store.previous_manifest(self._folder).get("runs", []))
+        generation = next_generation(journal, described["edition"], runs)
+        manifest = store.begin(self._folder, described | {"generation": generation, "runs": [self._this_run()]})
+        rows = Finished(journal, manifest["edition"], generation)
+        try:
+            state = "complete" if self._compute(journal, rows) else "stopped"
+            self._cluster.close()
+            self._finish(journal, manifest, state, began)
+        except (KeyboardInterrupt, PsimError) as error:
+            if self._pool:
+                self._pool.cancel()
+            self._part(journal, manifest, "stopped" if isinstance(error, PsimError) else "interrupted", began)
+            raise
 
     def _connect(self) -> Pool:
         self._pool = self._pool or self._cluster.enter_context(open_pool(self._study.cluster, self._client))
         return self._pool
 
-    def _compute(self, journal: Journal) -> bool:
+    def _compute(self, journal: Journal, rows: Finished) -> bool:
         study = self._study
         log.info("%s: %s", study.name, "1 point" if len(study) == 1 else f"{len(study):,} points")
         with meter(len(study), self._progress) as shown:
 
-            def finished(finding: Finding) -> bool:
+            def finished(ended: tuple[int, Finding]) -> bool:
+                index, finding = ended
+                rows.put(index, rows_of(finding, len(study)))
                 shown.done += 1
                 outcomes = finding.outcomes if isinstance(finding, Answer) else [finding]
                 failed = [outcome for outcome in outcomes if outcome.status == "failed"]
@@ -105,36 +118,25 @@ class Sweep:
 
             return Driver(jobs(study, journal), journal, self._connect, study.cluster, finished, shown.update).run()
 
-    def _describe(self) -> store.Manifest:
-        study = self._study
+    def _this_run(self) -> dict[str, Any]:
         this_run = {"started": store.now(), "client": provenance.machine(), "code_hash": provenance.code_hash()}
-        this_run["cluster"] = study.cluster.kind if self._client is None else "the caller's client"
-        return {
-            "name": study.name,
-            "fingerprint": self._survey.fingerprint,
-            "points": len(study),
-            "axes": [axis.keys for axis in study.grid.axes],
-            "columns": study.columns,
-            "metrics": [str(key) for key in self._survey.metrics],
-            "confidence": study.example(0).confidence,
-            "methods": self._survey.versions,
-            "code_hash": provenance.code_hash(),
-            "versions": provenance.versions(),
-            "runs": [this_run],
-        }
+        return this_run | {"cluster": self._study.cluster.kind if self._client is None else "the caller's client"}
 
     def _finish(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
-        from sweeps.export import export
+        from sweeps.export import export, stored_rows
 
-        names, counts = export(self._study, self._survey, journal, self._folder)
-        manifest |= {"files": store.describe_files(self._folder, names), "counts": dict(counts)}
+        journal.sync()  # the manifest must not vouch for work that the disk has refused
+        manifest |= export(manifest, stored_rows(manifest, journal), journal, self._folder)
         self._close_manifest(manifest, state, began)
 
     def _part(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
         deadline = time.monotonic() + _PARTING_SECONDS
-        with suppress(PsimError, Interrupted), interruptible(lambda: time.monotonic() > deadline):
-            self._close_manifest(manifest, state, began)
-            self._finish(journal, manifest, state, began)
+        try:
+            with suppress(Interrupted), interruptible(lambda: time.monotonic() > deadline):
+                self._close_manifest(manifest, state, began)
+                self._finish(journal, manifest, state, began)
+        except PsimError as error:  # the caller gets the error that stopped the run
+            log.warning("The tables were not written: %s", error)
 
     def _close_manifest(self, manifest: store.Manifest, state: str, began: float) -> None:
         manifest["state"] = state

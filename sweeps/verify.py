@@ -9,14 +9,18 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from psim import methods
 from psim.contract import Sampler
 from psim.errors import InputError
 from sweeps import provenance
-from sweeps.analysis.dimension import Answer
+from sweeps.analysis.answer import Answer
+from sweeps.description import edition
 from sweeps.execution.driver import replay
 from sweeps.execution.task import Member, Order, carry_out
 from sweeps.export import export
-from sweeps.jobs import jobs
+from sweeps.jobs import job
+from sweeps.rows import grid_rows
+from sweeps.snapshot import Snapshot
 from sweeps.store import codec
 from sweeps.store import folder as store
 from sweeps.store.journal import Entry, Journal, Kind
@@ -26,6 +30,8 @@ from sweeps.study.study import Study
 
 # Intervals and solvers use library routines whose last digits vary between machines. Replicates do not.
 _TOLERANCE = 1e-7
+# The journal of format 1 has no rows, and a later psim may judge the same sums otherwise.
+_NOT_IN_FORMAT_1 = ["std_error", "ci_low", "ci_high", "status", "message"]
 
 
 @dataclass
@@ -42,33 +48,44 @@ def verify(folder: Path, tasks: int) -> Verdict:
     if manifest["code_hash"] != provenance.code_hash():
         verdict.notes.append(f"The run used psim code {manifest['code_hash']}; this is {provenance.code_hash()}.")
     try:
-        study = Study(folder / store.STUDY)
+        snapshot, study = Snapshot(folder), Study(folder / store.STUDY)
         survey = study.survey()
+        is_edited = survey.fingerprint != snapshot.study.survey().fingerprint
     except InputError as error:
         verdict.problems.append(f"the stored study does not load: {error}")
         return verdict
-    if survey.fingerprint != manifest["fingerprint"]:
-        changed = survey.versions != manifest["methods"]
-        cause = f"the run used the method versions {manifest['methods']}" if changed else f"{store.STUDY} was edited"
-        verdict.problems.append(f"the results cannot be recomputed: {cause}")
+    if is_edited:
+        verdict.problems.append(f"the results cannot be recomputed: {store.STUDY} was edited")
         return verdict
-    with Journal(folder) as journal, tempfile.TemporaryDirectory(prefix="psim-") as scratch:
+    with Journal(store.journal_folder(folder)) as journal, tempfile.TemporaryDirectory(prefix="psim-") as scratch:
         verdict.notes += [
             f"work/{name}: {size:,} unreadable bytes passed over." for name, size in journal.damaged.items()
         ]
-        _, counts = export(study, survey, journal, Path(scratch))
-        if counts["unfinished"]:
+        if edition(study, survey) == manifest.get("edition"):  # then the stored rows can be checked too
+            findings = (replay(job(study, journal, index)) for index in range(len(study)))
+            derived = export(manifest, grid_rows(findings, len(study)), journal, Path(scratch))
+        else:
+            derived = snapshot.export(journal, Path(scratch))
+        if unfinished := derived["counts"].get("unfinished"):
             listed = verdict.problems if manifest["state"] == "complete" else verdict.notes
-            listed.append(f"the journal lacks work for {counts['unfinished']:,} points; run the study again.")
-        for name in ("summary.parquet", "distribution.parquet") if not counts["unfinished"] else ():
-            if damage.get(name, "absent") is None and not _same_table(folder / name, Path(scratch) / name):
+            listed.append(f"the journal lacks work for {unfinished:,} points; run the study again.")
+        ignored = ["message"] if "edition" in manifest else _NOT_IN_FORMAT_1
+        for name in ("summary.parquet", "distribution.parquet") if not unfinished else ():
+            if damage.get(name, "absent") is None and not _same_table(folder / name, Path(scratch) / name, ignored):
                 verdict.problems.append(f"{name} is not what the journal gives")
+        verdict.notes += [
+            f"The run used version {used} of method {name}; work of another version cannot be recomputed."
+            for name, used in manifest["methods"].items()
+            if used != methods.load(name).version
+        ]
         _recompute(study, journal, tasks, verdict)
     return verdict
 
 
-def _same_table(stored: Path, derived: Path) -> bool:
-    first, second = (pd.read_parquet(path).drop(columns="message", errors="ignore") for path in (stored, derived))
+def _same_table(stored: Path, derived: Path, ignored: list[str]) -> bool:
+    first, second = (pd.read_parquet(path).drop(columns=ignored, errors="ignore") for path in (stored, derived))
+    if "metric" in first:  # a later psim may find further metrics in the same work
+        second = second[second["metric"].isin(first["metric"])].reset_index(drop=True)
     try:
         pd.testing.assert_frame_equal(first, second[first.columns], rtol=_TOLERANCE, atol=0)
     except AssertionError:
@@ -78,10 +95,10 @@ def _same_table(stored: Path, derived: Path) -> bool:
 
 def _recompute(study: Study, journal: Journal, tasks: int, verdict: Verdict) -> None:
     """Take points evenly from the grid, and from each some of its pieces, evenly too."""
-    chosen = set(np.linspace(0, len(study) - 1, min(tasks, len(study))).round().astype(int).tolist())
+    chosen = sorted(set(np.linspace(0, len(study) - 1, min(tasks, len(study))).round().astype(int).tolist()))
     done = 0
-    for index, job in enumerate(jobs(study, journal)):
-        finding = replay(job) if index in chosen else None
+    for index in chosen:
+        finding = replay(job(study, journal, index))
         outcomes = finding.outcomes[-1:] if isinstance(finding, Answer) else [finding] if finding else []
         for work in (outcome.work for outcome in outcomes if outcome.status != "failed"):
             pieces = work.sample_pieces() + work.coupling_pieces() or work.of_kind(Kind.SOLUTION)[:1]

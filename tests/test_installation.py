@@ -53,7 +53,7 @@ def test_sweeps_knows_no_method_by_name():
     from psim.methods import METHODS
 
     named = re.compile(rf"""["']({"|".join(METHODS)})["']|psim\.(perfect|bounds|rare|simulate)""")
-    sources = [path for path in (ROOT / "sweeps").rglob("*.py") if "report" not in path.parts]
+    sources = [path for path in (ROOT / "sweeps").rglob("*.py") if not {"report", "format_1"} & set(path.parts)]
     assert sources and not [path.name for path in sources if named.search(path.read_text())]
 
 

@@ -31,8 +31,8 @@ def paired_difference(first: Point, second: Point, key: MetricKey, samples: int)
 
 
 def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
-    """For when at most one of the two is random."""
-    error = math.hypot(first.std_error, second.std_error)
+    """Sharp if at most one of the two is random. Otherwise it allows for the worst correlation between them."""
+    error = first.std_error + second.std_error
     return Estimate(
         first.estimate - second.estimate, error, first.ci_low - second.ci_high, first.ci_high - second.ci_low
     )

@@ -17,8 +17,6 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from sweeps.study.grid import Grid
-
 Floats = NDArray[np.float64]
 
 _LAWS = ("constant", "linear", "quadratic")
@@ -88,12 +86,12 @@ class Fit:
         return estimate, estimate - margin, estimate + margin
 
 
-def scaling_rows(grid: Grid, observed: Sequence[Observed]) -> Iterator[dict[str, Any]]:
+def scaling_rows(axes: Sequence[Sequence[str]], observed: Sequence[Observed]) -> Iterator[dict[str, Any]]:
     """One row for each numeric key of the network and each combination of the other axes."""
-    for axis in grid.axes:
-        numeric = [key for key in axis.keys if all(_is_number(each.values[key]) for each in observed)]
+    for axis in axes:
+        numeric = [key for key in axis if all(_is_number(each.values[key]) for each in observed)]
         for parameter in (key for key in numeric if key.startswith(("network.", "params.")) and key != "network.seed"):
-            others = [key for key in grid.keys if key not in numeric]  # keys zipped with the parameter vary with it
+            others = [key for keys in axes for key in keys if key not in numeric]  # zipped keys vary with it
             groups: dict[tuple[Any, ...], list[Observed]] = {}
             for each in observed:
                 if 0 < each.values[parameter] < math.inf and len(each.steps) > 1 and each.steps.any():

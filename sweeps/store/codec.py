@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import zlib
 from typing import Any
 
@@ -17,6 +18,18 @@ from psim.metrics import MetricKey
 from psim.solution import Estimate, Solution
 
 _COMPRESS_FROM = 4096
+# zlib's preset dictionary for rows, which repeat these words for every point. It is part of the format: never edit it.
+_ROW_WORDS = b"".join(
+    msgpack.packb(word)
+    for word in re.findall(
+        r"\w+",
+        """status ok points point_id values about samples method perfect algorithm monotone guarantee unbiased status ok
+        summary station network job_class metric mean_jobs utilization throughput response_time p_empty p_full loss_rate
+        loss_probability estimate std_error ci_low ci_high message distribution station jobs probability work_id states
+        coupling samples mean_steps std_error confidence mean_time q10_steps median_steps q90_steps q99_steps max_steps
+        steps_per_sample seconds_per_sample""",
+    )
+)
 
 
 def pack(data: object) -> bytes:
@@ -26,6 +39,17 @@ def pack(data: object) -> bytes:
 
 def unpack(payload: bytes) -> Any:
     return msgpack.unpackb(zlib.decompress(payload[1:]) if payload[:1] == b"z" else payload[1:], ext_hook=_unpack_array)
+
+
+def pack_rows(rows: dict[str, Any]) -> bytes:
+    squeezer = zlib.compressobj(1, memLevel=4, zdict=_ROW_WORDS)
+    return squeezer.compress(msgpack.packb(rows, default=_pack_numpy)) + squeezer.flush()
+
+
+def unpack_rows(payload: bytes) -> dict[str, Any]:
+    raw = zlib.decompressobj(zdict=_ROW_WORDS).decompress(payload)
+    rows: dict[str, Any] = msgpack.unpackb(raw, ext_hook=_unpack_array, use_list=False)
+    return rows
 
 
 def pack_plan(plan: Plan) -> bytes:
@@ -93,6 +117,8 @@ def _pack_numpy(value: object) -> object:
         return value.item()
     if isinstance(value, np.ndarray):
         return msgpack.ExtType(1, msgpack.packb([value.dtype.str, value.shape, value.tobytes()]))
+    if isinstance(value, int):  # a grid value beyond 64 bits, whose column is text or floats
+        return str(value)
     raise TypeError(f"cannot store a {type(value).__name__}")
 
 

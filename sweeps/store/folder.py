@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
@@ -14,15 +13,16 @@ from filelock import FileLock, Timeout
 
 from psim.errors import InputError
 from sweeps.errors import StoreError
-from sweeps.store.files import checksum, sync_folder, write_text, writing
+from sweeps.store.files import checksum, make_folder, sync_folder, write_text, writing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 MANIFEST = "manifest.json"
 STUDY = "study.yaml"
-STATES = "states.parquet"
+STATES = "samples/states.parquet"
 REPORT = "report.html"
 SAMPLES, FIGURES, CSV = "samples", "figures", "csv"
+HISTORY, SUPERSEDED = "history", "superseded"
 TABLES = ("summary", "distribution", "coupling", "scaling", "dimension", "cheapest")
 
 _FORMAT = "psim results"
@@ -55,15 +55,14 @@ def read_manifest(folder: Path) -> Manifest:
 
 def write_manifest(folder: Path, manifest: Manifest) -> None:
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1, ensure_ascii=False) + "\n")
-    sync_folder(folder)
 
 
 def check_output(folder: Path) -> None:
     """Refuse a place where a run would overwrite files that are not its own."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f'"{folder}" is a file, not a folder', "output")
-    if (folder / _LOCK).exists() or any((folder / "work").glob("*.journal")) or _previous_manifest(folder):
-        _previous_manifest(folder)  # a newer format is refused
+    if (folder / _LOCK).exists() or any((folder / "work").glob("*.journal")) or previous_manifest(folder):
+        previous_manifest(folder)  # a newer format is refused
         return
     for name in (MANIFEST, STUDY, SAMPLES, FIGURES, CSV, *_DERIVED):
         if (folder / name).exists():
@@ -75,7 +74,7 @@ def locked(folder: Path) -> Iterator[None]:
     """Create the folder and be its only writer. The system frees the lock however the process ends."""
     lock = FileLock(folder / _LOCK)
     try:
-        folder.mkdir(parents=True, exist_ok=True)
+        make_folder(folder)
         lock.acquire(timeout=0)
     except Timeout:
         raise InputError(
@@ -89,62 +88,87 @@ def locked(folder: Path) -> Iterator[None]:
         lock.release()
 
 
-def begin(folder: Path, study_text: str, manifest: Manifest) -> Manifest:
-    """Start a run. Tables of an earlier, different study move to `history/`, so the folder never mixes two."""
-    previous = _previous_manifest(folder)
-    same = previous.get("fingerprint") == manifest["fingerprint"]
+def begin(folder: Path, manifest: Manifest) -> Manifest:
+    """Start a run. The results of another edition move to `history/`, so the folder never mixes two."""
+    previous = previous_manifest(folder)
     manifest = {"format": _FORMAT, "format_version": FORMAT_VERSION, **manifest, "state": "running", "files": {}}
     manifest["runs"] = previous.get("runs", []) + manifest["runs"]
     with writing(folder):
-        if not same and study_file(folder).exists():
+        if previous.get("edition") != manifest["edition"] and (previous or study_file(folder).exists()):
             _archive(folder, previous)
-        (folder / _OWN_STUDY).parent.mkdir(exist_ok=True)
+        make_folder((folder / _OWN_STUDY).parent)
+    write_manifest(folder, manifest)  # first: until it is replaced, one of format 1 needs the old study beside it
     for name in (_OWN_STUDY, STUDY):
-        write_text(folder / name, study_text)
-    write_manifest(folder, manifest)
+        write_text(folder / name, manifest["study"])
     return manifest
 
 
 def study_file(folder: Path) -> Path:
-    """The study that the results belong to. Users edit study.yaml to run it again, so `work/` has a copy."""
+    """The folder's latest study. Users edit study.yaml to run it again, so `work/` has a copy."""
     return folder / _OWN_STUDY if (folder / _OWN_STUDY).exists() else folder / STUDY
+
+
+def study_text(folder: Path, manifest: Manifest) -> str:
+    """The study that a manifest belongs to, which format 1 keeps in a file; empty if that is lost."""
+    path = study_file(folder)
+    return manifest.get("study") or (path.read_text(encoding="utf-8", errors="replace") if path.is_file() else "")
+
+
+def journal_folder(folder: Path) -> Path:
+    """The folder whose `work/` has the journal: those in `history/` share the one above."""
+    folder = folder.resolve()
+    return folder.parents[1] if folder.parent.name == HISTORY and not (folder / "work").exists() else folder
+
+
+def history(folder: Path) -> list[Path]:
+    """The folders of earlier editions, the latest first."""
+    return sorted((path.parent for path in folder.glob(f"{HISTORY}/*/{STUDY}")), reverse=True)
+
+
+def label(manifest: Manifest) -> str:
+    return f"{len(manifest.get('runs', [])):03}-{manifest.get('fingerprint', 'unknown')}"
 
 
 def _archive(folder: Path, previous: Manifest) -> None:
     """Every step can be repeated, so a run that dies here leaves the rest to the next."""
-    archive = folder / "history" / f"{len(previous.get('runs', [])):03}-{previous.get('fingerprint', 'unknown')}"
-    archive.mkdir(parents=True, exist_ok=True)
+    archive = folder / HISTORY / label(previous)
+    make_folder(archive)
     if not (archive / STUDY).exists():
         if previous:
-            kept = {name: found for name, found in previous["files"].items() if not name.startswith(SAMPLES)}
-            write_manifest(archive, previous | {"files": kept})
-        shutil.copyfile(study_file(folder), archive / STUDY)
+            write_manifest(archive, previous)
+        write_text(archive / STUDY, study_text(folder, previous))
     if previous:
         write_manifest(folder, previous | {"state": "running", "files": {}})
-    for name in (*_DERIVED, FIGURES, CSV):
+    for name in (*_DERIVED, STATES, FIGURES, CSV):
         if (folder / name).exists() and not (archive / name).exists():
+            make_folder((archive / name).parent)
             (folder / name).replace(archive / name)
-    for name in (*_DERIVED, f"{SAMPLES}/{STATES}"):  # the states are large, and the journal keeps them
+            sync_folder((archive / name).parent)
+    for name in (*_DERIVED, STATES):
         (folder / name).unlink(missing_ok=True)
-    with suppress(OSError):
+    with suppress(OSError):  # it is absent, or holds files of the user's
         (folder / SAMPLES).rmdir()
 
 
 def describe_files(folder: Path, names: list[str]) -> dict[str, dict[str, Any]]:
-    return {name: {"bytes": (folder / name).stat().st_size, "sha256": checksum(folder / name)} for name in names}
+    described = {}
+    for name in names:
+        with (folder / name).open("rb") as file:
+            described[name] = {"bytes": (folder / name).stat().st_size, "sha256": checksum(file)}
+    return described
 
 
 def damage(folder: Path, name: str, expected: dict[str, Any]) -> str | None:
     """What is wrong with a file that the manifest lists, if anything."""
     if not (folder / name).is_file():
         return "is missing"
-    size = (folder / name).stat().st_size
-    if size != expected["bytes"]:
-        return f"has {size:,} bytes, not {expected['bytes']:,}"
-    return None if checksum(folder / name) == expected["sha256"] else "does not match its checksum"
+    found = describe_files(folder, [name])[name]
+    if found["bytes"] != expected["bytes"]:
+        return f"has {found['bytes']:,} bytes, not {expected['bytes']:,}"
+    return None if found["sha256"] == expected["sha256"] else "does not match its checksum"
 
 
-def _previous_manifest(folder: Path) -> Manifest:
+def previous_manifest(folder: Path) -> Manifest:
     """A damaged manifest counts as none: the journal is enough to rebuild it."""
     try:
         return read_manifest(folder) if (folder / MANIFEST).exists() else {}

@@ -35,6 +35,7 @@ class Kind(enum.IntEnum):
     COUPLINGS = 4
     SOLUTION = 5
     FAILURE = 6
+    ROWS = 7
 
 
 class Record(NamedTuple):

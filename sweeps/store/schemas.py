@@ -11,8 +11,6 @@ _TEXT, _REAL, _WHOLE = pa.string(), pa.float64(), pa.int64()
 _INTERVAL = {"ci_low": _REAL, "ci_high": _REAL}
 _EVIDENCE = {"value": _REAL, "point_id": _TEXT, "requirement": _TEXT, "estimate": _REAL, **_INTERVAL, "samples": _WHOLE}
 
-QUANTILES = {"q10_steps": 0.1, "median_steps": 0.5, "q90_steps": 0.9, "q99_steps": 0.99, "max_steps": 1.0}
-
 COLUMNS: dict[str, dict[str, Any]] = {
     "summary": {
         **dict.fromkeys(("point_id", "station", "job_class", "metric"), _TEXT),
@@ -30,7 +28,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "mean_steps": _REAL,
         "std_error": _REAL,
         **_INTERVAL,
-        **dict.fromkeys(QUANTILES, _WHOLE),
+        **dict.fromkeys(("q10_steps", "median_steps", "q90_steps", "q99_steps", "max_steps"), _WHOLE),
         **dict.fromkeys(("mean_time", "steps_per_sample", "seconds_per_sample"), _REAL),
         "steps": pa.list_(_WHOLE),
     },
@@ -72,21 +70,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
 SAMPLES = pa.schema({"point_id": _TEXT, "sample": _WHOLE, "state": pa.list_(_WHOLE)})
 
 
-def grid_type(kinds: set[type]) -> Any:
-    """The narrowest type for the kinds of value that a grid key takes; see `Survey`."""
-    kinds = kinds - {type(None)}
-    for allowed, column in (
-        ({int}, _WHOLE),
-        ({int, bytes}, pa.uint64()),
-        ({int, bytes, float}, _REAL),
-        ({bool}, pa.bool_()),
-    ):
-        if kinds <= allowed:
-            return column
-    return _TEXT
-
-
-def schema(table: str, grid: Mapping[str, Any]) -> Any:
-    """A grid key with the name of a column (`method`, `confidence`) is that column."""
+def schema(table: str, grid: Mapping[str, str]) -> Any:
+    """`grid` names the type of each key. A key with the name of a column (`method`, `confidence`) is that column."""
     first, *rest = COLUMNS[table].items()
     return pa.schema([first, *((key, kind) for key, kind in grid.items() if key not in COLUMNS[table]), *rest])

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, Literal, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -15,6 +15,10 @@ import pyarrow.parquet as pq
 from sweeps.store.files import replacing
 
 _BUFFERED_VALUES = 1_000_000
+
+
+class Readable(Protocol):
+    def open(self, mode: Literal["rb"], /) -> BinaryIO: ...
 
 
 class TableWriter:
@@ -63,7 +67,7 @@ def table_writer(path: Path, schema: Any) -> Iterator[TableWriter]:
         table.flush()
 
 
-def read_rows(path: Path, filters: Sequence[tuple[str, str, Any]] = (), columns: list[str] | None = None) -> Any:
+def read_rows(path: Readable, filters: Sequence[tuple[str, str, Any]] = (), columns: list[str] | None = None) -> Any:
     """The rows that pass the filters, read a row group at a time, as the whole table may not fit in memory."""
     with path.open("rb") as file:
         source = pq.ParquetFile(file)

@@ -77,28 +77,43 @@ class Work:
         method = self.point.method
         if not isinstance(method, Sampler):
             return codec.unpack_solution(self.journal.read(self.of_kind(Kind.SOLUTION)[0]))
+        return method.conclude(self.point.request, self.plan(), self.tally(), confidence or self.point.confidence)
+
+    def tally(self) -> Tally:
         tallies: list[Tally] = []
         for entry in self.sample_pieces():
             tallies.append(codec.unpack_tally(self.journal.read(entry)))
             if len(tallies) == _MERGE_AT_ONCE:
                 tallies = [Tally.merge(tallies)]
-        return method.conclude(
-            self.point.request, self.plan(), Tally.merge(tallies), confidence or self.point.confidence
-        )
+        return Tally.merge(tallies)
 
     def coupling_times(self) -> CouplingTimes:
-        pieces = [codec.unpack_couplings(self.journal.read(entry)) for entry in self.coupling_pieces()]
-        return CouplingTimes(np.concatenate([piece.steps for piece in pieces]), pieces[0].event_rate)
-
-    def states(self) -> Iterator[tuple[int, NDArray[np.integer]]]:
-        """The index of the first replicate of each piece, and its states."""
-        for entry in cover(self.of_kind(Kind.STATES), self.samples) if self.with_states else ():
-            states = codec.unpack(self.journal.read(entry))
-            if states is not None:
-                yield entry.start, states
+        return stored_coupling_times(self.journal, self.point.work_id, self.couplings)
 
     def of_kind(self, kind: Kind) -> list[Entry]:
-        return [entry for entry in self.journal.entries(self.point.work_id) if entry.kind == kind]
+        return _of_kind(self.journal, self.point.work_id, kind)
+
+
+def holds(journal: Journal, work_id: bytes, kind: Kind, count: int) -> bool:
+    return not gaps(cover(_of_kind(journal, work_id, kind), count), count)
+
+
+def stored_coupling_times(journal: Journal, work_id: bytes, count: int) -> CouplingTimes:
+    entries = cover(_of_kind(journal, work_id, Kind.COUPLINGS), count)
+    pieces = [codec.unpack_couplings(journal.read(entry)) for entry in entries]
+    return CouplingTimes(np.concatenate([piece.steps for piece in pieces]), pieces[0].event_rate)
+
+
+def stored_states(journal: Journal, work_id: bytes, count: int) -> Iterator[tuple[int, NDArray[np.integer]]]:
+    """The index of the first replicate of each piece, and its states."""
+    for entry in cover(_of_kind(journal, work_id, Kind.STATES), count):
+        states = codec.unpack(journal.read(entry))
+        if states is not None:
+            yield entry.start, states
+
+
+def _of_kind(journal: Journal, work_id: bytes, kind: Kind) -> list[Entry]:
+    return [entry for entry in journal.entries(work_id) if entry.kind == kind]
 
 
 def cover(pieces: Sequence[Entry], count: int) -> list[Entry]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -15,6 +16,8 @@ from psim.errors import InputError
 from psim.model.network import Network
 from psim.solving import read_confidence
 from sweeps.study.settings import Cheapest, Dimension, Stop
+
+Choice = Callable[..., tuple[Method[Any], Any]]
 
 
 @dataclass(frozen=True)
@@ -30,7 +33,7 @@ class Point:
     cheapest: Cheapest | None = None
 
     @classmethod
-    def read(cls, config: dict[str, Any], values: dict[str, Any]) -> Point:
+    def read(cls, config: dict[str, Any], values: dict[str, Any], choose: Choice = methods.choose) -> Point:
         """Validate a config in which the grid values are set and the references resolved."""
         if not config.get("network"):
             raise InputError("the study has no network: write one, or choose one such as network=line", "network")
@@ -42,7 +45,7 @@ class Point:
             raise InputError("a study has either dimension or cheapest", "cheapest")
         required = [each.key for question in (dimension, cheapest) if question for each in question.require]
         targets = tuple(dict.fromkeys([*stop.metrics, *required]))
-        method, options = methods.choose(config.get("method") or "auto", network, config, targets)
+        method, options = choose(config.get("method") or "auto", network, config, targets)
         request = Request(network, options, fields.seed(config.get("seed"), "seed"))
         confidence = read_confidence(config.get("confidence"))
         return cls(values, method, request, stop, confidence, dimension or None, cheapest or None)
@@ -56,12 +59,12 @@ class Point:
         """A hash of all that determines the point's replicates. Stored work is found by it, whatever their number."""
         seed = self.request.seed if isinstance(self.method, Sampler) else None
         method = [self.method.name, self.method.version, self.algorithm]
-        return _digest([self.network.to_dict(), *method, self.request.options, seed])
+        return digest([self.network.to_dict(), *method, self.request.options, seed])
 
     def id(self, samples: int | None = None) -> str:
         """A hash of all that determines the point's rows. In a search, the `samples` that it drew are part of that."""
         rule = [self.stop, self.confidence, *([samples, self.dimension] if samples else [])]
-        return _digest([self.work_id.hex(), *(rule if isinstance(self.method, Sampler) else [])]).hex()[:16]
+        return digest([self.work_id.hex(), *(rule if isinstance(self.method, Sampler) else [])]).hex()[:16]
 
     @cached_property
     def algorithm(self) -> str:
@@ -74,11 +77,16 @@ def spell(values: dict[str, Any]) -> str:
 
 
 def _compared_fields(value: Any) -> dict[str, Any]:
-    return {each.name: getattr(value, each.name) for each in dataclasses.fields(value) if each.compare}
+    """A field added after a release declares `metadata={"released": value}`: the value that acts as the release did.
+
+    At that value it is left out, so ids stay as they were and stored work is still found.
+    """
+    found = ((each, getattr(value, each.name)) for each in dataclasses.fields(value) if each.compare)
+    return {each.name: item for each, item in found if item != each.metadata.get("released", dataclasses.MISSING)}
 
 
 _ENCODER = json.JSONEncoder(default=_compared_fields, separators=(",", ":"))
 
 
-def _digest(parts: list[object]) -> bytes:
+def digest(parts: list[object]) -> bytes:
     return hashlib.sha256(_ENCODER.encode(parts).encode()).digest()[:16]

@@ -102,7 +102,8 @@ def test_a_point_that_keeps_killing_its_workers_fails_alone(tmp_path):
 
     study, found = Study(None, ["network=single_queue", "network.capacity=2,3,4"]), {}
 
-    def finished(outcome):
+    def finished(ended):
+        _, outcome = ended
         found[outcome.work.point.values["network.capacity"]] = outcome.status, outcome.message
         return True
 

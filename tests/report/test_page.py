@@ -97,14 +97,12 @@ def test_imprecise_points_are_flagged_and_hollow(sweep):
 
 
 @pytest.mark.parametrize("make", [queue, search])
-@pytest.mark.parametrize(("rates", "unfinished"), [("[0.2, 0.5, 0.8]", 2), ("[0.2, 0.8]", 2)])
-def test_an_unfinished_sweep(sweep, make, rates, unfinished):
-    """The folder is as a run leaves it when killed just after it began to extend the grid."""
+@pytest.mark.parametrize(("points", "unfinished"), [(3, 2), (2, 2)])
+def test_an_unfinished_sweep(sweep, make, points, unfinished):
+    """The folder is as a run leaves it when killed after its first point, or before."""
     folder = sweep(make({RATE: [0.5]})).folder
-    study = store.study_file(folder)
-    study.write_text(study.read_text().replace(f"{RATE}: [0.5]", f"{RATE}: {rates}"))
-    points = rates.count(",") + 1
-    store.write_manifest(folder, store.read_manifest(folder) | {"state": "running", "files": {}, "points": points})
+    manifest = store.read_manifest(folder) | {"state": "running", "files": {}, "points": points}
+    store.write_manifest(folder, manifest | {"generation": points - unfinished})
     page = Page(sweeps.load(folder))
     assert page.is_flagged(f"{unfinished} of {points} points are unfinished") and page.is_flagged("was killed")
     assert ("No point has finished" in page.text) == (unfinished == points)
@@ -112,7 +110,7 @@ def test_an_unfinished_sweep(sweep, make, rates, unfinished):
 
 def test_a_study_that_cannot_be_read_still_gets_its_numbers(sweep):
     folder = sweep(queue({CAPACITY: [1, 2]})).folder
-    store.study_file(folder).write_text("from_the_future: 1\n")
+    store.write_manifest(folder, store.read_manifest(folder) | {"study": "from_the_future: 1\n"})
     page = Page(sweeps.load(folder))
     assert "There is no drawing" in page.text and page.row("1")[1] == "0.3333333"
 

@@ -1,0 +1,107 @@
+"""The confidence intervals of release 0.1.0. They decide how far it sampled, and are never shown."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from scipy import special
+
+from psim.estimation.layout import Layout
+from psim.estimation.sums import Floats, Sums
+
+# Where a column has no upper limit, a single hit is taken to allow values this many times as large.
+_UNBOUNDED_REACH = 1000.0
+# However well the two columns of a ratio line up, about this many hits' worth of scatter may have been missed.
+_HITS_OFF_LINE = 3.0
+
+
+def intervals(sums: Sums, layout: Layout, confidence: float) -> Floats:
+    """Rows of estimate, standard error, low and high, with a column for each estimand."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        mean, square, product = sums.moments()
+        mean = np.minimum(np.maximum(mean, sums.smallest), sums.largest)
+        variance = np.where(sums.largest > sums.smallest, np.maximum(square - mean * mean, 0), 0)
+        table = _means(sums, layout, mean, variance, confidence)
+        rows = table[:, [each.column for each in layout.estimands]]
+        if len(product):
+            above, below = layout.ratios.T
+            spread = np.sqrt(variance[above]) * np.sqrt(variance[below])
+            correlation = np.where(spread > 0, np.clip((product - mean[above] * mean[below]) / spread, -1, 1), 0)
+            is_ratio = [each.denominator is not None for each in layout.estimands]
+            rows[:, is_ratio] = _ratios(table[:, above], table[:, below], correlation)
+        rows[:4] *= [each.scale for each in layout.estimands]
+        rows[[0, 2, 3]] += [each.offset for each in layout.estimands]
+    return rows[:4]
+
+
+def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidence: float) -> Floats:
+    """Rows of estimate, standard error, low, high and hits, for the mean of every column."""
+    count, level = sums.count, (1 + confidence) / 2
+    ends = _upper_end(
+        count,
+        np.array([mean, -mean]),
+        variance,
+        np.array([sums.smallest, -sums.largest]),
+        np.array([sums.largest, -sums.smallest]),
+        np.array([layout.high, -layout.low]),
+        level,
+    )
+    error = np.sqrt(variance / max(count - 1, 1))
+    margin = _student(max(count - 1, 1), level) * error
+    low = np.minimum(np.maximum(np.minimum(-ends[1], mean - margin), layout.low), mean)
+    high = np.maximum(np.minimum(np.maximum(ends[0], mean + margin), layout.high), mean)
+    # Replicates that all agree have no measured error, yet are no proof of a constant: derive it from the interval.
+    error = np.where(variance > 0, error, (high - low) / (2 * special.ndtri(level)))
+    hits = np.where(layout.high > layout.low, _hits(count, mean - layout.low, variance), np.inf)
+    return np.array([mean, error, low, high, hits])
+
+
+def _upper_end(
+    count: int, mean: Floats, variance: Floats, smallest: Floats, largest: Floats, limit: Floats, level: float
+) -> Floats:
+    excess, seen, possible = mean - smallest, largest - smallest, np.maximum(limit, largest) - smallest
+    reach = np.where(np.isinf(possible), _UNBOUNDED_REACH, possible / seen)
+    imagined = np.where(seen > 0, seen * reach ** (1 / np.maximum(_hits(count, excess, variance), 1)), possible)
+    # On the scale where `smallest` is 0 and the imagined replicate is 1:
+    excess, variance = excess / imagined, variance / imagined / imagined
+    centre = (count * excess + 1) / (count + 1)
+    scatter = (count * (variance + (excess - centre) ** 2) + (1 - centre) ** 2) / ((count + 1) * (count + 2))
+    size = centre * (1 - centre) / scatter - 1
+    quantile = special.betaincinv(centre * size, (1 - centre) * size, level)
+    return np.where(imagined > 0, smallest + imagined * np.where(np.isnan(quantile), 1, quantile), smallest)
+
+
+def _hits(count: int, excess: Floats, variance: Floats) -> Floats:
+    return np.where(excess > 0, count / (1 + variance / excess / excess), 0)
+
+
+@functools.lru_cache(maxsize=256)
+def _student(freedom: int, level: float) -> float:
+    return float(special.stdtrit(freedom, level))
+
+
+def _ratios(above: Floats, below: Floats, correlation: Floats) -> Floats:
+    """Each end r solves (x - r y)^2 = a^2 + r^2 b^2 - 2 r a b correlation, with the margins a, b that face it."""
+    (x, x_error, x_low, x_high, x_hits), (y, y_error, y_low, y_high, y_hits) = above, below
+    ratio = np.where(y > 0, x / y, np.nan)
+    error = (
+        np.sqrt(np.maximum(x_error**2 + (ratio * y_error) ** 2 - 2 * ratio * correlation * x_error * y_error, 0)) / y
+    )
+
+    error = np.where(np.isinf(x_error), np.inf, error)
+    correlation = np.minimum(correlation, np.maximum(1 - _HITS_OFF_LINE / y_hits, 0))
+
+    def half_sum(x_end: Floats, y_end: Floats) -> Floats:
+        middle = x * y - correlation * np.abs(x_end - x) * np.abs(y_end - y)
+        result: Floats = middle + np.sqrt(np.maximum(middle**2 - x_end * (2 * x - x_end) * y_end * (2 * y - y_end), 0))
+        return result
+
+    low = np.fmax(np.fmin(x_low * (2 * x - x_low) / half_sum(x_low, y_high), ratio), np.fmax(x_low / y_high, 0))
+    low = np.where(x_low > 0, low, 0)
+    high = np.where((y_low > 0) & np.isfinite(x_high), half_sum(x_high, y_low) / (y_low * (2 * y - y_low)), np.inf)
+    high = np.where(x_high > 0, np.fmax(high, ratio), 0)
+    # A numerator that is certainly 0 makes the ratio certain, unless the denominator is certainly 0 too.
+    certain, undefined = x_high == 0, y_high == 0
+    rows = np.array([np.where(certain, 0, ratio), np.where(certain, 0, error), np.fmin(low, ratio), high])
+    return np.array([*np.where(undefined, np.nan, rows), np.where(certain, np.inf, np.minimum(x_hits, y_hits))])
