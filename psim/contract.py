@@ -63,6 +63,14 @@ class Method(ABC, Generic[Options]):
         """Whether the options ask for this method in particular, so that `auto` must not pass over it."""
         return False
 
+    def version_for(self, network: Network, options: Options) -> int:
+        """`version`, unless the numbers of this request have changed since, while those of others have not. Cheap."""
+        return self.version
+
+    def reluctance(self, network: Network, options: Options, has_targets: bool) -> bool:
+        """Whether `auto` should take a solver instead, if one covers the network. Cheap."""
+        return False
+
     def gives(self, key: MetricKey, options: Options) -> bool:
         """Whether solutions hold this metric, so that a study that asks for another is refused before it runs."""
         return key.metric != "overflow_probability"
@@ -167,7 +175,7 @@ class Sampler(Method[Options]):
     def review(
         self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
-        """Add the method's own messages, or its doubts as `status="imprecise"`."""
+        """Add the method's own messages, or its doubts as `status="imprecise"`; see `psim.causes.review` too."""
         return draft
 
     def family(self, request: Request[Options]) -> Hashable | None:

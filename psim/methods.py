@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from psim import fields
-from psim.contract import Method
+from psim.contract import Method, Solver
 from psim.errors import InputError, UnsupportedError
 from psim.metrics import MetricKey
 from psim.model.network import Network
@@ -64,9 +64,13 @@ def choose(
         if blocks.get(block) is not None:
             options_of(next(owner for owner, row in METHODS.items() if block in row.blocks))
     objections = {}
-    for candidate in [key for key, row in METHODS.items() if row.automatic] if name == "auto" else [name]:
+    candidates = [key for key, row in METHODS.items() if row.automatic] if name == "auto" else [name]
+    for candidate in candidates:
         reason = objection(candidate)
         if reason is None:
+            if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):
+                solvers = (each for each in candidates if isinstance(load(each), Solver) and not objection(each))
+                candidate = next(solvers, candidate)
             return load(candidate), options_of(candidate)
         objections[candidate] = reason
         if load(candidate).is_demanded(options_of(candidate)):

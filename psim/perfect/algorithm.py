@@ -9,10 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
 from psim.model.network import Network
-from psim.perfect.columns import layout_of
+from psim.perfect.columns import columns_of, layout_of
+from psim.perfect.dynamics import dynamics_of
+from psim.perfect.effort import event_rate
 from psim.perfect.options import SamplerOptions
 from psim.perfect.window import measure, window_seconds, window_steps
 
@@ -34,7 +37,7 @@ class Pilot(NamedTuple):
 class Algorithm(ABC):
     """Methods that take several requests get those of one family, and give each the numbers that it gets alone.
 
-    The defaults of `window`, `layout` and `draws` follow the events of the network's `Dynamics`.
+    The defaults of `window`, `exposure`, `layout` and `draws` follow the events of the network's `Dynamics`.
     """
 
     name: str
@@ -82,6 +85,11 @@ class Algorithm(ABC):
         """The steps of a window, and their cost in seconds on a nominal core."""
         steps = window_steps(network, wanted, pilot.memory)
         return steps, window_seconds(network, steps)
+
+    def exposure(self, network: Network, window: int) -> Exposure:
+        """What a replicate with a window of so many steps sees, roughly. Cheap."""
+        dynamics = dynamics_of(network)
+        return Exposure(window / event_rate(dynamics), 1 + window // columns_of(dynamics).stride)
 
     def layout(self, network: Network, plan: Plan) -> Layout:
         return layout_of(network)

@@ -6,13 +6,16 @@ import dataclasses
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+from psim.causes.cause import Stretch, stretch
+from psim.causes.finding import causes_of, survey
+from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler, Tally
 from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
 from psim.metrics import MetricKey
 from psim.model.network import Network
-from psim.perfect.algorithm import Algorithm, Requests
+from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
 from psim.perfect.options import SamplerOptions
 from psim.perfect.walkers import GRAIN
@@ -23,6 +26,12 @@ Members = Sequence[Planned[SamplerOptions]]
 FEW_HITS = 10
 _SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 _GRAIN_SECONDS = 1.0
+# To meet a rare cause, the windows of a default run may take this many steps between them.
+_STEPS_FOR_A_RARITY = 5e8
+_LENGTHENED_VERSION = 3
+_NO_MEMORY = Pilot(0.0, 0.0, 1e-9, {})
+
+ADVICE = "Use method: exact if it covers the network, or raise sampler.window or stop.samples."
 
 
 class Perfect(Sampler[SamplerOptions]):
@@ -50,6 +59,16 @@ class Perfect(Sampler[SamplerOptions]):
     def is_demanded(self, options: SamplerOptions) -> bool:
         return options.algorithm != "auto"
 
+    def version_for(self, network: Network, options: SamplerOptions) -> int:
+        return _LENGTHENED_VERSION if _least_window(network, options, self.default_samples)[0] else self.version
+
+    def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
+        """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target."""
+        if self.is_demanded(options):
+            return False
+        window, needed = _least_window(network, options, self.default_samples)
+        return bool(needed.beyond or (window and has_targets))
+
     def family(self, request: Request[SamplerOptions]) -> Hashable | None:
         algorithm = choose(request.network, request.options)
         shared = algorithm.family(request.network)
@@ -70,10 +89,14 @@ class Perfect(Sampler[SamplerOptions]):
     def coupling_times(self, request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> CouplingTimes:
         return self.coupling_together([(request, plan)], start, stop)[0]
 
-    def plan_together(self, requests: Requests) -> list[Plan]:
+    def plan_together(self, requests: Requests, replicates: int | None = None) -> list[Plan]:
+        """`replicates` is how many should meet a rare cause between them, if not the default number."""
         algorithm, plans = _algorithm(requests), []
         for request, pilot in zip(requests, algorithm.pilots(requests), strict=True):
             window, seconds = algorithm.window(request.network, request.options.window, pilot)
+            least = _least_window(request.network, request.options, replicates or self.default_samples)[0]
+            if least > window:
+                window, seconds = algorithm.window(request.network, least, pilot)
             seconds += pilot.seconds
             grain = GRAIN if seconds * GRAIN < _GRAIN_SECONDS else GRAIN // 4
             plans.append(Plan(pilot.steps + window, seconds, grain, {"window": window, "schedule": pilot.schedule}))
@@ -91,15 +114,31 @@ class Perfect(Sampler[SamplerOptions]):
     def review(
         self, request: Request[SamplerOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
+        exposure = _algorithm([request]).exposure(request.network, plan.settings["window"])
+        return allow_for(self.note_few_hits(found, draft), survey(request.network), exposure, ADVICE)
+
+    def note_few_hits(self, found: Intervals, draft: Solution) -> Solution:
         estimates = dict(draft.estimates)
         for (key, estimate), hits in zip(draft.estimates.items(), found.hits.tolist(), strict=True):
             if key.metric == "loss_probability" and estimate.ci_high > 1:  # its column is a rate, which can pass 1
                 estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
-            if hits < min(FEW_HITS, tally.sums.count / 2):
+            if hits < min(FEW_HITS, draft.samples / 2):
                 seen = f"few hits (about {max(1, round(hits))})" if hits else "no hits"
                 advice = "try method: splitting" if key.metric in _SPLITTING_METRICS else "take more samples"
                 estimates[key] = estimate._replace(message=f"{seen}: rely on the interval, or {advice}")
         return dataclasses.replace(draft, estimates=estimates)
+
+
+def _least_window(network: Network, options: SamplerOptions, replicates: int) -> tuple[int, Stretch]:
+    """The steps that an automatic window needs for rare causes, from the model alone; 0 if any will do."""
+    causes = causes_of(network)
+    if options.window is not None or not any(cause.size >= 1 for cause in causes):
+        return 0, Stretch(1.0, (), ())
+    algorithm = choose(network, options)
+    shortest = algorithm.window(network, None, _NO_MEMORY)[0]
+    most = max(1.0, _STEPS_FOR_A_RARITY / replicates / shortest)
+    needed = stretch(causes, algorithm.exposure(network, shortest), replicates, most)
+    return int(needed.factor * shortest) * (needed.factor > 1), needed
 
 
 def _algorithm(requests: Requests) -> Algorithm:

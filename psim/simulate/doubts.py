@@ -6,12 +6,9 @@ import numpy as np
 from scipy import special
 
 from psim.estimation.sums import Sums
-from psim.model.network import Network
-from psim.simulate import time_scales
 from psim.simulate.columns import Columns
 
 _DRIFT_FALSE_ALARMS = 1e-4
-_FEWEST_MEETINGS = 10
 
 
 def drift(columns: Columns, sums: Sums, warmup: float) -> str | None:
@@ -29,14 +26,6 @@ def drift(columns: Columns, sums: Sums, warmup: float) -> str | None:
             f"{change[station, group]:+.2g} while they are measured; set simulation.warmup well above {warmup:.3g}"
         )
     return None
-
-
-def rare_outcome(network: Network, time: float) -> str | None:
-    """A long time or a phase that matters, but that all the replications together would hardly meet."""
-    rate, which = time_scales.rarest(network)
-    if rate * time >= _FEWEST_MEETINGS:
-        return None
-    return f"{which} have an outcome that is too rare for these runs; raise stop.samples or simulation.duration"
 
 
 def standstill(columns: Columns, sums: Sums) -> str | None:

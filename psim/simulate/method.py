@@ -11,6 +11,9 @@ from typing import Any
 import numpy as np
 
 from psim import fields
+from psim.causes.cause import Exposure, stretch
+from psim.causes.finding import causes_of, survey
+from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.errors import ComputationError
 from psim.estimation.intervals import Intervals
@@ -32,9 +35,10 @@ MOST_PHASE_CHANGES = 20_000
 _WARMUP_CONSTANTS = 10
 _MEASURED_WARMUPS = 3
 _FEWEST_EVENTS = 1 << 16
-_EVENTS_FOR_A_RARITY = 1 << 21
+_EVENTS_FOR_A_RARITY = 1 << 22
 _MOST_EVENTS = 1e12
 _PILOT_WARMUPS = 16
+_ADVICE = "Use method: exact if it covers the network, or raise simulation.duration, simulation.warmup or stop.samples."
 
 
 @dataclass(frozen=True)
@@ -51,7 +55,7 @@ _columns = functools.lru_cache(maxsize=4)(Columns)
 class Simulate(Sampler[Options]):
     name = "simulate"
     guarantee = "approximate"
-    version = 1
+    version = 2
     default_samples = 100
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
@@ -95,8 +99,8 @@ class Simulate(Sampler[Options]):
             )
         elif warmup is not None and warmup < pilot.transient + 3 * pilot.relaxation:
             doubt = f"simulation.warmup ({warmup:g}) is too short to forget the start; the pilot advises {advised:.3g}"
-        warmup = advised if warmup is None else warmup
-        duration = duration or _duration(network, max(warmup, advised), pilot.event_rate)
+        lengths = _lengths(network, max(warmup or 0, advised), pilot.event_rate)
+        warmup, duration = lengths[0] if warmup is None else warmup, duration or lengths[1]
         steps = (warmup + duration) * pilot.event_rate
         _check_length(network, warmup, duration, steps)
         settings = {"warmup": warmup, "duration": duration, "doubt": doubt, "start": newcomers, "room": pilot.longest}
@@ -129,15 +133,20 @@ class Simulate(Sampler[Options]):
             or settings["doubt"]
             or doubts.standstill(_columns(network), tally.sums)
             or doubts.drift(_columns(network), tally.sums, settings["warmup"])
-            or doubts.rare_outcome(network, settings["duration"] * tally.sums.count)
         )
-        return dataclasses.replace(draft, status="imprecise", message=doubt) if doubt else draft
+        exposure = Exposure(settings["duration"], warmup=settings["warmup"])
+        solution = allow_for(draft, survey(network), exposure, _ADVICE)
+        return dataclasses.replace(solution, status="imprecise", message=doubt) if doubt else solution
 
 
-def _duration(network: Network, warmup: float, event_rate: float) -> float:
-    """Enough to repay the warm-up and set-up and, within reason, for half the runs to meet a rare outcome."""
-    rare = 0.5 / max(time_scales.rarest(network)[0], 0.5 * event_rate / _EVENTS_FOR_A_RARITY)
-    return max(_MEASURED_WARMUPS * warmup, _FEWEST_EVENTS / event_rate, rare)
+def _lengths(network: Network, warmup: float, event_rate: float) -> tuple[float, float]:
+    """A warm-up and a duration that repay it and the set-up and, within reason, meet the rare causes."""
+    duration = max(_MEASURED_WARMUPS * warmup, _FEWEST_EVENTS / event_rate)
+    longest, causes = _EVENTS_FOR_A_RARITY / event_rate, causes_of(network)
+    needed = stretch(causes, Exposure(duration, warmup=0), Simulate.default_samples, max(1.0, longest / duration))
+    slow = (_WARMUP_CONSTANTS * each.duration for each in causes if each.size >= 1 and each not in needed.beyond)
+    warmup = max([warmup, *(time for time in slow if time < longest)])
+    return warmup, max(needed.factor * duration, _MEASURED_WARMUPS * warmup)
 
 
 def _check_length(network: Network, warmup: float, duration: float, events: float) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psim.errors import ComputationError
+from psim.errors import UnstableError
 from psim.estimation.sums import Floats
 from psim.simulate import time_scales
 from psim.simulate.lowering import Lowered
@@ -102,7 +102,7 @@ def _reject_growth(run: Replication, names: set[str]) -> None:
     """An unlimited queue that has not settled may have no steady state, so it must not be averaged."""
     if names:
         jobs, name = max((run.world.stations["jobs"][run.model.network.index[name]], name) for name in names)
-        raise ComputationError(
+        raise UnstableError(
             f'station "{name}" is unstable, or too nearly so to simulate: after {run.events:,} events it holds '
             f"{jobs:,} jobs and has not settled. If it is stable, a long simulation.warmup lets the pilot run longer"
         )

@@ -9,14 +9,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from psim.model import distributions as dist
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
 from psim.simulate.reach import service_laws, unbounded_stations
-
-_TAIL = 0.1
 
 
 class Timing(NamedTuple):
@@ -90,42 +87,3 @@ def heavy_tail(network: Network) -> str | None:
                 "settles; queue lengths are likely too low and the intervals too narrow"
             )
     return None
-
-
-def rarest(network: Network) -> tuple[float, str]:
-    """The least rate at which a server at work, or a stream, meets an outcome that matters; and whose it is."""
-    return min(
-        (min(_tail_rate(timing), _phase_rate(timing.law)), f"the {timing.law.dist} times of {timing.owner}")
-        for timing in timings(network)
-    )
-
-
-def _tail_rate(timing: Timing) -> float:
-    """The rate of the longest times, which hold a tenth of E[T], or of E[T^2] where that makes the backlog."""
-    order = 2 if timing.backlog else 1
-    match timing.law:
-        case dist.Gamma(shape):
-            chance = special.gammaincc(shape, special.gammainccinv(shape + order, _TAIL))
-        case dist.Lognormal(_, scv):
-            chance = special.ndtr(special.ndtri(_TAIL) - order * math.sqrt(math.log1p(scv)))
-        case dist.Weibull(shape):
-            chance = math.exp(-special.gammainccinv(1 + order / shape, _TAIL))
-        case dist.Pareto(shape) if shape > order:
-            chance = _TAIL ** (shape / (shape - order))
-        case _:
-            return math.inf
-    return float(chance) / timing.law.mean_time
-
-
-def _phase_rate(law: dist.Distribution) -> float:
-    """The rate of the rarest phase or value that takes a thousandth of the time, or of the second moment."""
-    if isinstance(law, dist.Discrete):
-        rates, lengths = np.divide(law.probabilities, law.mean_time), np.array(law.values)
-    elif isinstance(law, dist.Hyperexponential | dist.PhaseType | dist.MarkovianArrivalProcess):
-        d0, d1 = law.as_map()
-        leaving = -(d0 + d1 if isinstance(law, dist.MarkovianArrivalProcess) and len(d0) > 1 else d0).diagonal()
-        rates, lengths = stationary_phases(d0 + d1) * leaving, 1 / leaving
-    else:
-        return math.inf
-    matters = rates * lengths * np.maximum(lengths / law.mean_time, 1) > 1e-3
-    return float(rates[matters].min(initial=math.inf))

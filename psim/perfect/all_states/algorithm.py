@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim import interrupt
+from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.errors import ComputationError
 from psim.estimation.layout import Layout
@@ -22,7 +23,7 @@ from psim.exact.coverage import chain_refusal
 from psim.exact.space import Space
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
-from psim.perfect.all_states.effort import forecast_moves
+from psim.perfect.all_states.effort import event_rate, forecast_moves
 from psim.perfect.all_states.tables import sheet_of, tables_of
 from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
 from psim.perfect.ledger import Integers, read_windows, stride_of
@@ -63,6 +64,9 @@ class AllStates(Algorithm):
         stride = stride_of(network)
         steps = max(int(pilot.memory), _LEAST_READINGS * stride) if wanted is None else wanted
         return -(-steps // stride) * stride, steps * _STEP_SECONDS
+
+    def exposure(self, network: Network, window: int) -> Exposure:
+        return Exposure(window / event_rate(network), 1 + window // stride_of(network))
 
     def layout(self, network: Network, plan: Plan) -> Layout:
         return sheet_of(network, *plan.settings["schedule"]["sheet"]).layout

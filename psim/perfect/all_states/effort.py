@@ -8,6 +8,7 @@ import numpy as np
 
 from psim.exact.space import Space
 from psim.model.distributions import Distribution
+from psim.model.network import Network
 
 _LARGEST_EXPONENT = 300
 
@@ -32,6 +33,25 @@ def forecast_moves(space: Space) -> float:
     walk = total / slowest * longest
     steps = max(walk * longest, total * lingering * longest) * math.exp(min(barrier, _LARGEST_EXPONENT))
     return space.size * walk + steps * math.sqrt(space.size) / 4
+
+
+def event_rate(network: Network) -> float:
+    """About the steps in a unit of time. Each way in which a phase can change is an event of its own."""
+
+    def rate(law: Distribution) -> float:
+        matrices = law.as_map()
+        assert matrices is not None
+        d0, d1 = matrices
+        kinds = (np.triu(d0, 1), np.tril(d0, -1), np.triu(d1, 1), np.tril(d1, -1), np.diag(d1.diagonal()))
+        return math.fsum(each.sum(axis=1).max() for each in kinds)
+
+    jobs = network.population or sum(each.population or 0 for each in network.classes) or math.inf
+    total = math.fsum(rate(arrival.interarrival_time) for arrival in network.arrivals)
+    for station in network.stations:
+        if station.by_class is None or network.class_names[0] in station.by_class:
+            speed = max(station.rates or [min(station.servers, station.capacity, jobs)])
+            total += rate(station.service_time(network.class_names[0])) * (speed if speed < math.inf else 0)
+    return total
 
 
 def _pace(law: Distribution) -> tuple[float, float]:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
 from psim.exact.conditions import broken_condition
@@ -59,6 +60,9 @@ class DirectSampling(Algorithm):
         stride = stride_of(network)
         further = min(_READINGS - 1, int(_WINDOW_SECONDS / pilot.seconds)) if wanted is None else -(-wanted // stride)
         return further * stride, further * pilot.seconds
+
+    def exposure(self, network: Network, window: int) -> Exposure:
+        return Exposure(math.inf, 1 + window // stride_of(network))
 
     def layout(self, network: Network, plan: Plan) -> Layout:
         return sheet_of(network).layout

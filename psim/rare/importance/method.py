@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from psim.causes.finding import causes_of
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.errors import ComputationError, UnsupportedError
 from psim.estimation.intervals import Intervals
@@ -65,6 +66,12 @@ class Importance(Sampler[OverflowOptions]):
         best, log_bound = survey(tandem, twist, level, request.seed)
         widths = best.widths if given is None else given if isinstance(given, tuple) else (given,) * tandem.nodes
         log_scale = best.log_estimate if best.log_estimate > -math.inf else -tandem.decay * (level - 1)
+        if log_scale < min(_LOG_SMALLEST, -tandem.decay * level - _LOG_FACTOR):
+            which = _single_cause(request.network, level)[1] or "a rare long time"
+            raise ComputationError(
+                f"the pilot's paths missed the likeliest way to overflow, which may be {which}: the change of measure "
+                "does not suit times so far apart. For a finite buffer, use method exact or simulate"
+            )
         if log_scale < _LOG_SMALLEST:
             raise _too_small(log_scale)
         events = trial(tandem, widths, twist, level, request.seed).events
@@ -94,6 +101,9 @@ class Importance(Sampler[OverflowOptions]):
             estimate = estimate._replace(std_error=math.nan, ci_high=1.0)
         message = f"b = {_spell(settings['b'])}; effective sample size {effective:,.0f} of {draft.samples:,}."
         doubt = _doubt(tally, effective, estimate.estimate + 4 * estimate.std_error, settings["bound"])
+        least, which = _single_cause(request.network, _problem(request)[1])
+        if not doubt and least > estimate.ci_high:
+            doubt = f"The paths missed {which}, which alone overflows with a chance of about {least:.1g}"
         if doubt:
             other = "" if settings["b"] == settings["best"] else f", or try overflow.b: {_spell(settings['best'])}"
             message += f" {doubt}, so the interval may be too low. Take more samples{other}."
@@ -105,6 +115,12 @@ def _problem(request: Request[OverflowOptions]) -> tuple[Tandem, int]:
     level = request.options.level
     assert level is not None
     return tandem_of(request.network, level), level
+
+
+def _single_cause(network: Network, level: int) -> tuple[float, str]:
+    """The likeliest rare service that piles up so many jobs by itself, and a low guess at its chance in a cycle."""
+    large = (each for each in causes_of(network) if each.arrival is None and each.jobs >= level)
+    return max(((each.rate / network.arrival_rate / 4, each.text) for each in large), default=(0.0, ""))
 
 
 def _doubt(tally: Tally, effective: float, ceiling: float, pilot_bound: float) -> str | None:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.model.network import Network
-from psim.rare.splitting.moves import Move, moves_of, speed_of, steady_from, streams_of
+from psim.rare.splitting.moves import SELDOM, Move, Stream, moves_of, speed_of, steady_from, streams_of
 
 UNLIMITED = 2**62
 # An event happens if its ORIGIN holds LEAST to MOST. That changes by SHIFT, and the TARGET by CHANGE unless it holds
@@ -26,14 +26,18 @@ RULE = 9
 _MOST_EVENTS = 1 << 20
 # An event is drawn from 63 bits, so this keeps every rate right to about seven digits.
 _SMALLEST_PROBABILITY = 1e-12
+_FORCED = 8 * SELDOM
 
 
 class Event(NamedTuple):
+    """A forced event is drawn at `rate`, which is above its own, and happens to this `share` of a particle's weight."""
+
     rate: float
     move: Move
     least: int = -UNLIMITED
     most: int = UNLIMITED
     shift: int = -1
+    share: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +46,7 @@ class Chain:
 
     `lists[LISTED:]` holds the length of an event's list, whether it picks the shortest queue, and its stations.
     Column k of the alias table gives event k if the other random bits are below `aliases[k, 0]`, else `aliases[k, 1]`.
+    The forced events come last.
     """
 
     stations: int
@@ -52,11 +57,22 @@ class Chain:
     rules: NDArray[np.int64]
     lists: NDArray[np.int64]
     aliases: NDArray[np.int64]
+    streams: tuple[Stream, ...]
+
+    @property
+    def rate(self) -> float:
+        """Steps in a unit of time."""
+        return math.fsum(event.rate for event in self.events)
+
+    @property
+    def shares(self) -> NDArray[np.float64]:
+        """Of the forced events."""
+        return np.array([event.share for event in self.events if event.share < 1], float)
 
     def share_of_steps(self, stations: tuple[int, ...]) -> float:
         """The probability that a step draws an event that can change one of these stations."""
         own = (event.rate for event in self.events if not {event.move.origin, *event.move.to}.isdisjoint(stations))
-        return math.fsum(own) / math.fsum(event.rate for event in self.events)
+        return math.fsum(own) / self.rate
 
 
 def excess(network: Network) -> str | None:
@@ -78,9 +94,10 @@ def excess(network: Network) -> str | None:
 def chain_of(network: Network) -> Chain:
     capacities = [int(min(station.capacity, UNLIMITED)) for station in network.stations]
     capacities += [len(stream.ranks) - 1 for stream in streams_of(network)]
-    events, outside, rules, lists = tuple(_events(network)), len(capacities), [], [0]
+    events = tuple(sorted(_events(network), key=lambda event: event.share < 1))
+    outside, rules, lists = len(capacities), [], [0]
     places: dict[Move, int] = {}
-    for _, move, *condition in events:
+    for _, move, *condition, _ in events:
         if len(move.to) > 1 and move not in places:
             places[move] = len(lists)
             lists += [len(move.to), move.shortest, *move.to]
@@ -96,6 +113,7 @@ def chain_of(network: Network) -> Chain:
         np.array(rules, np.int64),
         np.array(lists, np.int64),
         _alias_table([event.rate for event in events]),
+        streams_of(network),
     )
 
 
@@ -111,7 +129,13 @@ def _events(network: Network) -> Iterator[Event]:
             stream = streams_of(network)[move.origin - len(network.stations)]
             for rates, kind in ((stream.d1, move), (stream.d0, Move(move.origin, 1.0))):
                 for before, after in np.argwhere(rates > 0).tolist():
-                    yield Event(float(rates[before, after]), kind, before, before, after - before)
+                    rate = drawn = float(rates[before, after])
+                    if (
+                        before != after
+                        and stream.d0[before, after] + stream.d1[before, after] < SELDOM * stream.top_rate
+                    ):
+                        drawn = _FORCED * stream.top_rate
+                    yield Event(drawn, kind, before, before, after - before, rate / drawn)
 
 
 def _layers(speed: tuple[float, ...]) -> list[tuple[float, int, int]]:

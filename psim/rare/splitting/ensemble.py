@@ -29,11 +29,12 @@ class Ensemble:
     def __init__(self, chain: Chain, part: Part, number: int, grid: Grid, stride: int, room: int, seed: int) -> None:
         self.grid, self.stride, self.views = grid, stride, grid.views
         self._seed, self._index, self._number = np.uint64(seed), np.uint64(0), number
+        room *= 2 if len(chain.shares) else 1  # for those that branch off
         states, weights = np.zeros((room, len(chain.capacities) + 2), np.int64), np.zeros(room)
         cells, bins, bits = (np.zeros(shape, np.int64) for shape in ((room, self.views), room, room + 1))
         counters = np.zeros(STEPS + 1, np.int64)
         self.particles = Particles(states, weights, counters, states.copy(), weights.copy(), cells, bins, bits)
-        events = Events(chain.rules, chain.lists, chain.aliases, chain.capacities)
+        events = Events(chain.rules, chain.lists, chain.aliases, chain.capacities, chain.shares)
         self._arrays = (events, _reading(chain, part), grid, self.particles)
         turn = room * (stride + _STEPS_FOR_A_RESAMPLING + grid.axes.size // 4)
         self._turns_of_a_call = max(1, _STEPS_OF_A_CALL // turn)

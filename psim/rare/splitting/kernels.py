@@ -72,13 +72,13 @@ def explore(
         _weigh_cells(particles, masses)
         _spread(particles, masses, ledger, effort, floor)
         resample(particles, ledger, seed, index)
-        count = particles.counters[COUNT]
-        locate(grid, particles.states, count, sources)
+        locate(grid, particles.states, particles.counters[COUNT], sources)
         totals[turn] = walk(events, reading, particles, stride, seed, index)
+        count = particles.counters[COUNT]
         locate(grid, particles.states, count, cells)
         for particle in range(count):
             for view in range(views):
-                source, weight = sources[particle, view], weights[particle]
+                source, weight = sources[particles.bins[particle], view], weights[particle]
                 moves[view, source, cells[particle, view]] += weight / max(masses[view, source], weight)
                 occupancy[view, source] += weight
 

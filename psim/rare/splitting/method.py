@@ -11,19 +11,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.causes.finding import survey
+from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
-from psim.perfect.method import PERFECT
+from psim.perfect.algorithms import choose
+from psim.perfect.method import ADVICE, PERFECT
 from psim.perfect.options import SamplerOptions
 from psim.rare.splitting.chain import chain_of, excess
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.moves import obstacle, with_phases
 from psim.rare.splitting.parts import METRICS, parts_of, shared_parts
-from psim.rare.splitting.review import doubt
+from psim.rare.splitting.review import doubt, unreached
 from psim.rare.splitting.targets import Target, plan_targets
 from psim.solution import Solution
 
@@ -46,7 +49,7 @@ class Splitting(Sampler[SplittingOptions]):
 
     name = "splitting"
     guarantee = "unbiased"
-    version = 100 * PERFECT.version + 1
+    version = 100 * PERFECT.version + 2
     default_samples = 100
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SplittingOptions:
@@ -64,11 +67,12 @@ class Splitting(Sampler[SplittingOptions]):
         return PERFECT.algorithm(network, options.sampler)
 
     def plan(self, request: Request[SplittingOptions]) -> Plan:
-        plain = PERFECT.plan(_plain(request))
+        plain = PERFECT.plan_together([_plain(request)], self.default_samples)[0]
         settings: dict[str, Any] = {"plain": dataclasses.asdict(plain), "guides": [], "targets": []}
         keys, steps, seconds = _keys(request.options), plain.steps, plain.seconds
         if shared_parts(request.network, keys):
-            draws = PERFECT.draw(_plain(request), plain, _PILOT_START, _PILOT_START + _PILOT_STATES)
+            starts = dataclasses.replace(plain, settings=plain.settings | {"window": 0})
+            draws = PERFECT.draw(_plain(request), starts, _PILOT_START, _PILOT_START + _PILOT_STATES)
             states = _states(request.network, draws)
             found = plan_targets(request.network, keys, states, request.seed, request.options.sampler.window)
             settings["guides"] = [guide.to_settings() for guide in found.guides]
@@ -105,7 +109,7 @@ class Splitting(Sampler[SplittingOptions]):
     def review(
         self, request: Request[SplittingOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
-        solution = PERFECT.review(_plain(request), _plain_plan(plan), tally, found, draft)
+        solution = PERFECT.note_few_hits(found, draft)
         estimates, doubts, targets = dict(solution.estimates), [], _targets(plan)
         for key, estimate in solution.estimates.items():
             advice = estimate.message.replace("try method: splitting", "name it in stop.metrics")
@@ -117,9 +121,23 @@ class Splitting(Sampler[SplittingOptions]):
             estimates[target.key] = estimate._replace(ci_high=max(high, estimate.estimate))
             if reason := doubt(target, tally.sums, first + 2 * place):
                 doubts.append(f"{target.key}: {reason}.")
-        if not doubts:
-            return dataclasses.replace(solution, estimates=estimates)
-        return dataclasses.replace(solution, estimates=estimates, status="imprecise", message=" ".join(doubts))
+        status, message = "imprecise" if doubts else "ok", " ".join(doubts)
+        solution = dataclasses.replace(solution, estimates=estimates, status=status, message=message)
+        return _allow_for_causes(request, plan, solution)
+
+
+def _allow_for_causes(request: Request[SplittingOptions], plan: Plan, solution: Solution) -> Solution:
+    network, found = request.network, survey(request.network)
+    if found is None:
+        return solution
+    guides = dict(zip(shared_parts(network, _keys(request.options)), plan.settings["guides"], strict=True))
+    targets = [target.key for target in _targets(plan)]
+    for key in targets:
+        own = {part: Guide.from_settings(guides[part]) for part in parts_of(network, key)}
+        left, exposure = unreached(found.causes, network, own)
+        solution = allow_for(solution, found._replace(causes=left), exposure, ADVICE, [key])
+    exposure = choose(network, request.options.sampler).exposure(network, _plain_plan(plan).settings["window"])
+    return allow_for(solution, found, exposure, ADVICE, [key for key in solution.estimates if key not in targets])
 
 
 def _keys(options: SplittingOptions) -> tuple[MetricKey, ...]:

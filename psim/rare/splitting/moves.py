@@ -17,6 +17,9 @@ from psim.model.network import Network
 from psim.model.station import Station
 from psim.perfect.obstacles import service_obstacle
 
+# A change of phase is forced if it has under this share of the rate of its stream's busiest phase.
+SELDOM = 2.0**-10
+
 
 class Move(NamedTuple):
     """A way for a job to go. `weight` is a rate if `origin` is None, and else a share of the origin's rate."""
@@ -40,6 +43,16 @@ class Stream(NamedTuple):
     ranks: NDArray[np.intp]
     d0: NDArray[np.float64]
     d1: NDArray[np.float64]
+
+    @property
+    def top_rate(self) -> float:
+        return float(-self.d0.diagonal().min())
+
+    @property
+    def is_forced(self) -> bool:
+        """Whether it changes phase too seldom for the particles to meet that by chance."""
+        changes = self.d0 + self.d1
+        return bool(((changes > 0) & (changes < SELDOM * self.top_rate)).any())
 
 
 def obstacle(network: Network) -> str | None:

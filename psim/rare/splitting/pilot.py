@@ -100,7 +100,7 @@ class Pilot:
     def _learn(self, known: Exploration, matters: float) -> Lesson:
         """Explore for twice as long each time, until the last stretch alone is long against the climb to the top.
 
-        It must also have met every phase of the arrivals, since a very rare burst may be what fills the stations.
+        It must also have met every phase of the arrivals, unless they are forced: a burst may fill the stations.
         """
         size = max(known.mean, matters)
         depth = max(1.0, -math.log(size or min(known.frontier, _UNSEEN)))
@@ -119,7 +119,9 @@ class Pilot:
                 is_settled = 2 * turns >= max(each.turns for each in outlooks) and found.mean < 30 * size
             else:
                 outlooks, is_settled = [], found.frontier < FLOOR * size and turns > 64 + 6 * min(depth, 50)
-            is_settled &= bool(found.moves[0].any(axis=1).reshape(grid.rows, grid.layers, -1).any(axis=(0, 2)).all())
+            is_settled &= len(self._chain.shares) > 0 or bool(
+                found.moves[0].any(axis=1).reshape(grid.rows, grid.layers, -1).any(axis=(0, 2)).all()
+            )
             if is_settled or ensemble.steps > budget:
                 return Lesson(grid, stride, found, outlooks, is_settled)
             turns, size = 2 * turns, max(size, found.mean)

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Mapping
 
+from psim.causes.cause import Cause, Exposure
 from psim.estimation.sums import Sums
+from psim.model.network import Network
+from psim.rare.splitting.chain import chain_of
+from psim.rare.splitting.guide import Guide
+from psim.rare.splitting.parts import Part
 from psim.rare.splitting.targets import Target
+from psim.rare.splitting.views import layered_streams
 
 _FEWEST_EFFECTIVE = 20
 _STANDARD_ERRORS = 5.0
 # By Markov's inequality, the pilot's own noisy estimate is seldom this many times too large.
 _PILOT_FACTOR = 100.0
 _MOST_UNSEEN = 0.01
+_DURATIONS_OF_A_LEAD = 4.0
 
 
 def doubt(target: Target, sums: Sums, column: int) -> str | None:
@@ -32,3 +40,24 @@ def doubt(target: Target, sums: Sums, column: int) -> str | None:
     if target.mean > _PILOT_FACTOR * mean * target.scale:
         return f"the pilot found {target.mean:.2g}, which is far more; take more samples, or another seed"
     return None
+
+
+def unreached(
+    causes: Iterable[Cause], network: Network, guides: Mapping[Part, Guide]
+) -> tuple[tuple[Cause, ...], Exposure]:
+    """The heavy causes that the levels of a target do not lead to, and what its unsplit particles see.
+
+    Levels lead to the lengths of a part's own stations and to the phases that have layers, given time to get there.
+    """
+    chain = chain_of(network)
+    split = {part: guide for part, guide in guides.items() if guide.lead} or guides
+    lead = min(guide.stride * guide.lead for guide in split.values()) / chain.rate
+    span = min(guide.stride * guide.window * guide.effort for guide in split.values()) / chain.rate
+    streams = {network.arrivals[stream.number].name for stream in layered_streams(chain)}
+    stations = {station for part in split for station in part.full}
+
+    def is_reached(cause: Cause) -> bool:
+        is_led = cause.arrival in streams or (cause.sign is not None and cause.sign.station in stations)
+        return is_led and lead >= _DURATIONS_OF_A_LEAD * cause.duration
+
+    return tuple(cause for cause in causes if cause.size >= 1 and not is_reached(cause)), Exposure(span)

@@ -18,6 +18,7 @@ class Events(NamedTuple):
     lists: Any
     aliases: Any
     capacities: Any
+    shares: Any
 
 
 class Reading(NamedTuple):
@@ -48,7 +49,10 @@ class Grid(NamedTuple):
 
 
 class Particles(NamedTuple):
-    """The first `counters[COUNT]` rows of `states` and `weights` are alive. The other arrays are scratch space."""
+    """The first `counters[COUNT]` rows of `states` and `weights` are alive. The other arrays are scratch space.
+
+    After a walk, `bins` holds the particle that each one came from.
+    """
 
     states: Any
     weights: Any

@@ -14,12 +14,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.moves import Stream
 from psim.rare.splitting.tables import Grid
 
 Floats = NDArray[np.float64]
 
 _MOST_ROWS, _MOST_VIEWS = 64, 8
-_MOST_COLUMNS = (32, 20, 14, 12)  # in each of 1, 2, .. layers
+_MOST_COLUMNS = (32, 20, 14, 12, 10, 8, 7, 6)  # in each of 1, 2, .. layers
+_SUMMED_LAYERS = 4
 # A row spans at most this much of the logarithm of the probability, or particles would not get across.
 _WIDEST_ROW = 2.5
 
@@ -84,15 +86,32 @@ def cell_laws(grid: Grid, states: NDArray[np.int64]) -> Floats:
     return np.array([np.bincount(view, minlength=grid.rows * grid.columns) for view in cells.T]) / len(states)
 
 
-def _layers(chain: Chain) -> int:
-    return min(int(chain.capacities[chain.stations :].sum()) + 1, len(_MOST_COLUMNS))
+def layered_streams(chain: Chain) -> list[Stream]:
+    """The streams whose every phase has layers of its own: none, or those with forced changes and what else fits."""
+    chosen: list[Stream] = []
+    if any(stream.is_forced for stream in chain.streams):
+        for stream in sorted(chain.streams, key=lambda each: not each.is_forced):
+            chosen += [stream] * (math.prod(len(each.ranks) for each in (*chosen, stream)) <= len(_MOST_COLUMNS))
+    return chosen
+
+
+def _layers(chain: Chain) -> tuple[Floats, int]:
+    """Their axis and number. Without `layered_streams`, a layer is the sum of the phases, scaled down."""
+    axis, layers = np.zeros(len(chain.capacities)), 1
+    for stream in layered_streams(chain):
+        axis[chain.stations + [each.number for each in chain.streams].index(stream.number)] = layers
+        layers *= len(stream.ranks)
+    if layers == 1:
+        phases = int(chain.capacities[chain.stations :].sum())
+        layers = min(phases + 1, _SUMMED_LAYERS)
+        axis[chain.stations :] = (layers - 1) / max(1, phases)
+    return axis, layers
 
 
 def _grid(rows: Rows, chain: Chain, columns: list[tuple[Floats, float, int]]) -> Grid:
-    """The layer is the sum of the streams' phases, scaled down if that has many values."""
-    shared, layers = np.zeros((2, len(chain.capacities))), _layers(chain)
+    shared = np.zeros((2, len(chain.capacities)))
     shared[0, list(rows.full)] = 1 / rows.width
-    shared[1, chain.stations :] = (layers - 1) / max(1, chain.capacities[chain.stations :].sum())
+    shared[1], layers = _layers(chain)
     offsets = [rows.number - 1 + (0.5 - rows.top) / rows.width, 0.5, *(offset for _, offset, _ in columns)]
     axes = np.array([*shared, *(weights for weights, _, _ in columns)])
     return Grid(axes, np.array(offsets), rows.number, layers * max(count for _, _, count in columns), layers)
@@ -100,7 +119,7 @@ def _grid(rows: Rows, chain: Chain, columns: list[tuple[Floats, float, int]]) ->
 
 def _column(weights: Floats, rise: float, chain: Chain, typical: Typical) -> tuple[Floats, float, int]:
     """The axis, offset and number of columns for a sum whose largest weight is 1, up to `rise` above its usual size."""
-    sums, most = (typical.states * weights).sum(axis=1), _MOST_COLUMNS[_layers(chain) - 1]
+    sums, most = (typical.states * weights).sum(axis=1), _MOST_COLUMNS[_layers(chain)[1] - 1]
     high = min(float(np.median(sums)) + rise, float((chain.capacities * weights).sum()))
     low = max(0.0, min(float(np.quantile(sums, 0.02)), high - rise))
     width = max(1.0, (high - low) / (most - 1))

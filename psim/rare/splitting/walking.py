@@ -40,7 +40,12 @@ def walk(events: Events, reading: Reading, particles: Particles, steps: int, see
     while 1 << (63 - shift) < len(events.aliases):
         shift -= 1
     watched, limit, total = full[0], limits[full[0]], 0.0
+    first_forced = len(events.rules) - len(events.shares)
+    for particle in range(count):
+        particles.bins[particle] = particle
     for _ in range(steps):
+        count = counters[COUNT]
+        counters[STEPS] += count
         draw_bits(bits, count, seed, index, counters)
         for particle in range(count):
             base = particle * size
@@ -52,9 +57,30 @@ def walk(events: Events, reading: Reading, particles: Particles, steps: int, see
             column = bits[particle] >> shift
             is_own = bits[particle] - (column << shift) < aliases[2 * column]
             event = aliases[2 * column + 1] + is_own * (column - aliases[2 * column + 1])
+            if event >= first_forced:
+                if jobs[base + rules[event * RULE + ORIGIN]] != rules[event * RULE + LEAST]:
+                    continue
+                base = size * _branch(particles, particle, events.shares[event - first_forced], seed, index)
+                if base < 0:
+                    continue
             _apply(rules, event * RULE, lists, limits, jobs, base)
-    counters[STEPS] += steps * count
     return total
+
+
+@subroutine
+def _branch(particles: Particles, parent: int, share: float, seed: Any, index: Any) -> int:
+    """A new particle with this share of the parent's weight. Without room, the parent with that chance, or else -1."""
+    child, weights = particles.counters[COUNT], particles.weights
+    if child == len(weights):
+        particles.counters[BLOCK] += 1
+        return parent if philox(seed, U64(particles.counters[BLOCK] - 1), index)[0] < share * 2.0**64 else -1
+    for item in range(particles.states.shape[1]):
+        particles.states[child, item] = particles.states[parent, item]
+    weights[child] = share * weights[parent]
+    weights[parent] -= weights[child]
+    particles.bins[child] = particles.bins[parent]
+    particles.counters[COUNT] += 1
+    return int(child)
 
 
 @helper

@@ -1,0 +1,123 @@
+"""The most by which some episodes of a cause could move each metric."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from psim.causes.cause import Cause
+from psim.causes.sketch import OUTSIDE, Floats, Sketch
+from psim.metrics import NETWORK, MetricKey
+from psim.model.flows import Route
+from psim.model.graphs import reachable
+from psim.solution import Estimate
+
+# The rows of an effect, which has a column for each station: mean jobs, share of the time disturbed, share of the
+# time full, throughput, losses, and the share of the time for which ordinary work may stop.
+JOBS, TIME, FULL, FLOW, LOST, STOPPED = range(6)
+
+_ROWS = {"mean_jobs": JOBS, "p_full": FULL, "throughput": FLOW, "loss_rate": LOST, "loss_probability": LOST}
+
+
+class Effects:
+    """Sums the effects of causes on one network."""
+
+    def __init__(self, sketch: Sketch) -> None:
+        self.sketch = sketch
+        self.sums = np.zeros((6, len(sketch.network.stations)))
+        self._visits = np.zeros_like(self.sums)  # these show in the network's metrics alone
+        self._largest: dict[int, tuple[float, Cause]] = {}
+
+    def add(self, cause: Cause, rate: float, is_heavy: bool) -> None:
+        """Add episodes at this rate."""
+        queues, own, share = self.sketch.queues, list(cause.stations), rate * cause.duration
+        onward, felt = _neighbours(self.sketch)
+        if is_heavy:
+            places = list(reachable(own, felt))
+            peak, offered, room = queues.peak[places], queues.offered[places], queues.room[places]
+            height = np.clip(cause.jobs, 1e-9, room)
+            # A backlog drains at the spare rate, or by chance if there is none; a delay station takes one visit.
+            spare = np.maximum(np.abs(peak - offered), peak / np.maximum(height, 1))
+            lasting = rate * (cause.duration + np.maximum(height / spare, queues.servers[places] / peak))
+            lasting *= 1 if self.sketch.chains else min(1.0, cause.jobs)
+            fills = np.maximum(np.exp(-room / max(cause.jobs, 1e-9)), queues.p_full[places])
+            lost, jobs = rate * cause.jobs * fills, lasting * np.maximum(height, 1)
+            self.sums[:, places] += [jobs, lasting, lasting * fills, lost + lasting * offered, lost, lasting]
+            self.sums[JOBS, own] += share
+            self.sums[TIME, own] += share
+        else:
+            places, is_full = own, cause.sign is not None and cause.sign.least >= queues.room[own[0]]
+            # A station's own intervals know how few visits they rest on.
+            sums = self._visits if cause.sign is not None and cause.sign.least == 1 else self.sums
+            full = share * is_full
+            sums[:, own] += np.array(
+                [[share * (1 + cause.jobs), share, full, rate, rate * cause.jobs * is_full, 0.0]]
+            ).T
+            after = list({j for i in own for j in onward.get(i, ())})
+            self.sums[LOST, after] += rate * queues.p_full[after]
+        for place in (*places, OUTSIDE):
+            if share * (1 + cause.jobs) >= self._largest.get(place, (0.0,))[0]:
+                self._largest[place] = share * (1 + cause.jobs), cause
+
+    def __bool__(self) -> bool:
+        return bool(self._largest)
+
+    def blame(self, key: MetricKey) -> Cause:
+        """The cause with the most effect at the metric's station."""
+        place = self.sketch.network.index.get(key.station, OUTSIDE)
+        return self._largest.get(place, self._largest[OUTSIDE])[1]
+
+    def margins(self, key: MetricKey, estimates: Mapping[MetricKey, Estimate]) -> tuple[float, float]:
+        """How far the metric could be below its estimate, and above."""
+
+        def value(metric: str, job_class: str | None = None) -> float:
+            found = estimates.get(MetricKey(key.station, metric, job_class))
+            return 0.0 if found is None or math.isnan(found.estimate) else found.estimate
+
+        network, flow = self.sketch.network, value("throughput")
+        sums = self._whole if key.station == NETWORK else self.sums[:, network.index[key.station]].tolist()
+        own, stopped = value(key.metric, key.job_class), min(sums[STOPPED], 1.0)
+        if key.metric == "response_time":
+            if not flow:
+                return 0.0, 0.0
+            return own * min(sums[FLOW] / flow if key.station == NETWORK else stopped, 1.0), sums[
+                JOBS
+            ] / flow + own * stopped
+        rise = sums[_ROWS.get(key.metric, TIME)]
+        if key.metric == "loss_probability":
+            return own * stopped, rise / (network.arrival_rate or math.inf)
+        if key.metric == "utilization" and network.station(key.station).servers == math.inf:
+            rise = sums[JOBS]
+        if key.job_class is not None and flow:
+            rise *= min(value("throughput", key.job_class) / flow, 1.0)
+        return max(own * stopped, rise * (key.metric == "p_empty")), rise
+
+    @functools.cached_property
+    def _whole(self) -> list[float]:
+        """Many small effects are not all missed at once."""
+        sums = self.sums + self._visits
+        whole: Floats = np.minimum(sums.sum(axis=1), 3 * np.sqrt((sums**2).sum(axis=1)))
+        whole[STOPPED] = self.sums[STOPPED].max()
+        return list(whole.tolist())
+
+
+@functools.lru_cache(maxsize=4)
+def _neighbours(sketch: Sketch) -> tuple[dict[int, set[int]], dict[int, set[int]]]:
+    """For each station: those that it sends jobs to, and those that feel its state in any way."""
+    index = sketch.network.index
+    onward: dict[int, set[int]] = {i: set() for i in index.values()}
+    felt: dict[int, set[int]] = {i: set() for i in index.values()}
+    for way in sketch.ways:
+        targets = [index[name] for name in way.flow.to]
+        for target in targets[:-1] if way.flow.choose == "first_free" else targets:
+            felt[target].update(targets)
+        if isinstance(way.flow, Route):
+            origin = index[way.flow.origin]
+            onward[origin].update(() if way.flow.negative else targets)
+            felt[origin].update(targets)
+            for target in targets if way.flow.when_full != "reject" else ():
+                felt[target].add(origin)
+    return onward, felt

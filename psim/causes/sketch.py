@@ -1,0 +1,231 @@
+"""Every flow of a network to within an order of magnitude, the rare ones included.
+
+Each station is taken as an M/M/c/K queue on its own. Unlike a fluid, that gives an overflow or a loss its small rate.
+No estimate depends on these numbers: they only say what to look out for.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import special
+
+from psim.causes.clusters import Link
+from psim.model import structure
+from psim.model.flows import Arrival, Route
+from psim.model.graphs import reachable
+from psim.model.network import Network
+from psim.model.station import Station
+from psim.model.structure import Node
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.intp]
+
+OUTSIDE = -1
+
+_ROUNDS, _CLOSE = 5, 0.1
+_ROOMY = 1e9  # stands in for no limit
+_DENSE_UP_TO, _SWEEPS = 200, 2000
+_LEAK = 1e-14  # keeps the traffic equations regular
+
+
+class Queues(NamedTuple):
+    """By station. `peak` is the most jobs that it clears in a unit of time; `servers` need not be whole."""
+
+    offered: Floats
+    peak: Floats
+    servers: Floats
+    room: Floats
+    p_wait: Floats
+    p_full: Floats
+
+    @property
+    def load(self) -> Floats:
+        return self.offered / self.peak
+
+
+class Way(NamedTuple):
+    """An arrival or a route of one class, from a node or `OUTSIDE`, at this rate or probability."""
+
+    flow: Arrival | Route
+    origin: int
+    weight: float
+    targets: list[int]
+    is_closed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Sketch:
+    """`station`, `flow` (of jobs that get in) and `time` (of a service) are by node. `chains` are the closed ones."""
+
+    network: Network
+    nodes: list[Node]
+    station: Integers
+    flow: Floats
+    time: Floats
+    ways: list[Way]
+    links: list[Link]
+    chains: list[tuple[int, list[int]]]
+    queues: Queues
+
+    def total(self, by_node: Floats) -> Floats:
+        """For each station."""
+        return np.bincount(self.station, by_node, len(self.network.stations)).astype(float)
+
+
+def sketch_of(network: Network) -> Sketch:
+    graph, starts = structure.successors(network), structure.populations(network)
+    visited = reachable([*structure.entries(network), *starts], graph)
+    nodes = [node for node in graph if node in visited]
+    number = {node: place for place, node in enumerate(nodes)}
+    chains: list[tuple[int, list[int]]] = []
+    for start in starts:
+        if not any(number[start] in members for _, members in chains):
+            own = reachable([start], graph)
+            members = [number[start], *sorted(number[node] for node in own - {start})]
+            chains.append((sum(jobs for node, jobs in starts.items() if node in own), members))
+    station = np.array([network.index[name] for name, _ in nodes], np.intp)
+    time = np.array([_time(network.station(name), job_class) for name, job_class in nodes])
+    room = _room(network, station, chains)
+    servers, idle = np.minimum([_servers(each) for each in network.stations], room), np.zeros(len(room))
+    queues = Queues(idle, servers, servers, room, idle, idle)
+    ways = _ways(network, number, {node for _, members in chains for node in members})
+    sketch = Sketch(network, nodes, station, np.ones(len(nodes)), time, ways, [], chains, queues)
+    with np.errstate(all="ignore"):
+        for done in range(_ROUNDS):
+            before, sketch = sketch.queues.offered, _refine(sketch, 1.0 if done < 2 else 0.5)
+            if (np.abs(sketch.queues.offered - before) <= _CLOSE * before).all() and done > 1:
+                break
+    return sketch
+
+
+def _time(station: Station, job_class: str | None) -> float:
+    return 1 / station.rates[0] if station.rates else station.service_time(job_class).mean_time
+
+
+def _servers(station: Station) -> float:
+    """With `rates`, as many as would give its best rate."""
+    if station.rates:
+        return max(station.rates[: int(min(station.capacity, len(station.rates)))]) / station.rates[0]
+    return station.servers
+
+
+def _room(network: Network, station: Integers, chains: list[tuple[int, list[int]]]) -> Floats:
+    most, is_open = np.zeros(len(network.stations)), np.ones(len(station), bool)
+    for jobs, members in chains:
+        most[station[members]] += jobs
+        is_open[members] = False
+    most[station[is_open]] = _ROOMY
+    return np.clip([float(each.capacity) for each in network.stations], 1, np.maximum(most, 1))
+
+
+def _ways(network: Network, number: dict[Node, int], closed: set[int]) -> list[Way]:
+    def way(flow: Arrival | Route, origin: int, weight: float, job_class: str | None) -> Way:
+        targets = [] if flow.negative else [number[name, job_class] for name in flow.to]
+        return Way(flow, origin, weight, targets, origin in closed)
+
+    ways = [way(each, OUTSIDE, each.mean_rate, network.class_of(each)) for each in network.arrivals]
+    for node, origin in number.items():
+        ways += [way(route, origin, route.p, route.becomes or node[1]) for route in network.routes_from(*node)]
+    return ways
+
+
+def _refine(sketch: Sketch, step: float) -> Sketch:
+    """The flows that follow from the queues, and the queues that follow from those."""
+    network, station, old = sketch.network, sketch.station, sketch.queues
+    struck = np.zeros(len(old.peak))
+    for way in sketch.ways:
+        if way.flow.negative and (way.origin == OUTSIDE or sketch.links):
+            struck[network.index[way.flow.to[0]]] += _rate(sketch, way)
+    served = np.clip(1 - struck / old.peak, 1e-12, 1)[station].tolist() if sketch.links else [1.0] * len(station)
+    offers = [offer for way in sketch.ways for offer in _offers(sketch, way)]
+    shares = [(a, b, weight * taken * (a == OUTSIDE or served[a])) for a, b, weight, taken in offers]
+    flow = _traffic(sketch, shares)
+    if sketch.links:
+        flow = flow**step * sketch.flow ** (1 - step)
+    sources = [*flow.tolist(), 1.0]
+    links = [(a, b, sources[a] * share) for a, b, share in shares]
+    offered = np.zeros(len(struck))
+    for a, b, weight, _ in offers:
+        offered[station[b]] += sources[a] * weight * (a == OUTSIDE or served[a])
+    weights = flow + 1e-300
+    peak = old.servers * np.nan_to_num(sketch.total(weights) / sketch.total(weights * sketch.time), nan=1.0) + struck
+    queues = Queues(offered, peak, old.servers, old.room, *_crowding(offered / peak, old.servers, old.room))
+    return Sketch(network, sketch.nodes, station, flow, sketch.time, sketch.ways, links, sketch.chains, queues)
+
+
+def _rate(sketch: Sketch, way: Way) -> float:
+    return way.weight * (1.0 if way.origin == OUTSIDE else float(sketch.flow[way.origin]))
+
+
+def _offers(sketch: Sketch, way: Way) -> list[tuple[int, int, float, float]]:
+    """For each target: the way's origin, that target, the weight that is offered to it, and the share that gets in."""
+    queues, stations = sketch.queues, [int(sketch.station[target]) for target in way.targets]
+    own = OUTSIDE if way.origin == OUTSIDE else sketch.station[way.origin]
+    is_held = isinstance(way.flow, Route) and (way.flow.when_full != "reject" or own in stations)
+    offers, left, speed = [], 1.0, 0.0
+    for target, i in zip(way.targets, stations, strict=True):
+        is_finite = sketch.network.stations[i].is_finite and i != own
+        passed = float(queues.p_full[i]) * is_finite
+        if target != way.targets[-1]:
+            # An overflow comes in runs, at the rate of the whole stream.
+            speed += float(queues.peak[i])
+            load = min(_rate(sketch, way) / speed, 0.9) if sketch.links else 0.0
+            is_shortest = way.flow.choose == "shortest"
+            passed = max(passed, load / 2 if is_shortest else load ** float(queues.room[i]) / 2 * is_finite)
+        elif way.is_closed or is_held:
+            passed = 0.0 if way.is_closed or i == own else max(0.0, 1 - 1 / max(float(queues.load[i]), 1e-300))
+        offers.append((way.origin, target, way.weight * left, max(1 - passed, 1e-12)))
+        left *= passed
+    return offers
+
+
+def _traffic(sketch: Sketch, shares: list[Link]) -> Floats:
+    """The flow into each node. That of a closed chain is the most that its jobs and its slowest station allow."""
+    size, firsts = len(sketch.nodes), {members[0] for _, members in sketch.chains}
+    external = np.zeros(size)
+    external[list(firsts)] = 1.0
+    for origin, target, share in shares:
+        external[target] += share * (origin == OUTSIDE)
+    inner = np.array([link for link in shares if link[0] != OUTSIDE and link[1] not in firsts]).reshape(-1, 3)
+    places, values = (inner[:, 1].astype(int), inner[:, 0].astype(int)), (_LEAK - 1) * inner[:, 2]
+    if size <= _DENSE_UP_TO:
+        system = np.eye(size) * (1 + _LEAK)
+        np.add.at(system, places, values)
+        flow = np.linalg.solve(system, external)
+    else:
+        flow = _solve_large(external, places, -values)
+    flow = np.maximum(np.nan_to_num(flow), 0)
+    for jobs, members in sketch.chains:
+        work = np.zeros(size)
+        work[members] = flow[members] * sketch.time[members]
+        flow[members] /= max(math.fsum(work) / jobs, (sketch.total(work) / sketch.queues.servers).max())
+    return np.asarray(flow, float)
+
+
+def _solve_large(external: Floats, places: tuple[Integers, Integers], shares: Floats) -> Floats:
+    """Follow the jobs for a while, which suits a tangled network, and only then eliminate, which suits a long one."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    routing, flow = sparse.csr_array((shares, places), (len(external),) * 2), external
+    for _ in range(_SWEEPS):
+        before, flow = flow, external + routing @ flow
+        if (flow - before <= 1e-6 * before).all():
+            return np.asarray(flow, float)
+    return np.asarray(spsolve(sparse.eye_array(len(flow)) * (1 + _LEAK) - routing, external), float)
+
+
+def _crowding(load: Floats, servers: Floats, room: Floats) -> tuple[Floats, Floats]:
+    """Of M/M/c/K queues: the probabilities that a job waits in line, and that the station is full."""
+    load = np.maximum(np.where(np.abs(load - 1) < 1e-9, 1 - 1e-9, load), 1e-300)
+    work = load * servers
+    erlang = np.exp(servers * np.log(work) - work - special.gammaln(servers + 1)) / special.gammaincc(servers + 1, work)
+    erlang = np.where(np.isfinite(erlang) & (erlang > 0) | (load < 1), np.nan_to_num(erlang), 1 - 1 / load)
+    growth = np.exp(np.minimum((room - servers) * np.log(load), 300))
+    line = erlang * load * (1 - growth) / (1 - load)
+    return line / (1 + line), np.minimum(erlang * growth / (1 + line), 1)
