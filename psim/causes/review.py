@@ -38,7 +38,7 @@ def allow_for(
         (light if not is_heavy else unmet if meetings < FEWEST_MEETINGS else met).add(cause, rate, is_heavy)
         counts[cause] = meetings
     groups = [group for group in (unmet, met, light) if group]
-    estimates, worst, doubted = dict(draft.estimates), 1.0, None
+    estimates, worst, doubted = dict(draft.estimates), _NEGLIGIBLE, None
     for key in (draft.estimates if keys is None else keys) if groups else ():
         estimate = draft.estimates[key]
         if not estimate.ci_low < estimate.ci_high or math.isnan(estimate.estimate):
@@ -124,6 +124,6 @@ def _doubt(cause: Cause, meetings: float, key: MetricKey, advice: str) -> str:
     times = "never" if meetings < 0.5 else "about once" if meetings < 1.5 else f"about {meetings:.0f} times"
     pace = f"begins about once in {1 / cause.rate:.2g} units of time and " if cause.rate > 1e-99 else ""
     return (
-        f"A cause that is too rare for these runs may hold much of {key}: {cause.text}. It {pace}lasts about "
+        f"A cause that is too rare for these runs may hold part of {key}: {cause.text}. It {pace}lasts about "
         f"{cause.duration:.2g}, and the runs met it {times}. The intervals are widened by a guess at its part. {advice}"
     )

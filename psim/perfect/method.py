@@ -28,7 +28,6 @@ _SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 _GRAIN_SECONDS = 1.0
 # To meet a rare cause, the windows of a default run may take this many steps between them.
 _STEPS_FOR_A_RARITY = 5e8
-_LENGTHENED_VERSION = 3
 _NO_MEMORY = Pilot(0.0, 0.0, 1e-9, {})
 
 ADVICE = "Use method: exact if it covers the network, or raise sampler.window or stop.samples."
@@ -60,7 +59,8 @@ class Perfect(Sampler[SamplerOptions]):
         return options.algorithm != "auto"
 
     def version_for(self, network: Network, options: SamplerOptions) -> int:
-        return _LENGTHENED_VERSION if _least_window(network, options, self.default_samples)[0] else self.version
+        is_lengthened = _least_window(network, options, self.default_samples)[0]
+        return 1000 * self.version + 1 if is_lengthened else self.version
 
     def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
         """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target."""
