@@ -26,7 +26,10 @@ def read(study: Study, manifest: Manifest, journal: Journal) -> tuple[Manifest, 
 
 
 def _finding(study: ReleasedStudy, journal: Journal, index: int) -> Finding | None:
-    """A method's doubts made the release draw on. If today's ask for work that is not there, it had none."""
+    """A method's doubts made the release draw on. If today's ask for work that is not there, it may have had none.
+
+    The point is then shown as far as it would have gone without doubts, and today's mark it `imprecise`.
+    """
     for heeds_doubts in (True, False):
         try:
             if study.find:

@@ -24,10 +24,15 @@ def assert_shows_what_the_release_did(folder):
     has_tables = json.loads((folder / "manifest.json").read_text())["files"]
     if not has_tables and folder.parent.name == "history":  # the release did not look for its journal
         return
-    for status in ("failed", "unfinished"):
-        assert results.manifest["counts"].get(status) == shown["counts"].get(status)
+    # A point that was drawing on because of a doubt cannot be told from a finished one that only today's psim doubts.
+    extra = results.points[~results.points["point_id"].isin(shown["summary"]["point_id"])]
+    assert set(extra["status"]) <= {"imprecise"}
+    assert results.manifest["counts"].get("failed") == shown["counts"].get("failed")
+    assert results.manifest["counts"].get("unfinished", 0) + len(extra) == shown["counts"].get("unfinished", 0)
     for table in TABLES:
         expected, found = pd.DataFrame(shown[table]), getattr(results, table)
+        if "point_id" in found:
+            found = found[~found["point_id"].isin(extra["point_id"])]
         if table == "summary" and not has_tables:  # a later psim may find further metrics in the same work
             found = found[found["metric"].isin(expected["metric"])].reset_index(drop=True)
         if not has_tables:
