@@ -71,16 +71,15 @@ class Exposure(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    """How many times as long the runs must be to meet the causes in `met`. Those in `beyond` are out of reach."""
+    """How many times as long the runs must be to meet the rare causes. Those in `beyond` are out of reach."""
 
     factor: float
-    met: tuple[Cause, ...]
     beyond: tuple[Cause, ...]
 
 
 def stretch(causes: Iterable[Cause], exposure: Exposure, replicates: int, most: float) -> Stretch:
     """Lengthen runs by a factor of at most `most`, for the heavy causes that so many would meet too seldom."""
-    factor, met, beyond = 1.0, [], []
+    factor, beyond = 1.0, []
     for cause in filter(exposure.weighs, causes):
         meetings = replicates * cause.rate * exposure.time(cause)
         # Over all the replicates, a slight one displaces less than a job, or lasts less than a visit.
@@ -92,5 +91,4 @@ def stretch(causes: Iterable[Cause], exposure: Exposure, replicates: int, most: 
             beyond += [cause] * (meetings < FEWEST_MEETINGS)
         else:
             factor = max(factor, min(most, 1 + (WANTED_MEETINGS - meetings) / gain) if gain else 1.0)
-            met.append(cause)
-    return Stretch(factor, tuple(met), tuple(beyond))
+    return Stretch(factor, tuple(beyond))

@@ -54,6 +54,14 @@ def survey(network: Network) -> Survey | None:
     return Survey(sketch, tuple(each for each in causes if each.top_rate > 0 and 0 < each.duration < math.inf))
 
 
+def with_regime(network: Network, station: int, jobs: float, duration: float) -> Survey:
+    """Add a regime that a pilot came upon. Nothing says how often it begins, but how often the station is so full."""
+    sketch, causes = survey(network) or (sketch_of(network), ())
+    text = f'a second regime, in which station "{network.stations[station].name}" holds about {jobs:.0f} jobs'
+    held_up, sign = duration * network.arrival_rate, Sign(station, jobs)
+    return Survey(sketch, (*causes, Cause(text, (station,), 0.0, 1 / duration, duration, held_up, 1.0, sign, True)))
+
+
 def _is_tame(network: Network) -> bool:
     """Many jobs at once are no sign of a rarity, so arrivals may be much faster than a service."""
     laws: list[dist.Distribution] = []

@@ -35,7 +35,8 @@ def allow_for(
     counts: dict[Cause, float] = {}
     for cause, meetings, rate in _shortfalls(draft, found, exposure):
         is_heavy = exposure.weighs(cause)
-        (light if not is_heavy else unmet if meetings < FEWEST_MEETINGS else met).add(cause, rate, is_heavy)
+        is_met = meetings >= FEWEST_MEETINGS and not _outlasts(cause, exposure)
+        (light if not is_heavy else met if is_met else unmet).add(cause, rate, is_heavy)
         counts[cause] = meetings
     groups = [group for group in (unmet, met, light) if group]
     estimates, worst, doubted = dict(draft.estimates), _NEGLIGIBLE, None
@@ -53,8 +54,9 @@ def allow_for(
             if growth > _NEGLIGIBLE:
                 note = f"widened for {group.blame(key).text}, which is seldom met" * (growth > 1)
                 estimates[key] = widened._replace(message=widened.message or note)
-            if group is unmet and growth > worst:
-                worst, doubted = growth, key
+            # Few replicates make an interval wide at one end, which is no reason to trust it more.
+            if group is unmet and (weight := growth * max(1.0, width / (4 * estimate.std_error or width))) > worst:
+                worst, doubted = weight, key
     if doubted is None:
         return dataclasses.replace(draft, estimates=estimates)
     doubt = _doubt(unmet.blame(doubted), counts[unmet.blame(doubted)], doubted, advice)
@@ -75,14 +77,16 @@ def _shortfalls(draft: Solution, found: Survey, exposure: Exposure) -> Iterator[
         missing = 0.0
         if rate * time < _ENOUGH_MEETINGS and (rate * cause.duration < _COMMON or exposure.warmup < math.inf):
             missing = min(top_rate, (_MISSING_IF_HEAVY if is_heavy else _MISSING) / time)
-        meetings = rate * time
-        if is_heavy and exposure.warmup < _FORGOTTEN * cause.duration:
+        if is_heavy and _outlasts(cause, exposure):
             left = math.exp(-exposure.warmup / cause.duration) * min(1.0, cause.duration / exposure.span)
             missing += left * max(top_rate, cause.at_start / cause.duration)
-            meetings = min(meetings, exposure.warmup / cause.duration)
         heavy += is_heavy and missing > 0
         if missing > 0 and not (is_heavy and heavy > _MOST_HEAVY):
-            yield cause, meetings, missing
+            yield cause, rate * time, missing
+
+
+def _outlasts(cause: Cause, exposure: Exposure) -> bool:
+    return exposure.warmup < _FORGOTTEN * cause.duration
 
 
 def _rates(cause: Cause, draft: Solution, found: Survey) -> tuple[float, float]:
@@ -122,8 +126,9 @@ def _widened(key: MetricKey, estimate: Estimate, down: float, up: float, found: 
 
 def _doubt(cause: Cause, meetings: float, key: MetricKey, advice: str) -> str:
     times = "never" if meetings < 0.5 else "about once" if meetings < 1.5 else f"about {meetings:.0f} times"
+    fault = f"the runs met it {times}" if meetings < FEWEST_MEETINGS else "the warm-up is too short to forget it"
     pace = f"begins about once in {1 / cause.rate:.2g} units of time and " if cause.rate > 1e-99 else ""
     return (
         f"A cause that is too rare for these runs may hold part of {key}: {cause.text}. It {pace}lasts about "
-        f"{cause.duration:.2g}, and the runs met it {times}. The intervals are widened by a guess at its part. {advice}"
+        f"{cause.duration:.2g}, and {fault}. The intervals are widened by a guess at its part. {advice}"
     )

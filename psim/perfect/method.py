@@ -133,7 +133,7 @@ def _least_window(network: Network, options: SamplerOptions, replicates: int) ->
     """The steps that an automatic window needs for rare causes, from the model alone; 0 if any will do."""
     causes = causes_of(network)
     if options.window is not None or not any(cause.size >= 1 for cause in causes):
-        return 0, Stretch(1.0, (), ())
+        return 0, Stretch(1.0, ())
     algorithm = choose(network, options)
     shortest = algorithm.window(network, None, _NO_MEMORY)[0]
     most = max(1.0, _STEPS_FOR_A_RARITY / replicates / shortest)

@@ -12,7 +12,7 @@ import numpy as np
 
 from psim import fields
 from psim.causes.cause import Exposure, stretch
-from psim.causes.finding import causes_of, survey
+from psim.causes.finding import causes_of, survey, with_regime
 from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.errors import ComputationError
@@ -82,6 +82,7 @@ class Simulate(Sampler[Options]):
         return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
 
     def plan(self, request: Request[Options]) -> Plan:
+        from psim.simulate.crowding import second_regime
         from psim.simulate.lowering import lower
         from psim.simulate.pilot import run_pilot
         from psim.simulate.placement import place_jobs
@@ -99,11 +100,13 @@ class Simulate(Sampler[Options]):
             )
         elif warmup is not None and warmup < pilot.transient + 3 * pilot.relaxation:
             doubt = f"simulation.warmup ({warmup:g}) is too short to forget the start; the pilot advises {advised:.3g}"
-        lengths = _lengths(network, max(warmup or 0, advised), pilot.event_rate)
+        regime = None if pilot.unsettled else second_regime(lower(network), newcomers, pilot, request.seed)
+        lengths = _lengths(network, max(warmup or 0, advised), pilot.event_rate, regime[-1] if regime else 0.0)
         warmup, duration = lengths[0] if warmup is None else warmup, duration or lengths[1]
         steps = (warmup + duration) * pilot.event_rate
         _check_length(network, warmup, duration, steps)
         settings = {"warmup": warmup, "duration": duration, "doubt": doubt, "start": newcomers, "room": pilot.longest}
+        settings |= {"regime": regime}
         return Plan(steps, 3e-4 + steps * 1e-8 * (2 + len(network.stations).bit_length()), settings=settings)
 
     def layout(self, request: Request[Options], plan: Plan) -> Layout:
@@ -135,17 +138,21 @@ class Simulate(Sampler[Options]):
             or doubts.drift(_columns(network), tally.sums, settings["warmup"])
         )
         exposure = Exposure(settings["duration"], warmup=settings["warmup"])
-        solution = allow_for(draft, survey(network), exposure, _ADVICE)
+        causes = with_regime(network, *settings["regime"]) if settings.get("regime") else survey(network)
+        solution = allow_for(draft, causes, exposure, _ADVICE)
         return dataclasses.replace(solution, status="imprecise", message=doubt) if doubt else solution
 
 
-def _lengths(network: Network, warmup: float, event_rate: float) -> tuple[float, float]:
-    """A warm-up and a duration that repay it and the set-up and, within reason, meet the rare causes."""
+def _lengths(network: Network, warmup: float, event_rate: float, regime: float) -> tuple[float, float]:
+    """A warm-up and a duration that repay it and the set-up and, within reason, meet the rare causes.
+
+    `regime` is the duration of one that the pilot came upon.
+    """
     duration = max(_MEASURED_WARMUPS * warmup, _FEWEST_EVENTS / event_rate)
     longest, causes = _EVENTS_FOR_A_RARITY / event_rate, causes_of(network)
     needed = stretch(causes, Exposure(duration, warmup=0), Simulate.default_samples, max(1.0, longest / duration))
-    slow = (_WARMUP_CONSTANTS * each.duration for each in causes if each.size >= 1 and each not in needed.beyond)
-    warmup = max([warmup, *(time for time in slow if time < longest)])
+    slow = [regime, *(each.duration for each in causes if each.size >= 1 and each not in needed.beyond)]
+    warmup = max(warmup, _WARMUP_CONSTANTS * max(time for time in [0, *slow] if _WARMUP_CONSTANTS * time < longest / 4))
     return warmup, max(needed.factor * duration, _MEASURED_WARMUPS * warmup)
 
 

@@ -28,6 +28,7 @@ class Pilot:
     """Of a run over `span`: the time until every queue had reached its level, and the longest time constant.
 
     `unsettled` names what was still moving when the run had to end, or is empty. `longest` is for `Replication`.
+    `level` and `scatter` are the mean and the standard deviation of the jobs at each node, batch by batch.
     """
 
     span: float
@@ -36,6 +37,8 @@ class Pilot:
     event_rate: float
     longest: list[int]
     unsettled: str
+    level: list[float]
+    scatter: list[float]
 
 
 def run_pilot(model: Lowered, newcomers: list[int], seed: int, patience: float = 0.0) -> Pilot:
@@ -66,6 +69,8 @@ def run_pilot(model: Lowered, newcomers: list[int], seed: int, patience: float =
         event_rate=run.events / (batch * _BATCHES),
         longest=(run.world.stations["room"] - 2).tolist(),
         unsettled=f'station "{names[0]}"' if names else slowest if memory > _SLOWEST * batch else "",
+        level=means[_BATCHES // 4 :].mean(axis=0).tolist(),
+        scatter=means[_BATCHES // 4 :].std(axis=0).tolist(),
     )
 
 

@@ -116,3 +116,18 @@ def test_rates_that_cannot_be_drawn_are_refused():
     assert "no bound" in excess(network([{"rate": 1, "servers": "inf"}], [(1, "a")]))
     assert "too little to draw" in excess(network([(1, 5)], [(1e-13, "a")]))
     assert "the limit is" in excess(network([{"rate": 1, "servers": 10**7}], [(1, "a")]))
+
+
+@pytest.mark.parametrize("has_room", [True, False])
+def test_forced_changes_of_phase_keep_their_own_rate(has_room, monkeypatch):
+    """With room a particle branches, and without it the change happens by chance."""
+    bursts = {"dist": "map", "d0": [[-0.1 - 2e-3, 2e-3], [0.1, -3.1]], "d1": [[0.1, 0], [0, 3]]}
+    model = network([(1, 3)], [{"interarrival": bursts, "to": "a"}])
+    assert len(chain_of(model).shares) == 1
+    if not has_room:
+        monkeypatch.setattr(Guide, "room", property(lambda guide: guide.effort // 2))
+    (part, factor), *_ = parts_of(model, MetricKey.parse("a.p_full")).items()
+    guide = Guide(Grid(np.zeros((3, 2)), np.zeros(3), 1, 1, 1), np.zeros((1, 1), np.int64), 8, 200, 50, 500)
+    found = factor * measure(chain_of(model), part, 0, guide, np.zeros((40, 2), np.int64), 1, 0, 0).means
+    expected = psim.solve(model, "exact")["a.p_full"].estimate
+    assert abs(found.mean() - expected) < 5 * found.std(ddof=1) / math.sqrt(len(found)) < 0.1 * expected

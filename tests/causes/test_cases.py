@@ -1,0 +1,121 @@
+"""Networks on which a rare cause once gave a wrong number. A check of an interval has a false-alarm rate of 1e-4."""
+
+import pytest
+
+import psim
+from psim.perfect.method import PERFECT
+from tests.causes.networks import modulated, one_queue, pollaczek_khinchine, rare_class
+from tests.support.statistics import misses
+
+LOSS = "network.loss_probability"
+SLOW_BURST = one_queue(modulated(0.5, 3, 1e-6, 1e-3), rate=1, capacity=8)
+
+
+def solve(data, method="auto", **options):
+    return psim.solve(psim.Network.from_dict(data), method, confidence=1 - 1e-4, **options)
+
+
+def two_regimes(fast, capacity):
+    return one_queue(1, rates=[3] * fast + [0.3], capacity=capacity)
+
+
+def test_windows_are_lengthened_to_meet_a_slow_burst():
+    solution = solve(SLOW_BURST, seed=14)
+    assert (solution.method, solution.status) == ("perfect", "ok")
+    assert not misses(solution, {LOSS: 0.00591081})
+    assert solution[LOSS].ci_low > 0.003  # without the burst the loss is 0.002
+
+
+def test_short_windows_name_the_burst_that_they_miss():
+    solution = solve(SLOW_BURST, seed=14, sampler={"window": 2000})
+    assert solution.status == "imprecise" and not misses(solution, {LOSS: 0.00591081})
+    assert 'a burst of arrival "x"' in solution.message and "sampler.window" in solution.message
+
+
+def test_longer_windows_are_other_work_and_the_rest_is_not():
+    options = PERFECT.read_options({}, ())
+    common = one_queue(modulated(0.5, 3, 1e-2, 1e-1), rate=1, capacity=8)
+    versions = [PERFECT.version_for(psim.Network.from_dict(data), options) for data in (common, SLOW_BURST)]
+    assert versions[0] == PERFECT.version != versions[1]
+
+
+def test_splitting_forces_a_burst_that_other_phases_would_hide():
+    data = one_queue(modulated(0.2, 3, 1e-8, 0.05), rate=1, capacity=20)
+    data["arrivals"]["steady"] = {"interarrival": {"dist": "erlang", "phases": 6, "mean": 5}, "to": "q"}
+    solution = solve(data, "splitting", seed=2, samples=40)
+    assert solution.status == "ok" and not misses(solution, {LOSS: 7.33429e-7})
+    assert solution[LOSS].ci_high < 2 * solution[LOSS].ci_low
+
+
+def test_a_search_finds_the_buffer_that_a_slow_burst_needs(sweep):
+    dimension = {"find": "network.stations.q.capacity", "between": [1, 400], "require": [f"{LOSS} <= 3e-4"]}
+    study = {"network": one_queue(modulated(0.5, 3, 1e-6, 0.01), rate=1, capacity=12), "dimension": dimension}
+    (row,) = sweep(study).dimension.itertuples()
+    assert (row.value, row.status, row.method) == (61, "ok", "exact")
+    (row,) = sweep(study, "method=perfect", "sampler.window=2000", "stop.max_samples=512").dimension.itertuples()
+    assert row.status == "undecided" and "a burst" in row.message
+
+
+def test_runs_are_lengthened_to_meet_a_rare_class():
+    solution = solve(rare_class(0.5, 1e-6, 1000), seed=3)
+    assert (solution.method, solution.status) == ("simulate", "ok")
+    assert not misses(solution, {"cpu.mean_jobs": pollaczek_khinchine(0.5, 1e-6, 1000)})
+    assert solution["cpu.mean_jobs"].estimate > 1.1  # without the class it is 1
+
+
+@pytest.mark.parametrize(
+    ("method", "data", "jobs"), [("simulate", two_regimes(15, 25), 0.767562), ("perfect", two_regimes(14, 20), 0.5052)]
+)
+def test_a_second_regime_out_of_reach_is_named_and_allowed_for(method, data, jobs):
+    solution = solve(data, method, samples=100)
+    assert solution.status == "imprecise" and 'the regime in which station "q" holds over' in solution.message
+    assert not misses(solution, {"q.mean_jobs": jobs})
+    assert solve(data)["q.mean_jobs"].estimate == pytest.approx(jobs, rel=1e-4)
+
+
+@pytest.mark.parametrize(("slower", "status"), [(0.2, "imprecise"), (0.8, "ok")])
+def test_the_simulator_finds_a_regime_of_agents_who_take_each_others_calls(slower, status):
+    agents = {"servers": 100, "capacity": 100}
+    data = {
+        "classes": {"a": {}, "b": {}},
+        "stations": {"A": {"rate": {"a": 1, "b": slower}} | agents, "B": {"rate": {"a": slower, "b": 1}} | agents},
+        "arrivals": {
+            "a": {"rate": 70, "to": ["A", "B"], "class": "a"},
+            "b": {"rate": 70, "to": ["B", "A"], "class": "b"},
+        },
+    }
+    solution = solve(data, "simulate")
+    assert solution.status == status and ("a second regime" in solution.message) == (status != "ok")
+
+
+def test_a_rare_wait_is_allowed_for_in_a_response_time():
+    blocking = {"when_full": "block_after_service"}
+    data = {
+        "stations": {
+            "a": {"rate": 5.01, "servers": "inf", "capacity": 4},
+            "b": {"rate": 0.211, "servers": 3, "capacity": 4},
+            "c": {"rate": 0.2, "servers": "inf", "capacity": 1},
+            "d": {"rate": 18.9, "capacity": 3},
+        },
+        "routes": [
+            {"from": "a", "p": 0.1, "to": "c"} | blocking,
+            {"from": "a", "p": 0.2, "to": "a"},
+            {"from": "b", "p": 0.5, "to": "c"} | blocking,
+            {"from": "c", "p": 0.1, "to": "d", "negative": True},
+            {"from": "c", "p": 0.2, "to": ["d", "b"], "choose": "shortest"} | blocking,
+            {"from": "d", "p": 0.3, "to": "b", "negative": True},
+        ],
+        "arrivals": {
+            "x0": {"rate": 0.068, "to": ["d", "a"]},
+            "x1": {"interarrival": {"dist": "erlang", "phases": 3, "mean": 1.0}, "to": ["b", "c"]},
+        },
+    }
+    solution = solve(data, "perfect", seed=6, sampler={"algorithm": "all_states"})
+    assert solution.status == "ok" and not misses(solution, {"d.response_time": 0.0531511})
+    assert solution["d.response_time"].ci_high < 0.056
+
+
+def test_importance_does_not_call_a_probability_tiny_because_its_pilot_missed_the_cause():
+    law = {"dist": "hyperexponential", "rates": [1, 0.01], "probabilities": [1 - 1e-6, 1e-6]}
+    with pytest.raises(psim.ComputationError, match="missed the likeliest way to overflow, which may be a slow phase"):
+        solve(one_queue(0.3, service=law), "importance", overflow={"level": 25})
