@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.contract import Sampler, batches
+from psim.contract import Sampler, Tally, batches
 from psim.estimation.intervals import intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.estimation.sums import Sums
@@ -16,18 +17,33 @@ from psim.solution import Estimate
 from sweeps.study.point import Point
 
 
+class Replicates(NamedTuple):
+    """`values` have the estimate as their mean and its error as their spread, and lie from `low` to `high`.
+
+    The method widens their interval by `down` and `up` for what they may have missed, and may have a `doubt`.
+    """
+
+    values: NDArray[np.float64]
+    low: float
+    high: float
+    down: float
+    up: float
+    doubt: str
+
+
 def paired_difference(first: Point, second: Point, key: MetricKey, samples: int) -> Estimate:
     """`first` minus `second`. Only sums are stored, so the replicates of both points are drawn again."""
     if first.work_id == second.work_id:
         return Estimate.exact(0.0)
-    (a, a_low, a_high), (b, b_low, b_high) = (_replicates(point, key, samples) for point in (first, second))
-    if not (np.isfinite(a).all() and np.isfinite(b).all()):
+    a, b = (_replicates(point, key, samples) for point in (first, second))
+    if not (np.isfinite(a.values).all() and np.isfinite(b.values).all()):
         return Estimate(math.nan, math.nan, -math.inf, math.inf, "no job was seen at one of the points")
-    unit = float(np.abs(a - b).max()) or 1.0  # squares of very small probabilities would underflow
-    limits = np.array([a_low - b_high, a_high - b_low]) / unit
+    unit = float(np.abs(a.values - b.values).max()) or 1.0  # squares of very small probabilities would underflow
+    limits = np.array([a.low - b.high, a.high - b.low]) / unit
     layout = Layout(limits[:1], limits[1:], (Estimand(key, 0, scale=unit),))
-    found = intervals(Sums.of(((a - b) / unit)[:, None], layout), layout, first.confidence)
-    return Estimate(found.estimate.item(), found.std_error.item(), found.low.item(), found.high.item())
+    found = intervals(Sums.of(((a.values - b.values) / unit)[:, None], layout), layout, first.confidence)
+    low, high = found.low.item() - a.down - b.up, found.high.item() + a.up + b.down
+    return Estimate(found.estimate.item(), found.std_error.item(), low, high, a.doubt or b.doubt)
 
 
 def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
@@ -38,20 +54,29 @@ def unpaired_difference(first: Estimate, second: Estimate) -> Estimate:
     )
 
 
-def _replicates(point: Point, key: MetricKey, samples: int) -> tuple[NDArray[np.float64], float, float]:
-    """Values whose mean is the estimate and whose spread is its error, with their possible range."""
+def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
     method = point.method
     assert isinstance(method, Sampler)
     plan = method.plan(point.request)
     layout = method.layout(point.request, plan)
-    wanted = next(each for each in layout.estimands if each.key == key)
+    place, wanted = next((place, each) for place, each in enumerate(layout.estimands) if each.key == key)
     columns = [wanted.column, wanted.column if wanted.denominator is None else wanted.denominator]
-    ranges = batches([layout], plan.grain, 0, samples)
-    parts = [method.draw(point.request, plan, *batch).values[:, columns] for batch in ranges]
+    parts: list[NDArray[np.float64]] = []
+    tallies: list[Tally] = []
+    for batch in batches([layout], plan.grain, 0, samples):
+        draws = method.draw(point.request, plan, *batch)
+        parts.append(draws.values[:, columns])
+        tallies = [Tally.merge([*tallies, Tally(Sums.of(draws.values, layout), draws.occupancy)])]
+    plain = intervals(tallies[0].sums, layout, point.confidence)
+    solution = method.conclude(point.request, plan, tallies[0], point.confidence)
+    with np.errstate(invalid="ignore"):
+        down, up = np.fmax([plain.low[place] - solution[key].ci_low, solution[key].ci_high - plain.high[place]], 0)
     above, below = np.concatenate(parts).T
     low, high = float(layout.low[wanted.column]), float(layout.high[wanted.column])
     if wanted.denominator is not None and high > 0:  # the delta method
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = above.mean() / below.mean()
             above, low, high = ratio + (above - ratio * below) / below.mean(), -math.inf, math.inf
-    return wanted.offset + wanted.scale * above, wanted.offset + wanted.scale * low, wanted.offset + wanted.scale * high
+    low, high = (wanted.offset + wanted.scale * end for end in (low, high))
+    doubt = solution.message if solution.status != "ok" else ""
+    return Replicates(wanted.offset + wanted.scale * above, low, high, float(down), float(up), doubt)

@@ -16,7 +16,6 @@ from sweeps.guarantees import GUARANTEES, rank
 from sweeps.report import attribution
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
-from sweeps.store.folder import study_file
 from sweeps.store.tables import read_rows
 
 if TYPE_CHECKING:
@@ -92,8 +91,7 @@ class View:
 
     @cached_property
     def study_text(self) -> str:
-        path = study_file(self.results.folder)
-        return path.read_text(encoding="utf-8", errors="replace") if path.is_file() else ""
+        return self.results._study_text
 
     @property
     def characters(self) -> frozenset[str]:

@@ -58,7 +58,7 @@ class Point:
     def work_id(self) -> bytes:
         """A hash of all that determines the point's replicates. Stored work is found by it, whatever their number."""
         seed = self.request.seed if isinstance(self.method, Sampler) else None
-        method = [self.method.name, self.method.version, self.algorithm]
+        method = [self.method.name, self.method.version_for(self.network, self.request.options), self.algorithm]
         return digest([self.network.to_dict(), *method, self.request.options, seed])
 
     def id(self, samples: int | None = None) -> str:

@@ -77,7 +77,8 @@ class Requirement:
         return tuple(requirements)
 
     def __str__(self) -> str:
-        return f"{self.key} {self.relation} {self.limit:g}"
+        short = f"{self.limit:g}"
+        return f"{self.key} {self.relation} {short if float(short) == self.limit else repr(self.limit)}"
 
     def holds(self, value: float) -> bool:
         # An exact solver rounds too: 0.09999999999999998 and 0.10000000000000002 are both a limit of 0.1.

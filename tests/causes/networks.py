@@ -31,13 +31,17 @@ def pollaczek_khinchine(rate, p, big):
 
 
 class Draw:
-    """An episode lasts for 30 to 3,000 ordinary services, and episodes take 3e-6 to 3e-3 of the time."""
+    """An episode lasts for 300 to 3,000 ordinary services, and episodes take 1e-4 to 1e-3 of the time.
+
+    The buffer loses about as much without the episodes as in them, or is so long that they hold much of the mean queue.
+    """
 
     def __init__(self, seed):
         self.random = random.Random(f"rare cause {seed}").random
-        self.load, self.duration = self.between(0.2, 0.6), self.spread(30, 3000)
-        self.rate = self.spread(3e-6, 3e-3) / self.duration
-        self.capacity = int(self.between(4, 16))
+        self.load, self.duration = self.between(0.25, 0.5), self.spread(300, 3000)
+        self.share = self.spread(1e-4, 1e-3)
+        self.rate, self.short = self.share / self.duration, round(math.log(2 * self.share) / math.log(self.load))
+        self.capacity = self.short if self.random() < 0.5 else int(self.between(60, 200))
 
     def between(self, low, high):
         return low + (high - low) * self.random()
@@ -64,7 +68,7 @@ class Draw:
         stations = {"q": {"rate": 1}, "disk": {"rate": 2}, "archive": {"rate": 1 / self.duration}}
         routes = [{"from": "q", "to": "archive", "p": self.rate}, {"from": "q", "to": "disk", "p": 1 - self.rate}]
         routes += [{"from": "disk", "to": "q"}, {"from": "archive", "to": "q"}]
-        return {"stations": stations, "routes": routes, "population": 1 + self.capacity // 5}
+        return {"stations": stations, "routes": routes, "population": 1 + self.short // 5}
 
     def slow_blocker(self):
         """A slow station that is seldom full, and then holds up a fast one."""
@@ -109,27 +113,30 @@ class Draw:
         return data | {"routes": [{"from": "other", "to": "q", "p": 0.3, "negative": True}]}
 
 
-KINDS = (
-    "burst",
-    "burst_upstream",
-    "slow_service",
-    "slow_detour",
-    "slow_blocker",
-    "slow_overflow",
-    "long_loop",
-    "two_regimes",
-    "thrashing",
-    "light_wait",
-    "rare_class",
-)
+# The metric that each cause bears on most; None stands for the loss of a short buffer, or else the mean jobs.
+KINDS = {
+    "burst": None,
+    "burst_upstream": None,
+    "slow_service": None,
+    "slow_detour": "network.throughput",
+    "slow_blocker": None,
+    "slow_overflow": "network.mean_jobs",
+    "long_loop": "network.mean_jobs",
+    "two_regimes": "q.mean_jobs",
+    "thrashing": "q.mean_jobs",
+    "light_wait": "q.response_time",
+    "rare_class": "cpu.mean_jobs",
+}
 
 
 def case(seed):
-    """Its kind, the network, and its exact metrics."""
-    kind, draw = KINDS[seed % len(KINDS)], Draw(seed)
+    """The metric that the cause bears on most, the network, and its exact metrics."""
+    kind, draw = list(KINDS)[seed % len(KINDS)], Draw(seed)
+    main = MetricKey.parse(
+        KINDS[kind] or f"network.{'loss_probability' if draw.capacity == draw.short else 'mean_jobs'}"
+    )
     if kind == "rare_class":
         numbers = draw.load, draw.rate / draw.load, draw.duration
-        exact = {MetricKey("cpu", "mean_jobs"): pollaczek_khinchine(*numbers)}
-        return kind, psim.Network.from_dict(rare_class(*numbers)), exact
+        return main, psim.Network.from_dict(rare_class(*numbers)), {main: pollaczek_khinchine(*numbers)}
     network = psim.Network.from_dict(getattr(draw, kind)())
-    return kind, network, {key: found.estimate for key, found in psim.solve(network, "exact").estimates.items()}
+    return main, network, {key: found.estimate for key, found in psim.solve(network, "exact").estimates.items()}

@@ -8,7 +8,8 @@ from tests.causes.networks import modulated, one_queue, pollaczek_khinchine, rar
 from tests.support.statistics import misses
 
 LOSS = "network.loss_probability"
-SLOW_BURST = one_queue(modulated(0.5, 3, 1e-6, 1e-3), rate=1, capacity=8)
+BURSTS = modulated(0.5, 3, 1e-6, 1e-3)
+SLOW_BURST = one_queue(BURSTS, rate=1, capacity=8)
 
 
 def solve(data, method="auto", **options):
@@ -56,6 +57,14 @@ def test_a_search_finds_the_buffer_that_a_slow_burst_needs(sweep):
     assert row.status == "undecided" and "a burst" in row.message
 
 
+def test_a_paired_difference_allows_for_the_burst_too(sweep):
+    grid = {"network.stations.q.capacity": [8, 30]}
+    results = sweep({"network": SLOW_BURST, "grid": grid, "seed": 14, "sampler": {"window": 2000}})
+    found = results.difference("q.mean_jobs", *({"network.stations.q.capacity": each} for each in (30, 8)))
+    exact = [solve(one_queue(BURSTS, rate=1, capacity=each), "exact")["q.mean_jobs"].estimate for each in (30, 8)]
+    assert found.ci_low < exact[0] - exact[1] < found.ci_high and "a burst" in found.message
+
+
 def test_runs_are_lengthened_to_meet_a_rare_class():
     solution = solve(rare_class(0.5, 1e-6, 1000), seed=3)
     assert (solution.method, solution.status) == ("simulate", "ok")
@@ -70,7 +79,8 @@ def test_a_second_regime_out_of_reach_is_named_and_allowed_for(method, data, job
     solution = solve(data, method, samples=100)
     assert solution.status == "imprecise" and 'the regime in which station "q" holds over' in solution.message
     assert not misses(solution, {"q.mean_jobs": jobs})
-    assert solve(data)["q.mean_jobs"].estimate == pytest.approx(jobs, rel=1e-4)
+    chosen = solve(data)
+    assert chosen.status == "ok" and not misses(chosen, {"q.mean_jobs": jobs}, rounding=1e-4)
 
 
 @pytest.mark.parametrize(("slower", "status"), [(0.2, "imprecise"), (0.8, "ok")])

@@ -12,14 +12,13 @@ from tests.support.networks import ANY, seeds
 from tests.support.statistics import misses
 
 METHODS = ("perfect", "simulate", "splitting")
-MAIN = ("mean_jobs", "loss_probability")
 
 
 def count(networks, methods, **options):
     """The methods take turns, and one that refuses a network passes it to the next."""
     counts = Counter()
     for seed in range(networks):
-        _, network, exact = case(seed)
+        main, network, exact = case(seed)
         turn = seed // len(KINDS) % len(methods)
         for name in methods[turn:] + methods[:turn]:
             with contextlib.suppress(psim.UnsupportedError):
@@ -27,7 +26,7 @@ def count(networks, methods, **options):
                 counts.update([name, solution.status])
                 sampled = {key: value for key, value in exact.items() if solution[key].ci_low < solution[key].ci_high}
                 for key in sampled if solution.status == "ok" else ():
-                    kinds = ["all", "main"] if key.metric in MAIN else ["all"]
+                    kinds = ["all", "main"] if key == main else ["all"]
                     counts.update(kinds + [f"{kind} missed" for kind in kinds if misses(solution, {key: exact[key]})])
                 break
     print(dict(counts))
@@ -35,12 +34,12 @@ def count(networks, methods, **options):
 
 
 def test_short_windows_give_no_false_intervals(monkeypatch):
-    """At this confidence a sound method misses in one run of this test in 1,000."""
-    options = {"sampler": {"window": 2000, "coupling_samples": 0}, "samples": 200, "confidence": 1 - 1e-6}
+    """At this confidence a sound method fails this test less than once in 100 seeds."""
+    options = {"sampler": {"window": 2000, "coupling_samples": 0}, "confidence": 1 - 1e-4}
     counts = count(33, ("perfect",), **options)
     assert counts["ok"] >= 10 and not counts["all missed"]
     monkeypatch.setattr(method, "survey", lambda network: None)
-    assert count(11, ("perfect",), **options)["all missed"]
+    assert count(33, ("perfect",), **options)["all missed"]
 
 
 @pytest.mark.slow

@@ -7,6 +7,7 @@ import psim
 from psim.causes.clusters import clusters
 from psim.causes.finding import causes_of, survey
 from psim.causes.sketch import sketch_of
+from psim.exact.traffic import open_flows, unstable_stations
 from tests.causes.networks import Draw, modulated, one_queue, rare_class
 from tests.support.networks import ANY, LOSSLESS, seeds
 
@@ -46,8 +47,10 @@ def test_a_rare_chain_of_states_is_one_cluster():
 @pytest.mark.parametrize("seed", range(30))
 def test_the_sketch_has_the_flows_of_an_open_network_without_losses(seed):
     network = LOSSLESS.without("closed", "mixed", "negative", "rates").network(seed)
-    sketch, offered = sketch_of(network), psim.exact.traffic.open_flows(network).offered
-    assert sketch.total(sketch.flow) == pytest.approx(offered.sum(axis=1), rel=1e-3)
+    if unstable_stations(network):
+        pytest.skip("it is unstable")
+    sketch = sketch_of(network)
+    assert sketch.total(sketch.flow) == pytest.approx(open_flows(network).offered.sum(axis=1), rel=1e-3)
 
 
 @pytest.mark.parametrize("seed", range(10))

@@ -78,7 +78,6 @@ def test_old_results_write_beside_their_own_tables(sweep):
     assert (second.folder / "csv/summary.csv").read_bytes() == own != (home / "csv/summary.csv").read_bytes()
 
 
-@pytest.mark.xfail(strict=True, reason="View.study_text reads the folder's latest study, not Results._study_text")
 def test_an_old_report_quotes_its_own_study(sweep):
     from sweeps.report.view import View
 
