@@ -16,7 +16,8 @@ from psim.simulate import tables
 
 Row = dict[str, float]
 
-_FINEST_TICK = 10**6
+_FINEST_TICK = 10**6  # ticks in a unit of time, or in the shortest fixed time if that is less
+_MOST_TICKS = 10**18
 _SHORT_ERLANG_PHASES = range(1, 13)
 
 
@@ -25,12 +26,17 @@ def ticks_per_unit(laws: Iterable[dist.Distribution]) -> int:
 
     Events that coincide on paper then coincide in the engine, where rounding would order them at random.
     """
-    ticks = 1
-    for law in laws:
-        for value in (law.value,) if isinstance(law, dist.Deterministic) else vars(law).get("values", ()):
-            fraction = Fraction(value).limit_denominator(_FINEST_TICK)
-            if float(fraction) == value and math.lcm(ticks, fraction.denominator) <= _FINEST_TICK:
-                ticks = math.lcm(ticks, fraction.denominator)
+    fixed = [
+        value
+        for law in laws
+        for value in ((law.value,) if isinstance(law, dist.Deterministic) else vars(law).get("values", ()))
+    ]
+    ticks, most = 1, int(min(_FINEST_TICK / min([1, *fixed]), _MOST_TICKS))
+    for value in fixed:
+        shift = 10 ** max(0, -math.ceil(math.log10(value)))
+        fraction = (Fraction(value) * shift).limit_denominator(_FINEST_TICK) / shift
+        if float(fraction) == value and math.lcm(ticks, fraction.denominator) <= most:
+            ticks = math.lcm(ticks, fraction.denominator)
     return ticks
 
 
