@@ -224,7 +224,7 @@ def _share_out(
         if len(stream.targets) == 1 or not (rate := stream.rate(served)):
             continue
         stations = np.array(stream.targets) // limits.shape[1]
-        speeds = np.minimum(limits.flat[stream.targets], 1e200) / rate
+        speeds = np.minimum(limits.flat[stream.targets], 1e200 * rate) / rate
         others = np.maximum(load[stations] - stream.shares / speeds, 0)
         if stream.flow.choose == "shortest":
             order = np.argsort(others)
