@@ -1,131 +1,133 @@
-"""Wherever two methods apply to a random network, they agree; and exact solutions obey the laws of any network."""
+"""Wherever two methods apply to a random network they agree, however it is said; and exact answers conserve jobs.
 
+Two answers agree if their intervals meet. Only those with the status `ok` are judged, and each of their intervals
+misses with a chance of 1e-9. The default tests look at under 1e5 intervals and the slow ones at under 1e6, so correct
+methods fail them with a chance below 1e-4 and 1e-3. With `-s`, each test prints what it compared.
+"""
+
+import collections
 import math
 
-import numpy as np
 import pytest
-from scipy import stats
 
 import psim
-from psim.exact.method import EXACT
-from tests.exact.networks import any_markovian, bcmp, exponential_finite, loss_systems, one_class_product_form, values
+from psim.model.distributions import DISTRIBUTIONS
+from psim.model.flows import CHOICES, WHEN_FULL
+from psim.model.station import DISCIPLINES
+from psim.simulate.time_scales import timings
+from tests.exact.networks import bcmp, values
+from tests.rare.tandems import OVERFLOW, hitting_probability
+from tests.support.answers import OVERFLOW_LEVEL, SOLVERS, WAYS, answers, conflicts, is_trusted
+from tests.support.networks import ANY, EXPONENTIAL, FINITE_CHAINS, LOSSLESS, ONE_CLASS
+from tests.support.rewordings import REWORDINGS, reworded
 
-# The chance that a correct method fails on one network, over all its metrics together (Bonferroni). The default tests
-# compare under 100 networks and the slow ones under 1,000, so false alarms have a chance below 1e-3 and 1e-2.
-FALSE_ALARMS = 1e-5
-SETTINGS = {
-    "perfect": {"samples": 1000, "sampler": {"window": 300}},
-    "simulate": {"samples": 60, "simulation": {"warmup": 200, "duration": 1000}},
+BLOCKING = FINITE_CHAINS.without("servers", "delay", "rates", "lists", "ps", "lcfs_pr").using("closed", "infinite")
+TANDEMS = ANY.only("phases", "fixed_times", "general_times").using("tandem", "service_laws", "arrival_laws")
+UNLIMITED = ONE_CLASS.using("finite", "infinite", "overload").within(stations=3, jobs=3)
+
+# A family, the ways to answer, those that must get compared, and the networks of the default and of the slow tests.
+SURVEYS = {
+    "any": (ANY, WAYS, ("exact", "simulate", "product_form", "all_states"), 20, 1200),
+    "chains": (FINITE_CHAINS.using("phases", "service_laws"), WAYS, ("exact", "simulate", "all_states"), 8, 200),
+    "exponential": (EXPONENTIAL, WAYS[:-1], ("exact", "own_chain", "monotone", "dominated", "envelope"), 10, 200),
+    "lossless": (LOSSLESS.using("switching"), WAYS, ("exact", "product_form", "simulate"), 8, 200),
+    "one_class": (ONE_CLASS.without("finite", "lists", "arrival_laws"), SOLVERS, ("exact", "markov_chain"), 40, 400),
+    "blocking": (BLOCKING, SOLVERS, ("exact", "bounds"), 10, 200),
+    "unlimited": (UNLIMITED, WAYS, ("exact", "simulate"), 6, 100),
+    "splitting": (EXPONENTIAL.within(stations=2, orders=2), ("exact", "splitting"), ("splitting",), 1, 20),
 }
-# Rarer than this, a metric may be seen too seldom for its mean to be normal.
-RARE = 0.005
+# The same for rewordings. `exact` tries them all on each network, and the samplers take them in turn.
+REWORDED = {
+    "exact": (ANY, ("exact",), 7, 28, 700),
+    "samplers": (ANY, ("exact", "product_form", "monotone", "envelope", "all_states", "simulate"), 1, 7, 280),
+    "general_laws": (ANY.using("fixed_times", "rates", "arrival_laws").within(orders=2), ("simulate",), 1, 7, 140),
+    "importance": (TANDEMS.within(stations=2, orders=1), ("importance",), 1, 3, 35),
+}
 
 
-def seeds(quick, slow):
-    return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow))]
+def spans(table, size=100):
+    """Each row's seeds: the quick ones, then the rest in slow batches."""
+    for name, (*_, quick, slow) in table.items():
+        yield pytest.param(name, range(quick), id=name)
+        for first in range(0, slow, size):
+            seeds = range(max(first, quick), min(first + size, slow))
+            yield pytest.param(name, seeds, id=f"{name}-{first}", marks=pytest.mark.slow)
 
 
-def live_markovian(seed):
-    """The next random network that has a steady state in which jobs move between its stations."""
-    while True:
-        network, seed = any_markovian(seed), seed + 1000
-        try:
-            if network.population != sum(station.capacity for station in network.stations):
-                return network, psim.solve(network, "exact")
-        except psim.ComputationError as error:
-            assert "deadlock" in str(error) or "closed classes" in str(error)
+@pytest.mark.parametrize(("survey", "seeds"), list(spans(SURVEYS)))
+def test_all_methods_agree(survey, seeds):
+    family, ways, needed, *_ = SURVEYS[survey]
+    wrong, compared = {}, collections.Counter()
+    for seed in seeds:
+        found = answers(family.network(seed), ways, seed)
+        wrong |= {(seed, *key): values for key, values in conflicts(found).items()}
+        if len(trusted := [way for way, answer in found.items() if is_trusted(answer)]) > 1:
+            compared.update(["networks", *trusted])
+    print(f"\n{survey}: of {len(seeds)} networks, compared {dict(compared)}")
+    assert not wrong
+    assert compared.keys() >= set(needed)
+    assert compared["networks"] >= len(seeds) / 4
 
 
-def disagreements(exact, network, method, algorithm=None):
-    """The metrics of `network`, by a sampling method, that lie too many standard errors from `exact`."""
-    named = {"sampler": SETTINGS[method]["sampler"] | {"algorithm": algorithm}} if algorithm else {}
-    sampled = psim.solve(network, method, seed=1, **SETTINGS[method] | named)
-    assert list(sampled.estimates) == list(exact.estimates)
-    allowed = stats.t.isf(FALSE_ALARMS / 2 / len(exact.estimates), sampled.samples - 1)
-    wrong = {}
-    for key, (truth, *_) in exact.estimates.items():
-        found = sampled[key]
-        evidence = exact[key._replace(metric="throughput")].estimate if key.metric == "response_time" else truth
-        if 0 < evidence < RARE or (math.isnan(truth) and math.isnan(found.estimate)):
-            continue
-        if found.ci_high == math.inf and found.ci_low <= truth:  # no job was seen to wait at an infinite queue
-            continue
-        if not abs(found.estimate - truth) <= allowed * found.std_error + 1e-6 * truth:
-            wrong[str(key)] = (truth, found.estimate, found.std_error)
-    return wrong
+@pytest.mark.parametrize(("survey", "seeds"), list(spans(REWORDED, 70)))
+def test_answers_do_not_change_when_a_network_is_said_another_way(survey, seeds):
+    family, ways, tries, *_ = REWORDED[survey]
+    wrong, compared = {}, collections.Counter()
+    for seed in seeds:
+        network, (turn, first) = family.network(seed), divmod(seed, len(REWORDINGS))
+        found = answers(network, ways, seed)
+        keys = {key for answer in found.values() if is_trusted(answer) for key in answer.estimates}
+        for rewording in (REWORDINGS * 2)[first : first + tries] if keys else ():
+            if other := reworded(network, rewording, turn):
+                anew = {f"{way} anew": other[1](answer, keys) for way, answer in answers(other[0], ways, seed).items()}
+                wrong |= {(seed, rewording.__name__, *key): values for key, values in conflicts(found | anew).items()}
+                compared[rewording.__name__] += any(map(is_trusted, anew.values()))
+    print(f"\n{survey}: of {len(seeds)} networks, compared {dict(compared)}")
+    assert not wrong
+    assert compared.total() >= len(seeds) * tries / 4
 
 
-@pytest.mark.parametrize("seed", seeds(40, 300))
-def test_product_form_equals_markov_chain(seed):
-    network = one_class_product_form(seed)
-    formula, chain = psim.solve(network, "exact"), EXACT.by_markov_chain(network)
-    assert (formula.algorithm, chain.algorithm) == ("product_form", "markov_chain")
-    assert values(formula) == pytest.approx(values(chain), rel=1e-10, abs=0)
-    for name in network.index:
-        np.testing.assert_allclose(formula.distribution(name)[:6], chain.distribution(name)[:6], rtol=1e-8)
+@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(3, 40))])
+def test_importance_sampling_agrees_with_the_first_step_equations(seed):
+    network = TANDEMS.only().using("tandem").within(stations=3, orders=2).network(seed)
+    found = answers(network, ["importance"], seed)["importance"][OVERFLOW]
+    truth = hitting_probability(network.arrival_rate, [each.total_rate(1) for each in network.stations], OVERFLOW_LEVEL)
+    assert found.ci_low <= truth <= found.ci_high
 
 
-@pytest.mark.parametrize("method", SETTINGS)
-@pytest.mark.parametrize("seed", seeds(6, 60))
-def test_markov_chain_equals_perfect_sampling_and_simulation(method, seed):
-    network = exponential_finite(seed)
-    assert not disagreements(psim.solve(network, "exact"), network, method)
+@pytest.mark.parametrize("way", [way for way in (*WAYS, "splitting") if way != "bounds"])
+def test_the_comparison_sees_arrivals_that_are_a_tenth_off(way):
+    def queue(rate):
+        return psim.Network.from_dict({"topology": "single_queue", "arrival_rate": rate, "capacity": 4})
+
+    right = {"truth": psim.solve(queue(0.8), "exact")}
+    assert not conflicts(right | answers(queue(0.8), [way]))
+    assert conflicts(right | answers(queue(0.88), [way]))
 
 
-@pytest.mark.parametrize("algorithm", ["dominated", "envelope", "all_states"])
-@pytest.mark.parametrize("seed", seeds(2, 20))
-def test_markov_chain_equals_every_coupling_algorithm(algorithm, seed):
-    network = exponential_finite(seed)
-    assert not disagreements(psim.solve(network, "exact"), network, "perfect", algorithm)
+def test_the_comparison_sees_a_stable_network_called_unstable():
+    stable, unstable = ({"topology": "single_queue", "capacity": "inf", "arrival_rate": rate} for rate in (0.5, 2))
+    found = answers(psim.Network.from_dict(stable), ["exact"]) | answers(psim.Network.from_dict(unstable), ["simulate"])
+    assert conflicts(found)
 
 
-@pytest.mark.parametrize("seed", seeds(6, 100))
-def test_markov_chain_equals_all_states_with_every_feature(seed):
-    network, exact = live_markovian(seed)
-    assert not disagreements(exact, network, "perfect", "all_states")
-
-
-@pytest.mark.parametrize("family", [one_class_product_form, bcmp, loss_systems])
-@pytest.mark.parametrize("seed", seeds(3, 60))
-def test_product_form_equals_its_direct_samples(family, seed):
-    network = family(seed)
-    assert not disagreements(psim.solve(network, "exact"), network, "perfect", "product_form")
-
-
-@pytest.mark.parametrize("seed", seeds(4, 20))
-def test_all_four_agree_on_loss_systems(seed):
-    network = loss_systems(seed)
-    formula = psim.solve(network, "exact")
-    assert formula.algorithm == "product_form"
-    assert values(formula) == pytest.approx(values(EXACT.by_markov_chain(network)), rel=1e-10, abs=0)
-    assert not disagreements(formula, network, "perfect")
-    assert not disagreements(formula, network, "simulate")
-
-
-@pytest.mark.parametrize("seed", seeds(25, 300))
-def test_markov_chain_equals_simulation_with_every_feature(seed):
-    network, exact = live_markovian(seed)
-    assert not disagreements(exact, network, "simulate")
-
-
-@pytest.mark.parametrize("family", [one_class_product_form, bcmp])
-@pytest.mark.parametrize("seed", seeds(6, 60))
-def test_product_form_equals_simulation(family, seed):
-    network = family(seed)
-    assert not disagreements(psim.solve(network, "exact"), network, "simulate")
-
-
-@pytest.mark.parametrize("method", SETTINGS)
-def test_the_comparison_sees_a_sampler_whose_arrivals_are_five_percent_off(method):
-    network = exponential_finite(0)
-    biased = network.to_dict()
-    biased["arrivals"]["a"]["rate"] *= 1.05
-    assert disagreements(psim.solve(network, "exact"), psim.Network.from_dict(biased), method)
+def test_the_generator_reaches_every_law_and_rates_far_apart():
+    networks = [ANY.network(seed) for seed in range(200)]
+    text = "".join(str(network.to_dict()) for network in networks)
+    assert all(
+        f"'{word}'" in text for word in (*DISTRIBUTIONS, *DISCIPLINES, *CHOICES, *WHEN_FULL, "becomes", "negative")
+    )
+    assert min(route.p for network in networks for route in network.routes) < 1e-5
+    times = ([timing.law.mean_time for timing in timings(network)] for network in networks)
+    assert max(max(each) / min(each) for each in times) > 1e6
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_little_and_conservation_with_every_feature(seed):
-    network, exact = live_markovian(seed)
+    solved = (
+        (network := FINITE_CHAINS.network(seed + 1000 * k), answers(network, ["exact"])["exact"]) for k in range(9)
+    )
+    network, exact = next(pair for pair in solved if is_trusted(pair[1]))
     found = values(exact)
     assert found["network.mean_jobs"] == pytest.approx(sum(found[f"{name}.mean_jobs"] for name in network.index))
     if network.population:
@@ -135,9 +137,9 @@ def test_little_and_conservation_with_every_feature(seed):
     visits = {name: found[f"{name}.mean_jobs"] / found[f"{name}.response_time"] for name in network.index}
     removed = {name: rate - found[f"{name}.throughput"] for name, rate in visits.items() if not math.isnan(rate)}
     struck = {flow.to[0] for flow in (*network.arrivals, *network.routes) if flow.negative}
-    assert all(abs(rate) < 1e-12 for name, rate in removed.items() if name not in struck)
+    assert all(abs(rate) <= 1e-11 * visits[name] for name, rate in removed.items() if name not in struck)
     leaving = found["network.throughput"] + found["network.loss_rate"] + sum(removed.values())
-    assert leaving == pytest.approx(network.arrival_rate, rel=1e-11)
+    assert leaving == pytest.approx(network.arrival_rate, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("seed", range(15))

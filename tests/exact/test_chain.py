@@ -8,11 +8,13 @@ import pytest
 
 import psim
 from psim.exact.chain import build_chain
+from psim.exact.coverage import chain_refusal
 from psim.exact.method import EXACT
 from psim.exact.space import Space
 from psim.metrics import NETWORK_METRICS, STATION_METRICS
-from tests.exact.networks import BURSTY, ERLANG, any_markovian, build, cycle, values
+from tests.exact.networks import BURSTY, ERLANG, build, cycle, values
 from tests.support import reference
+from tests.support.networks import FINITE_CHAINS
 
 BLOCKING = {"when_full": "block_after_service"}
 HYPER = {"dist": "hyperexponential", "rates": [0.5, 4.0], "probabilities": [0.2, 0.8]}
@@ -34,8 +36,8 @@ def test_every_row_is_given_in_order_with_zero_width():
 
 
 def test_states_are_counted_exactly_without_listing_them():
-    for seed in range(120):
-        space = Space(any_markovian(seed))
+    networks = map(FINITE_CHAINS.using("block_after_service", "phases").network, range(150))
+    for space in (Space(network) for network in networks if not chain_refusal(network)):
         assert space.size == len(np.unique(space.states(), axis=0))
 
 

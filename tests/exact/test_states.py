@@ -4,7 +4,8 @@ import pytest
 
 import psim
 from psim.exact.joint import chain_probability
-from tests.exact.networks import ERLANG, bcmp, build, one_class_product_form
+from tests.exact.networks import ERLANG, bcmp, build
+from tests.support.networks import ONE_CLASS
 from tests.support.reference import reference_metrics, reference_network
 
 TANDEM = build({"a": {"rate": 2}, "b": {"rate": 4}}, [("a", "b")], {"a": 1})
@@ -17,8 +18,11 @@ def test_jackson():
 
 @pytest.mark.parametrize("seed", range(8))
 def test_product_form_and_chain_agree(seed):
-    network = one_class_product_form(seed)
-    state = [(network.population or 3) - 1, 1, 0, 0][: len(network.stations)]
+    family = ONE_CLASS.only("closed", "servers", "delay", "rates", "self_routes").within(stations=2, orders=0)
+    network = family.network(seed)
+    assert psim.solve(network, "exact").algorithm == "product_form"
+    jobs = network.population or 3
+    state = [jobs - 1, 1] if len(network.stations) == 2 else [jobs]
     assert psim.state_probability(network, state) == pytest.approx(chain_probability(network, state), rel=1e-9)
 
 

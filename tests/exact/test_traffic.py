@@ -6,7 +6,8 @@ import pytest
 import psim
 from psim.exact.saturation import solve_traffic
 from psim.exact.traffic import closed_chains, open_flows, station_loads, unstable_stations
-from tests.exact.networks import any_markovian, build, cycle
+from tests.exact.networks import build, cycle
+from tests.support.networks import ANY
 from tests.support.reference import reference_network
 
 
@@ -81,6 +82,13 @@ def test_visit_ratios_of_a_long_cycle():
     assert chain.visits.ravel().tolist() == [1.0] * 400
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_list_that_next_to_no_job_takes_overflows_no_number():
+    stations = {"a": {"rate": 1}, "b": {"rate": 1, "servers": math.inf}, "c": {"rate": 1}}
+    network = build(stations, [("a", ["b", "c"], {"p": 1e-150, "choose": "shortest"})], {"a": 0.5})
+    assert station_loads(network) == pytest.approx({"a": 0.5, "b": 0, "c": 0})
+
+
 def test_every_valid_network_has_loads():
     for seed in range(100):
-        assert all(0 <= load < math.inf for load in station_loads(any_markovian(seed)).values())
+        assert all(0 <= load < math.inf for load in station_loads(ANY.network(seed)).values())

@@ -4,6 +4,7 @@
 """
 
 import itertools
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
@@ -13,6 +14,9 @@ from scipy.sparse import linalg
 
 import psim
 from psim.exact.truncation import solve_truncated
+from psim.model.phases import stationary_phases
+
+_DENSE_UP_TO = 400
 
 
 class Jump(NamedTuple):
@@ -21,6 +25,18 @@ class Jump(NamedTuple):
     rate: float
     state: tuple
     happenings: list
+
+
+def covers(network):
+    """Whether the oracle applies, and the chain is small enough for an elimination without subtraction."""
+    return (
+        network.is_open
+        and not network.classes
+        and math.prod(station.capacity + 1 for station in network.stations) <= _DENSE_UP_TO
+        and all(station.is_exponential for station in network.stations)
+        and all(arrival.rate for arrival in network.arrivals)
+        and all(route.when_full != "block_after_service" for route in network.routes)
+    )
 
 
 def destination(network, flow, state):
@@ -75,6 +91,11 @@ def stationary_law(network):
                     number[after] = len(states)
                     states.append(after)
                 entries += [(rate, number[after], row), (-rate, row, row)]
+    if 1 < len(states) <= _DENSE_UP_TO:  # which keeps small probabilities accurate
+        rates, targets, sources = zip(*entries, strict=True)
+        return dict(
+            zip(states, stationary_phases(sparse.coo_array((rates, (sources, targets))).toarray()), strict=True)
+        )
     balance = [entry for entry in entries if entry[1]] + [(1.0, 0, 0)]  # the first equation fixes the scale instead
     rates, rows, columns = zip(*balance, strict=True)
     weights = np.atleast_1d(linalg.spsolve(sparse.csc_array((rates, (rows, columns))), np.eye(1, len(states))[0]))

@@ -6,9 +6,12 @@ more methods cover, stay common. To add a feature, give it a row in `FEATURES` a
 
 import contextlib
 import dataclasses
+import functools
 import itertools
 import math
 import random
+
+import pytest
 
 import psim
 from psim.exact.traffic import open_flows
@@ -103,21 +106,25 @@ LOSSLESS = ANY.without("finite", "lists", "arrival_laws", "maps", "overload")  #
 
 def seeds(quick, slow):
     """Parameters of a test: the first `quick` seeds always run, and the others with the slow tests."""
-    import pytest
-
     return [*range(quick), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(quick, slow))]
+
+
+@functools.lru_cache(maxsize=1)
+def _character(seed):
+    """Each has a stream of its own, so a new feature changes only the networks that draw it."""
+    drawn = {name for name, share in FEATURES.items() if random.Random(f"{seed} {name}").random() < share}
+    return drawn, random.Random(f"{seed} orders").random(), random.Random(f"{seed} stations").random()
 
 
 class _Draft:
     """One attempt at a network. It uses `random()` alone, the one stream that Python keeps across versions."""
 
     def __init__(self, family, seed, attempt):
-        drawn = {name for name, share in FEATURES.items() if random.Random(f"{seed} {name}").random() < share}
+        drawn, spread, size = _character(seed)
         self.has = (drawn - family.never | family.always).__contains__
-        self.orders = family.orders * (0, 0.25, 0.5, 1)[int(4 * random.Random(f"{seed} orders").random())]
+        self.orders = family.orders * (0, 0.25, 0.5, 1)[int(4 * spread)]
         self.family, self.random = family, random.Random(f"{seed} {attempt}").random
-        count = 1 + int(family.stations * random.Random(f"{seed} stations").random() ** 0.75)
-        self.names = [f"q{place}" for place in range(count)]
+        self.names = [f"q{place}" for place in range(1 + int(family.stations * size**0.75))]
         self.unit = 10 ** self.between(-self.orders, self.orders)
 
     def between(self, low, high):
@@ -161,16 +168,18 @@ class _Draft:
         network = psim.Network.from_dict(data)
         speeds = dict.fromkeys(self.names, 1.0)
         for _ in range(0 if self.has("overload") else len(self.names)):
-            for station, load in zip(network.stations, open_flows(network).load.tolist(), strict=True):
-                if load > 0.8 and not station.is_finite:
-                    speeds[station.name] *= load / (0.1 + 0.7 * seeds[station.name])
-                    data["stations"][station.name] = self.station(seeds[station.name], speeds[station.name])
+            loads = zip(network.stations, open_flows(network).load.tolist(), strict=True)
+            if not (heavy := {each.name: load for each, load in loads if load > 0.8 and not each.is_finite}):
+                break
+            for name, load in heavy.items():
+                speeds[name] *= load / (0.1 + 0.7 * seeds[name])
+                data["stations"][name] = self.station(seeds[name], speeds[name])
             network = psim.Network.from_dict(data)
         return data
 
     def add_jobs(self, number, is_closed, is_shared):
         """Jobs of one or two classes, with a ring of routes through their (station, class) nodes, and more routes."""
-        own = [f"c{number}", f"d{number}"][: 1 + self.has("switching")] if self.is_named else [None]
+        own = [f"c{number}", f"e{number}"][: 1 + self.has("switching")] if self.is_named else [None]
         if self.is_named and self.has("shared_classes"):
             own[-1] = "c0"
         nodes = self.shuffled(dict.fromkeys(itertools.product(self.names, own)))
