@@ -35,7 +35,10 @@ class ComputationError(PsimError, RuntimeError):
 
 
 class UnstableError(ComputationError):
-    """A method found that a queue grows without limit, which the loads alone did not show."""
+    """A method found that a queue grows without limit, which the loads alone did not show.
+
+    From a solver that is proof. From a sampler it is not: the queue may only be too slow to settle.
+    """
 
 
 class under:

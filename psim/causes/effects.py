@@ -11,6 +11,7 @@ import numpy as np
 from psim.causes.cause import Cause
 from psim.causes.sketch import OUTSIDE, Floats, Sketch
 from psim.metrics import NETWORK, MetricKey
+from psim.model import structure
 from psim.model.flows import Route
 from psim.model.graphs import reachable
 from psim.solution import Estimate
@@ -81,11 +82,11 @@ class Effects:
         sums = self._whole if key.station == NETWORK else self.sums[:, network.index[key.station]].tolist()
         own, stopped = value(key.metric, key.job_class), min(sums[STOPPED], 1.0)
         if key.metric == "response_time":
-            if not flow:
+            if not value("mean_jobs"):
                 return 0.0, 0.0
-            return own * min(sums[FLOW] / flow if key.station == NETWORK else stopped, 1.0), sums[
-                JOBS
-            ] / flow + own * stopped
+            pace = value("mean_jobs") / (value("response_time") or math.inf) or math.inf
+            down = sums[FLOW] / pace if key.station == NETWORK else stopped
+            return own * min(down, 1.0), sums[JOBS] / pace + own * stopped
         rise = sums[_ROWS.get(key.metric, TIME)]
         if key.metric == "loss_probability":
             return own * stopped, rise / (network.arrival_rate or math.inf)
@@ -97,8 +98,13 @@ class Effects:
 
     @functools.cached_property
     def _whole(self) -> list[float]:
-        """Many small effects are not all missed at once."""
-        sums = self.sums + self._visits
+        """Many small effects are not all missed at once. Throughput counts where jobs leave, or end a cycle."""
+        sums, network = self.sums + self._visits, self.sketch.network
+        counted, references = np.zeros(sums.shape[1]), {name for name, _ in structure.populations(network)}
+        for node, i in zip(self.sketch.nodes, self.sketch.station.tolist(), strict=True):
+            staying = sum(route.p for route in network.routes_from(*node) if not route.negative)
+            counted[i] = max(counted[i], 1 - staying, node[0] in references)
+        sums[FLOW] *= counted
         whole: Floats = np.minimum(sums.sum(axis=1), 3 * np.sqrt((sums**2).sum(axis=1)))
         whole[STOPPED] = self.sums[STOPPED].max()
         return list(whole.tolist())

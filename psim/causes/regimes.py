@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from psim.causes.cause import Cause, Sign
-from psim.causes.sketch import OUTSIDE, Floats, Sketch
+from psim.causes.sketch import OUTSIDE, Floats, Sketch, deaths
 from psim.model.flows import Arrival
 
 _MOST_LEVELS = 100_000
@@ -24,9 +24,8 @@ def regimes(sketch: Sketch, i: int) -> Iterator[Cause]:
     assert station.rates is not None
     levels = int(min(queues.room[i], max(_MOST_LEVELS, len(station.rates) + 1)))
     struck = max(0.0, float(queues.peak[i] - queues.servers[i] * station.rates[0]))
-    deaths = np.array(station.rates)[np.minimum(np.arange(levels), len(station.rates) - 1)] + struck
     births = _births(sketch, i, levels)
-    slopes = np.log(births / deaths)
+    slopes = np.log(births / deaths(station.rates, levels, struck))
     logs = np.cumsum([0.0, *slopes])
     logs -= np.logaddexp.reduce(logs)
     below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]

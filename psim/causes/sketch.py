@@ -28,6 +28,7 @@ Integers = NDArray[np.intp]
 OUTSIDE = -1
 
 _ROUNDS, _CLOSE = 5, 0.1
+_MOST_LEVELS = 10_000
 _ROOMY = 1e9  # stands in for no limit
 _DENSE_UP_TO, _SWEEPS = 200, 2000
 _LEAK = 1e-14  # keeps the traffic equations regular
@@ -154,8 +155,18 @@ def _refine(sketch: Sketch, step: float) -> Sketch:
         offered[station[b]] += sources[a] * weight * (a == OUTSIDE or served[a])
     weights = flow + 1e-300
     peak = old.servers * np.nan_to_num(sketch.total(weights) / sketch.total(weights * sketch.time), nan=1.0) + struck
-    queues = Queues(offered, peak, old.servers, old.room, *_crowding(offered / peak, old.servers, old.room))
+    p_wait, p_full = _crowding(offered / peak, old.servers, old.room)
+    for i, each in enumerate(network.stations):
+        if each.rates and each.capacity <= _MOST_LEVELS and offered[i]:
+            logs = np.cumsum(np.log(offered[i] / deaths(each.rates, int(old.room[i]), struck[i])))
+            p_full[i] = math.exp(logs[-1] - np.logaddexp.reduce([0.0, *logs]))
+    queues = Queues(offered, peak, old.servers, old.room, p_wait, p_full)
     return Sketch(network, sketch.nodes, station, flow, sketch.time, sketch.ways, links, sketch.chains, queues)
+
+
+def deaths(rates: tuple[float, ...], levels: int, struck: float) -> Floats:
+    """The rate at which a station loses jobs while it holds 1, 2, .. of them."""
+    return np.array(rates)[np.minimum(np.arange(levels), len(rates) - 1)] + struck
 
 
 def _rate(sketch: Sketch, way: Way) -> float:

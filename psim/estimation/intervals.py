@@ -22,6 +22,7 @@ from psim.estimation.sums import Floats, Sums
 _UNBOUNDED_REACH = 1000.0
 # However well the two columns of a ratio line up, about this many hits' worth of scatter may have been missed.
 _HITS_OFF_LINE = 3.0
+_FEW_DIPS = 10
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,10 @@ def _upper_end(
 ) -> Floats:
     excess, seen, possible = mean - smallest, largest - smallest, np.maximum(limit, largest) - smallest
     reach = np.where(np.isinf(possible), _UNBOUNDED_REACH, possible / seen)
-    imagined = np.where(seen > 0, seen * reach ** (1 / np.maximum(_hits(count, excess, variance), 1)), possible)
+    hits, dips = _hits(count, excess, variance), _hits(count, largest - mean, variance)
+    # A few replicates below all the others say nothing of what lies above them.
+    hits = np.where(dips < min(_FEW_DIPS, count / 4), np.minimum(hits, dips), hits)
+    imagined = np.where(seen > 0, seen * reach ** (1 / np.maximum(hits, 1)), possible)
     # On the scale where `smallest` is 0 and the imagined replicate is 1:
     excess, variance = excess / imagined, variance / imagined / imagined
     centre = (count * excess + 1) / (count + 1)

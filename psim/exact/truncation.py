@@ -15,7 +15,6 @@ from psim.exact.rewards import chain_measures
 from psim.exact.saturation import Floats
 from psim.exact.space import Space
 from psim.exact.stability import proven_overload
-from psim.exact.stability import sure_instability as sure_instability
 from psim.exact.traffic import CRITICAL_LOAD, open_flows
 from psim.model.flows import Arrival, Route
 from psim.model.network import Network

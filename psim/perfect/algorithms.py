@@ -7,6 +7,7 @@ import functools
 
 from psim.errors import ComputationError, UnsupportedError
 from psim.exact.conditions import broken_condition
+from psim.exact.stability import sure_instability
 from psim.exact.traffic import describe_overload, unstable_stations
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm
@@ -65,8 +66,6 @@ def _candidates(network: Network) -> list[Algorithm]:
 
 
 def _instability(network: Network) -> str | None:
-    from psim.exact.truncation import sure_instability
-
     with contextlib.suppress(ComputationError):  # of the traffic equations
         if not broken_condition(network):
             return next((describe_overload(*overload) for overload in unstable_stations(network).items()), None)

@@ -79,3 +79,10 @@ def test_a_ratio_whose_few_hits_may_all_agree_is_covered(hits, longer):
     below = (random.random((200, 2000)) < hits / 200).astype(float)
     found = of_ratios(below * random.geometric(1 - longer, below.shape) / 64, below)
     assert np.mean((found.low <= 1 / (1 - longer) / 64) & (found.high >= 1 / (1 - longer) / 64)) >= 0.93
+
+
+def test_a_dip_below_equal_replicates_leaves_the_upper_end_open():
+    """A rate that is nearly always 1, and seldom 0 or 6: one replicate met a 0, and none a 6."""
+    layout = Layout(np.zeros(1), np.full(1, 6.0), (Estimand(MetricKey("q", "throughput"), 0),))
+    found = intervals(Sums.of(np.array([[0.99], *[[1.0]] * 299]), layout), layout, 0.95)
+    assert found.high[0] > 1 + 5 / 300

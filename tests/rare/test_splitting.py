@@ -194,3 +194,9 @@ def test_numbers_depend_on_neither_batches_nor_pauses_nor_storage(monkeypatch):
 def test_refusals_give_the_reason(model, reason):
     with pytest.raises(UnsupportedError, match=f"splitting does not apply: [^;]*{reason}"):
         solve(model)
+
+
+def test_a_closed_network_whose_full_station_nobody_can_find_loses_nothing():
+    stations = {"a": {"rate": 1}, "b": {"rate": 2, "capacity": 1}}
+    data = {"stations": stations, "routes": [{"from": "a", "to": "b"}, {"from": "b", "to": "a"}], "population": 1}
+    assert psim.solve(psim.Network.from_dict(data), "splitting", samples=4)["network.loss_probability"].ci_high == 0

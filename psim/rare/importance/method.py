@@ -36,7 +36,7 @@ _EVENT_SECONDS = 1.2e-8
 class Importance(Sampler[OverflowOptions]):
     name = "importance"
     guarantee = "unbiased"
-    version = 1
+    version = 2
     default_samples = 100_000
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> OverflowOptions:

@@ -29,6 +29,8 @@ def parts_of(network: Network, key: MetricKey) -> dict[Part, float]:
     """The parts of a metric, with their factors. There are none if the metric is certainly 0."""
     if key.metric == "p_full":
         return {Part((network.index[key.station],), 1.0): 1.0} if _can_fill(network, network.index[key.station]) else {}
+    if not network.is_open:  # a closed network loses no job
+        return {}
     weights: dict[tuple[int, ...], dict[int | None, float]] = defaultdict(lambda: defaultdict(float))
     for move in moves_of(network):
         is_counted = move.can_lose and (key.station == NETWORK or network.index[key.station] == move.to[-1])
