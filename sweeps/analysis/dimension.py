@@ -12,6 +12,7 @@ values, sample counts and requirements). So the stated confidence covers the who
 from __future__ import annotations
 
 import bisect
+import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -26,7 +27,7 @@ from sweeps.analysis.exclusion import Exclusion
 from sweeps.analysis.lattice import Lattice
 from sweeps.analysis.precision import Outcome, first_look
 from sweeps.analysis.probe import Condition, Probe
-from sweeps.analysis.stability import instability
+from sweeps.analysis.stability import at_the_edge, instability
 from sweeps.execution.driver import Job
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
@@ -54,6 +55,7 @@ class Search:
         self._require = asked.require
         self._probes: dict[int, Probe] = {}
         self._level = 0
+        self._edges_sought: set[bool] = set()
 
     def run(self) -> Job[Answer]:
         try:
@@ -86,12 +88,37 @@ class Search:
             probe = yield from self._look(place, self._require)
             if probe.seems_to_meet(self._require):
                 break
-            start = place
-            missed = [None] if probe.blank else [each for each in self._require if not probe.seems_to_meet([each])]
+            start, missed = place, self._seems_missed(probe)
+            if probe.blank and (shortcut := (yield from self._past_the_edge(start))):
+                place, missed = shortcut
+                continue
             place = yield from self._first(start, 1, missed, Probe.seems_to_meet)
             if place is None and (jumped := (yield from self._explore(start, missed))) is not None:
                 place = yield from self._first(start, 1, missed, Probe.seems_to_meet, jumped - start)
         return place, start, missed
+
+    def _seems_missed(self, probe: Probe) -> list[Condition]:
+        return [None] if probe.blank else [each for each in self._require if not probe.seems_to_meet([each])]
+
+    def _past_the_edge(self, start: int) -> Job[tuple[int, list[Condition]] | None]:
+        """A place to go on from and what is missed before it, if that needs no search for the edge of the blanks.
+
+        Values at the edge are nearly unstable, so they cost the most by far.
+        """
+        offset, room = 0, self._last - start
+        while (probe := (yield from self._look(start + offset, [None]))).blank:
+            if offset == room:
+                return None
+            offset = _stride(offset, room)
+        if not (missed := self._seems_missed(probe)):
+            missed = [*self._require]
+            place = yield from self._first(start, 1, missed, Probe.seems_to_meet, offset)
+        else:
+            place = yield from self._first(start + offset, 1, missed, Probe.seems_to_meet)
+            if place is None:
+                self._seek_edges()
+                place = start + offset if self._exclusion().reach() >= start + offset else None
+        return None if place is None else (place, missed)
 
     def _first(
         self,
@@ -108,7 +135,7 @@ class Search:
         room = self._last - start if direction > 0 else start
         fails = 0
         while (passes or room + 1) - fails > 1:
-            offset = min(2 * fails + 1 + room // 1024, room) if passes is None else (fails + passes) // 2
+            offset = _stride(fails, room) if passes is None else (fails + passes) // 2
             if test((yield from self._look(start + direction * offset, conditions)), conditions):
                 passes = offset
             else:
@@ -117,6 +144,7 @@ class Search:
 
     def _explore(self, start: int, conditions: Sequence[Condition]) -> Job[int | None]:
         """Any place beyond `start` that seems to meet the conditions, where blank probes may have hidden one."""
+        self._seek_edges()
         known = sorted(place for place in self._probes if place >= start)
         if any(self._probes[place].blank for place in known):
             for place in itertools.chain(known[1:], iter(lambda: self._blind_spot(start), None)):
@@ -124,6 +152,16 @@ class Search:
                 if (yield from self._look(place, conditions)).seems_to_meet(conditions):
                     return place
         return None
+
+    def _seek_edges(self) -> None:
+        """However close a stable rate is to an unstable one, others lie between. Only the edge itself bounds them."""
+        network_at = functools.partial(self._study.network, self._index)
+        for pair in () if self._is_whole else itertools.pairwise(sorted(self._probes)):
+            for inner, outer in (pair, pair[::-1]):
+                stable, unstable = self._probes[inner], self._probes[outer]
+                if stable.solution and unstable.overloaded and (inner < outer) not in self._edges_sought:
+                    self._edges_sought.add(inner < outer)
+                    self._probes[outer] = replace(unstable, edge=at_the_edge(network_at, stable.value, unstable.value))
 
     def _blind_spot(self, start: int) -> int | None:
         """The middle of the widest open gap at the edge of the values with numbers; until one is found, of any gap."""
@@ -251,3 +289,7 @@ class Search:
         sides = [None if place is None else self._probes[place] for place in (feasible, infeasible)]
         probes = [self._probes[place] for place in sorted(self._probes)]
         return answer(self._latest, status, message.strip(), probes, *sides)
+
+
+def _stride(offset: int, room: int) -> int:
+    return min(2 * offset + 1 + room // 1024, room)

@@ -61,6 +61,9 @@ class Exclusion:
                 ranges.append(evidence.ends(probe.solution[requirement.key]))
                 if (verdict := probe.verdict(requirement)) is not None:
                     verdicts[place] = verdict
+            elif (value := probe.edge.get(requirement.key)) is not None:
+                ranges.append((value, value))
+                verdicts[place] = requirement.holds(value)
             elif _is_infinite(probe, requirement):
                 ranges.append((math.inf, math.inf))
         trend = _trend((each for each in ranges if each[0] < math.inf), requirement.limit)

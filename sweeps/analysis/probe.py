@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from psim.errors import PsimError
+from psim.metrics import MetricKey
 from psim.solution import Solution
 from sweeps.analysis import evidence
 from sweeps.analysis.precision import Outcome
@@ -18,7 +19,8 @@ Condition = Requirement | None  # None stands for having numbers at all, which e
 class Probe:
     """A `blank` probe lacks a number for some requirement: the metric is undefined, or there is an `error`.
 
-    `overloaded` is None unless the network is proven unstable; see `stability.instability`.
+    `overloaded` is None unless the network is proven unstable; see `stability.instability`. Such a probe may stand
+    for the `edge` of the stable values on its side, with the metrics that are known there.
     """
 
     value: float
@@ -28,6 +30,7 @@ class Probe:
     blank: bool = True
     error: PsimError | None = None
     overloaded: frozenset[str] | None = None
+    edge: Mapping[MetricKey, float] = field(default_factory=dict)
 
     @property
     def unstable(self) -> bool:

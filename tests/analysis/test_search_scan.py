@@ -9,6 +9,8 @@ from psim.contract import Sampler
 from psim.errors import ComputationError, UnstableError
 from psim.exact.method import Exact
 from psim.exact.traffic import station_loads
+from psim.model.network import Network
+from sweeps.analysis.stability import at_the_edge
 from sweeps.store.journal import Journal
 from tests.analysis.searching import TOLERANCE, Problem, X, asking, search, side_by_side
 
@@ -95,9 +97,10 @@ def test_the_most_servers_that_stay_busy(journal):
     assert (row["status"], row["value"]) == ("ok", 12)
 
 
-@pytest.mark.parametrize(("rate", "limit"), [(0.81, 16), pytest.param(0.8, 15, marks=pytest.mark.slow)])
-def test_blocking_makes_the_first_values_unstable(journal, rate, limit):
-    """At 0.8 a capacity of 3 is critical, and the chain gives up only at its largest size."""
+@pytest.mark.parametrize(("rate", "limit"), [(0.81, 16), (0.8, 15)])
+def test_blocking_makes_the_first_values_unstable(journal, monkeypatch, rate, limit):
+    """At 0.8 a capacity of 3 is critical: the chain would give up only at its largest size, and it is not needed."""
+    fail_where(monkeypatch, lambda network: network.stations[1].capacity == 3, pytest.fail.Exception("3 was tried"))
     row = search(asking(blocking_line(rate), [1, 30], [f"network.response_time <= {limit}"], method="auto"), journal)
     assert (row["status"], row["value"], row["infeasible_value"]) == ("ok", 6, 5)
 
@@ -152,6 +155,38 @@ def test_a_search_whose_values_all_fail_has_failed(journal, monkeypatch):
 def test_feasible_rates_between_two_of_the_lattice_are_not_denied(journal, between, require, gap):
     row = search(asking(side_by_side(q=(10, {"rate": X})), between, require), journal)
     assert row["status"] == "undecided" and gap in row["message"]
+
+
+@pytest.mark.parametrize("method", ["exact", "perfect"])
+@pytest.mark.parametrize("goal", ["smallest", "largest"])
+@pytest.mark.parametrize("require", ["q.throughput >= 1.5", "next.mean_jobs >= 2", "other.response_time <= 0.5"])
+def test_what_the_edge_of_stability_misses_is_infeasible(journal, method, goal, require):
+    """As the arrival rate nears 1, these tend to 1, 1 and 1."""
+    network = side_by_side(q=(X, {"rate": 1}), other=(1, {"rate": 2})) | {"routes": [{"from": "q", "to": "next"}]}
+    network["stations"]["next"] = {"rate": 2}
+    assert search(asking(network, [0.1, 5], [require], goal, method), journal)["status"] == "infeasible"
+
+
+@pytest.mark.parametrize(
+    "require", ["q.throughput >= 0.995", "next.mean_jobs >= 0.995", "q.p_empty <= 1e-3", "network.mean_jobs >= 1e6"]
+)
+def test_what_only_the_edge_of_stability_meets_is_not_denied(journal, require):
+    network = side_by_side(q=(X, {"rate": 1})) | {"routes": [{"from": "q", "to": "next"}]}
+    network["stations"]["next"] = {"rate": 2}
+    row = search(asking(network, [0.1, 5], [require], tolerance=TOLERANCE), journal)
+    assert row["status"] == "undecided" and "between 0.99 and 1.0" in row["message"]
+
+
+def test_the_edge_of_stability_is_known_only_where_stations_are_independent():
+    def line(rate, **more):
+        network = side_by_side(q=(rate, {"rate": 1})) | {"routes": [{"from": "q", "to": "next"}]}
+        network["stations"]["next"] = {"rate": 4} | more
+        return Network.from_dict(network)
+
+    known = {str(key): value for key, value in at_the_edge(line, 0.5, 3).items()}
+    assert [known["next.mean_jobs"], known["network.throughput"]] == pytest.approx([1 / 3, 1], rel=1e-10)
+    assert not {"q.mean_jobs", "q.response_time", "network.mean_jobs"} & set(known)
+    assert not at_the_edge(lambda rate: line(rate, capacity=2), 0.5, 3)
 
 
 def test_an_answer_below_the_least_rate_of_the_lattice_is_not_rounded_up(journal):
