@@ -27,15 +27,17 @@ def stored_rows(manifest: Manifest, journal: Journal) -> Iterable[Rows | None]:
 
 
 def export(manifest: Manifest, grid: Iterable[Rows | None], journal: Journal, folder: Path) -> Manifest:
-    """Write the tables that the manifest names, where None is an unfinished point. Return its `files` and `counts`."""
+    """Write the tables that the manifest names, where None is an unfinished point. Return what that changes in it."""
     layout = _layout(manifest)
+    names_methods = "edition" in manifest  # format 1 left `auto` in some tables, and its candidates in the manifest
     if STATES in layout:
         with writing(folder / SAMPLES):
             make_folder(folder / SAMPLES)
     counts: Counter[str] = Counter()
+    used: set[str] = set()
     with ExitStack() as stack:
         writers = {Path(name).stem: stack.enter_context(table_writer(folder / name, layout[name])) for name in layout}
-        tables, candidates = _Tables(writers, journal), []
+        tables, candidates = _Tables(writers, journal, names_methods), []
         for rows in grid:
             checkpoint()
             if rows is None or not all(_is_whole(point, journal) for point in rows["points"]):
@@ -46,6 +48,7 @@ def export(manifest: Manifest, grid: Iterable[Rows | None], journal: Journal, fo
                 tables.add(point)
             if "dimension" in rows:
                 writers["dimension"].add(rows["dimension"])
+                used.update(rows.get("methods") or manifest["methods"])
             if "cheapest" in rows:
                 candidates.append(rows["cheapest"])
         for row in scaling_rows(manifest["axes"], tables.observed):
@@ -53,7 +56,10 @@ def export(manifest: Manifest, grid: Iterable[Rows | None], journal: Journal, fo
             writers["scaling"].add(row)
         for row in cheapest.rank(candidates) if not counts["unfinished"] else ():
             writers["cheapest"].add(row)
-    return {"files": describe_files(folder, list(layout)), "counts": dict(counts)}
+    changes: Manifest = {"files": describe_files(folder, list(layout)), "counts": dict(counts)}
+    if names_methods and used and not counts["unfinished"]:
+        changes["methods"] = {name: version for name, version in manifest["methods"].items() if name in used}
+    return changes
 
 
 def _layout(manifest: Manifest) -> dict[str, Any]:
@@ -75,21 +81,23 @@ def _is_whole(point: dict[str, Any], journal: Journal) -> bool:
 
 
 class _Tables:
-    def __init__(self, writers: dict[str, TableWriter], journal: Journal) -> None:
-        self._writers, self._journal = writers, journal
+    def __init__(self, writers: dict[str, TableWriter], journal: Journal, names_methods: bool) -> None:
+        self._writers, self._journal, self._names_methods = writers, journal, names_methods
         self.observed: list[Observed] = []
         self._with_states: set[str] = set()
 
     def add(self, point: dict[str, Any]) -> None:
         shared = {"point_id": point["point_id"], **point["values"]}
+        used = {"method": point["about"]["method"]} if self._names_methods else {}
         self._writers["summary"].add(shared | point["about"], point["summary"])
         if "distribution" in point:
-            self._writers["distribution"].add(shared, point["distribution"])
+            self._writers["distribution"].add(shared | used, point["distribution"])
         if row := point.get("coupling"):
             steps = stored_coupling_times(self._journal, point["work_id"], row["samples"]).steps
             self._writers["coupling"].add(shared | row, {"steps": steps[None]}, values=len(steps))
             seconds, confidence = row["seconds_per_sample"], point["confidence"]
-            self.observed.append(Observed(point["values"], row["algorithm"], codec.narrow(steps), seconds, confidence))
+            times = codec.narrow(steps)
+            self.observed.append(Observed(point["values"], row["algorithm"], times, seconds, confidence, used))
         if point.get("states") and point["point_id"] not in self._with_states:
             self._with_states.add(point["point_id"])
             for first, states in stored_states(self._journal, point["work_id"], point["states"]):

@@ -27,7 +27,7 @@ def rows_of(finding: Finding, grid_size: int) -> Rows:
     """The keys are part of the stored format; see docs/reference/results.md."""
     if isinstance(finding, Answer):
         points = [_point(outcome, _solution(outcome)) for outcome in finding.outcomes]
-        return {"status": finding.row["status"], "points": points, "dimension": finding.row}
+        return {"status": finding.row["status"], "points": points, "dimension": finding.row, "methods": finding.methods}
     solution = _solution(finding)
     rows: Rows = {"status": solution.status, "points": [_point(finding, solution)]}
     if finding.work.point.cheapest:

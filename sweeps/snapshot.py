@@ -117,7 +117,7 @@ class Snapshot:
             return self.export(journal, Path(self._scratch.name))
 
     def export(self, journal: Journal, target: Path) -> store.Manifest:
-        """Write the tables that the journal gives, and return their `files` and `counts`."""
+        """Write the tables that the journal gives, and return what they change in the manifest."""
         from sweeps.export import export, stored_rows
 
         if "edition" in self.manifest:

@@ -15,10 +15,11 @@ from sweeps.study.point import Point
 
 @dataclass(frozen=True)
 class Answer:
-    """A row of dimension.parquet, and the points on the two sides of its value."""
+    """A row of dimension.parquet, the points on the two sides of its value, and the methods of all its probes."""
 
     row: dict[str, Any]
     outcomes: list[Outcome]
+    methods: tuple[str, ...] = ()
 
 
 def answer(
@@ -47,4 +48,5 @@ def answer(
                 found |= evidence.decisive(probe.solution, asked.require)
                 found |= {"point_id": probe.outcome.point_id, "samples": probe.solution.samples}
             row |= {f"{side}_{name}": item for name, item in found.items()}
-    return Answer(latest.values | row, outcomes)
+    used = {row["method"], *(probe.solution.method for probe in probes if probe.solution)}
+    return Answer(latest.values | row, outcomes, tuple(sorted(used)))

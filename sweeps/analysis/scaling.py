@@ -10,7 +10,7 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,13 +28,14 @@ _LEAST_SPAN = 4
 
 @dataclass(frozen=True)
 class Observed:
-    """The coupling times of one point."""
+    """The coupling times of one point. `shown` replaces grid values in a row, as the method used does `auto`."""
 
     values: dict[str, Any]
     algorithm: str
     steps: NDArray[np.integer]
     seconds_per_sample: float
     confidence: float
+    shown: dict[str, Any] = field(default_factory=dict)
 
 
 @functools.lru_cache(maxsize=256)
@@ -99,7 +100,8 @@ def scaling_rows(axes: Sequence[Sequence[str]], observed: Sequence[Observed]) ->
             for (algorithm, *fixed), group in groups.items():
                 group.sort(key=lambda each: each.values[parameter])
                 if len({each.values[parameter] for each in group}) == len(group) > 1:
-                    yield dict(zip(others, fixed, strict=True), algorithm=algorithm) | _row(parameter, group)
+                    setting = {key: group[0].shown.get(key, value) for key, value in zip(others, fixed, strict=True)}
+                    yield setting | {"algorithm": algorithm} | _row(parameter, group)
 
 
 def _row(parameter: str, group: Sequence[Observed]) -> dict[str, Any]:

@@ -83,3 +83,19 @@ def test_the_cheapest_point_names_its_method(sweep, perfect_up_to_3):
 def test_check_says_where_a_search_uses_the_method_that_it_names(psim_command):
     output = psim_command("check", "router_buffer", "--no-pilot")[1]
     assert "at the params.buffer shown: method perfect" in output and "chooses anew" in output
+
+
+def test_every_table_names_the_method_that_auto_chose(sweep):
+    grid = {"method": ["auto", "perfect", "exact"], CAPACITY: [2, 4]}
+    study = {"network": {"topology": "single_queue"}, "grid": grid, "stop": {"samples": 16}}
+    results = sweep(study | {"sampler": {"coupling_samples": 8}})
+    assert set(results.distribution["method"]) == set(results.summary["method"]) == {"perfect", "exact"}
+    assert results.scaling["method"].tolist() == ["perfect", "perfect"]
+    assert f"coupling-vs-{CAPACITY}" in results.figures()
+
+
+@pytest.mark.parametrize(("between", "used"), [([1, 9], ["perfect", "exact"]), ([4, 9], ["exact"])])
+def test_the_manifest_lists_the_methods_that_a_search_used(sweep, perfect_up_to_3, between, used):
+    network = {"topology": "single_queue", "arrival_rate": 0.7, "capacity": X}
+    results = sweep(asking(network, between, ["queue.p_full <= 0.03"], method="auto"))
+    assert results.dimension["value"].tolist() == [7] and list(results.manifest["methods"]) == used
