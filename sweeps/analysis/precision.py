@@ -72,7 +72,7 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
                 return Outcome(work)
             if work.samples >= limit:
                 return Outcome(work, "imprecise", f"stop.max_samples ({limit:,}) was reached before the target.")
-            count = min(limit, _next_look(work.samples, gap))
+            count = min(limit, next_look(work.samples, gap))
             if stop.max_seconds and work.sample_seconds() * count / work.samples > stop.max_seconds:
                 return Outcome(work, "imprecise", f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples.")
             work = replace(work, samples=count)
@@ -106,7 +106,7 @@ def _too_wide(found: Estimate, stop: Stop) -> float:
     return max(found.ci_high - found.estimate, found.estimate - found.ci_low) / allowed if allowed else math.inf
 
 
-def _next_look(count: int, gap: float) -> int:
+def next_look(count: int, gap: float) -> int:
     """As many as should meet the target, at most twice as many; round numbers keep a family of points in step."""
     wanted = max(math.ceil(count * min(gap, 2) ** 2), count + 1)
     unit = 1 << max(wanted.bit_length() - 4, 0)

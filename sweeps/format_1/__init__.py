@@ -4,9 +4,10 @@ Format 1 stored the work but not the rows. Which work belongs to a point, and wh
 code of release 0.1.0. This package is a frozen copy of those decisions: never change what it computes. The rows then
 come from today's `Sampler.conclude`, so the estimates are those of the release, and the intervals and doubts today's.
 
-It relies on two rules, which tests/store/test_released_formats.py guards:
+It relies on three rules, which tests/store/test_released_formats.py guards:
 
 - `Sampler.layout` and `Sampler.conclude` keep understanding the plans and tallies of released versions. New columns
   appear only when a new plan's settings say so.
 - `Network.to_dict` keeps spelling a network of that release as the release did, since work ids are hashes of it.
+- `intervals`, `shortfall` and `next_look` compute what they did in that release. Before you change one, copy it here.
 """

@@ -13,8 +13,6 @@ from psim.errors import UnsupportedError
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from sweeps.store.journal import Journal
-from sweeps.study import keys
-from sweeps.study.grid import cell
 from sweeps.study.point import Point, digest
 from sweeps.study.study import Study
 
@@ -94,16 +92,6 @@ class ReleasedStudy(Study):
             return _released(point, _work_id(point, algorithm), algorithm)
         refusal = unstarted[-1].method.refusal(unstarted[-1].network, unstarted[-1].request.options)
         raise UnsupportedError(f"{names[-1]} does not apply: {refusal}", "method")
-
-    def settings(self, index: int, found: float | None) -> tuple[dict[str, Any], dict[str, Any]]:
-        """A point's config, and its grid values as the tables show them."""
-        values = self._values(index, found)
-        config = self._configure(values)
-        shown = {
-            key: values[key] if key == "network" and key in values else keys.get(config, path)
-            for key, path in self._paths.items()
-        }
-        return config, {key: None if value is keys.MISSING else cell(value) for key, value in shown.items()}
 
 
 def _take(

@@ -15,7 +15,7 @@ from sweeps.rows import grid_rows
 from sweeps.store.finished import Rows
 from sweeps.store.folder import Manifest
 from sweeps.store.journal import Journal
-from sweeps.study.study import Study
+from sweeps.study.study import Study, kind_of
 
 
 def read(study: Study, manifest: Manifest, journal: Journal) -> tuple[Manifest, Iterator[Rows | None]]:
@@ -52,5 +52,5 @@ def _kinds(study: ReleasedStudy) -> dict[str, set[type]]:
             low = int(low) if low.is_integer() else low
             kinds[study.find].add(int if study.searches_whole_numbers(index) else float)
         for key, value in study.settings(index, low)[1].items():
-            kinds[key].add(bytes if isinstance(value, int) and not -(2**63) <= value < 2**63 else type(value))
+            kinds[key].add(kind_of(value))
     return kinds

@@ -7,16 +7,15 @@ from dataclasses import replace
 
 from psim.contract import Sampler
 from psim.errors import ComputationError
+from psim.estimation.intervals import intervals
 from psim.metrics import MetricKey
 from psim.solution import Estimate, Solution
-from sweeps.analysis.precision import Outcome
+from sweeps.analysis.precision import Outcome, next_look, shortfall
 from sweeps.execution.driver import Job
-from sweeps.format_1.intervals import intervals
 from sweeps.format_1.points import METHODS
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
 from sweeps.study.point import Point
-from sweeps.study.settings import Stop
 
 
 def as_released(work: Work, confidence: float, heeds_doubts: bool) -> Solution:
@@ -26,7 +25,8 @@ def as_released(work: Work, confidence: float, heeds_doubts: bool) -> Solution:
         return solution
     plan = work.plan()
     layout = method.layout(work.point.request, plan)
-    rows = intervals(work.tally().sums, layout, confidence).T.tolist()
+    plain = intervals(work.tally().sums, layout, confidence)
+    rows = zip(*(each.tolist() for each in (plain.estimate, plain.std_error, plain.low, plain.high)), strict=True)
     estimates = {each.key: Estimate(*row) for each, row in zip(layout.estimands, rows, strict=True)}
     for target in plan.settings.get("targets", ()):  # of splitting
         found = estimates[key := MetricKey.parse(target["name"])]
@@ -52,16 +52,16 @@ def evaluate(journal: Journal, point: Point, with_states: bool, heeds_doubts: bo
             gap = math.inf if stop.has_target or work.samples < limit else 0.0
             if stop.has_target:
                 solution = as_released(work, point.confidence, heeds_doubts)
-                gap = _shortfall(solution, stop)
+                gap = shortfall(solution, stop)
                 if gap <= 1 and solution.status != "ok" and doubts < 6:
                     gap, doubts = math.inf, doubts + 1
             if gap <= 1:
-                if stop.has_target and _shortfall(work.solution(), stop) > 1:
+                if stop.has_target and shortfall(work.solution(), stop) > 1:
                     return Outcome(work, "imprecise", "This psim's intervals miss the target; run the study again.")
                 return Outcome(work)
             if work.samples >= limit:
                 return Outcome(work, "imprecise", f"stop.max_samples ({limit:,}) was reached before the target.")
-            count = min(limit, _next_look(work.samples, gap))
+            count = min(limit, next_look(work.samples, gap))
             if stop.max_seconds and work.sample_seconds() * count / work.samples > stop.max_seconds:
                 return Outcome(work, "imprecise", f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples.")
             work = replace(work, samples=count)
@@ -78,22 +78,3 @@ def _first_and_last(point: Point) -> tuple[int, int]:
         return min(limit, usual, 128), limit
     count = stop.samples or min(usual, stop.limit)
     return count, count
-
-
-def _shortfall(solution: Solution, stop: Stop) -> float:
-    return max(_too_wide(solution[key], stop) for key in stop.watched(solution.estimates))
-
-
-def _too_wide(found: Estimate, stop: Stop) -> float:
-    if math.isnan(found.ci_low) or found.ci_low == found.ci_high:
-        return 0.0
-    if math.isnan(found.estimate):
-        return math.inf
-    allowed = max(stop.abs_error or 0.0, (stop.rel_error or 0.0) * abs(found.estimate))
-    return max(found.ci_high - found.estimate, found.estimate - found.ci_low) / allowed if allowed else math.inf
-
-
-def _next_look(count: int, gap: float) -> int:
-    wanted = max(math.ceil(count * min(gap, 2) ** 2), count + 1)
-    unit = 1 << max(wanted.bit_length() - 4, 0)
-    return min(2 * count, math.ceil(wanted / unit) * unit)

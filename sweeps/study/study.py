@@ -34,7 +34,11 @@ _USUAL_METRICS = ("mean_jobs", "loss_probability", "response_time", "throughput"
 
 @dataclass
 class Survey:
-    """What a pass over all points found. `fingerprint` changes exactly when the tables would."""
+    """What a pass over all points found. A search is seen at one value, but `versions` has all that it may use.
+
+    `fingerprint` covers the points' ids, grid values and questions. Tables can differ under one fingerprint; see
+    `description.edition`.
+    """
 
     fingerprint: str = ""
     methods: Counter[tuple[str, str]] = field(default_factory=Counter)
@@ -104,16 +108,20 @@ class Study:
 
     def point(self, index: int, found: float | None = None) -> Point:
         """A point of the grid; when dimensioning, with the searched key at `found`."""
-        values = self._values(index, found)
         try:
-            config = self._configure(values)
-            shown = {
-                key: values[key] if key == "network" and key in values else keys.get(config, path)
-                for key, path in self._paths.items()
-            }
-            return Point.read(config, {key: None if v is keys.MISSING else cell(v) for key, v in shown.items()})
+            return Point.read(*self.settings(index, found))
         except InputError as error:
-            raise self._locate(error, values) from None
+            raise self._locate(error, self._values(index, found)) from None
+
+    def settings(self, index: int, found: float | None) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A point's config, and its grid values as the tables show them."""
+        values = self._values(index, found)
+        config = self._configure(values)
+        shown = {
+            key: values[key] if key == "network" and key in values else keys.get(config, path)
+            for key, path in self._paths.items()
+        }
+        return config, {key: None if value is keys.MISSING else cell(value) for key, value in shown.items()}
 
     def search_range(self, index: int) -> tuple[float, float]:
         values = self.grid.values(index)
@@ -177,7 +185,7 @@ class Study:
             survey.methods[point.method.name, point.algorithm] += 1
             survey.versions[point.method.name] = point.method.version
             for key, value in point.values.items():
-                survey.kinds[key].add(_kind(value))
+                survey.kinds[key].add(kind_of(value))
             if self.find:
                 survey.kinds[self.find].add(int if self.searches_whole_numbers(index) else float)
                 survey.versions |= self._versions_at_any_value(index)
@@ -257,7 +265,7 @@ class _Dumper(yaml.SafeDumper):
         return True
 
 
-def _kind(value: object) -> type:
+def kind_of(value: object) -> type:
     """`bytes` stands for a whole number beyond 63 bits, as seeds may be."""
     return bytes if isinstance(value, int) and not -(2**63) <= value < 2**63 else type(value)
 
