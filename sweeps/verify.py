@@ -11,7 +11,7 @@ import pandas as pd
 
 from psim import methods
 from psim.contract import Sampler
-from psim.errors import InputError
+from psim.errors import InputError, UnsupportedError
 from sweeps import provenance
 from sweeps.analysis.answer import Answer
 from sweeps.description import edition
@@ -26,7 +26,7 @@ from sweeps.store import folder as store
 from sweeps.store.journal import Entry, Journal, Kind
 from sweeps.store.work import Work
 from sweeps.study.point import spell
-from sweeps.study.study import Study
+from sweeps.study.study import Study, Survey
 
 # Intervals and solvers use library routines whose last digits vary between machines. Replicates do not.
 _TOLERANCE = 1e-7
@@ -49,8 +49,11 @@ def verify(folder: Path, tasks: int) -> Verdict:
         verdict.notes.append(f"The run used psim code {manifest['code_hash']}; this is {provenance.code_hash()}.")
     try:
         snapshot, study = Snapshot(folder), Study(folder / store.STUDY)
-        survey = study.survey()
-        is_edited = survey.fingerprint != snapshot.study.survey().fingerprint
+        survey = _survey(study, verdict)
+        if survey:
+            is_edited = survey.fingerprint != snapshot.study.survey().fingerprint
+        else:
+            is_edited = study.to_yaml() != snapshot.study.to_yaml()
     except InputError as error:
         verdict.problems.append(f"the stored study does not load: {error}")
         return verdict
@@ -61,7 +64,7 @@ def verify(folder: Path, tasks: int) -> Verdict:
         verdict.notes += [
             f"work/{name}: {size:,} unreadable bytes passed over." for name, size in journal.damaged.items()
         ]
-        if edition(study, survey) == manifest.get("edition"):  # then the stored rows can be checked too
+        if survey and edition(study, survey) == manifest.get("edition"):  # then the stored rows can be checked too
             findings = (replay(job(study, journal, index)) for index in range(len(study)))
             derived = export(manifest, grid_rows(findings, len(study)), journal, Path(scratch))
         else:
@@ -78,8 +81,18 @@ def verify(folder: Path, tasks: int) -> Verdict:
             for name, used in manifest["methods"].items()
             if used != methods.load(name).version
         ]
-        _recompute(study, journal, tasks, verdict)
+        if survey:
+            _recompute(study, journal, tasks, verdict)
     return verdict
+
+
+def _survey(study: Study, verdict: Verdict) -> Survey | None:
+    """A method may since have been found not to cover a network. That is no damage to the folder."""
+    try:
+        return study.survey()
+    except UnsupportedError as error:
+        verdict.notes.append(f"This psim refuses the study, so doubt its numbers; none was recomputed: {error}")
+        return None
 
 
 def _same_table(stored: Path, derived: Path, ignored: list[str]) -> bool:
@@ -96,9 +109,10 @@ def _same_table(stored: Path, derived: Path, ignored: list[str]) -> bool:
 def _recompute(study: Study, journal: Journal, tasks: int, verdict: Verdict) -> None:
     """Take points evenly from the grid, and from each some of its pieces, evenly too."""
     chosen = sorted(set(np.linspace(0, len(study) - 1, min(tasks, len(study))).round().astype(int).tolist()))
-    done = 0
+    done = absent = 0
     for index in chosen:
         finding = replay(job(study, journal, index))
+        absent += finding is None
         outcomes = finding.outcomes[-1:] if isinstance(finding, Answer) else [finding] if finding else []
         for work in (outcome.work for outcome in outcomes if outcome.status != "failed"):
             pieces = work.sample_pieces() + work.coupling_pieces() or work.of_kind(Kind.SOLUTION)[:1]
@@ -109,6 +123,10 @@ def _recompute(study: Study, journal: Journal, tasks: int, verdict: Verdict) -> 
                 if not _reproduces(work, piece):
                     what = f"{Kind(piece.kind).name.lower()} {piece.start}:{piece.stop}"
                     verdict.problems.append(f"{spell(work.point.values)}: the stored {what} did not reproduce")
+    if absent:
+        verdict.notes.append(
+            f"{absent} of the {len(chosen)} points tried are unfinished, or this psim computes them differently."
+        )
     verdict.notes.append(f"{done} tasks were recomputed from {store.STUDY}, their pilots included.")
 
 

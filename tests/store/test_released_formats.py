@@ -10,12 +10,17 @@ import sys
 import tarfile
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
 import sweeps
 from psim import contract, methods
 from psim.perfect import algorithms
+from sweeps.format_1.points import ReleasedStudy
+from sweeps.format_1.stopping import as_released
 from sweeps.store.journal import Journal
+from sweeps.store.work import Work
 from sweeps.study.point import digest
 from sweeps.study.study import Study
 from sweeps.verify import verify
@@ -87,6 +92,56 @@ def test_what_todays_intervals_do_not_prove_is_not_ok(folders, monkeypatch):
     widen_and_doubt(monkeypatch)
     answers = sweeps.load(folders / "searches").dimension
     assert answers["status"].tolist() == ["undecided", "ok", "undecided", "undecided", "undecided"]
+
+
+def test_the_intervals_that_stopped_the_release_are_still_computed(folders):
+    """If this fails, copy the former `intervals` into sweeps/format_1: they say which work belongs to a point."""
+    folder = folders / "targets"
+    shown = pd.DataFrame(json.loads((folder / "shown.json").read_text())["summary"])
+    with Journal(folder) as journal:
+        study = ReleasedStudy(Study(folder / "study.yaml"), sweeps.load(folder).manifest["methods"], journal)
+        for index in range(5):
+            point = study.point(index)
+            rows = shown[shown["point_id"] == point.id()]
+            solution = as_released(Work(journal, point, int(rows["samples"].iloc[0])), point.confidence, True)
+            found = [solution[name][2:4] for name in rows["station"] + "." + rows["metric"]]
+            ends = rows[["ci_low", "ci_high"]].to_numpy()
+            is_free = ends[:, 1] != 1  # a method cuts a probability off at 1
+            np.testing.assert_allclose(np.array(found)[is_free], ends[is_free], rtol=1e-9)
+
+
+@pytest.fixture
+def corrected(tmp_path):
+    """The release ran each folder's study.yaml, on networks that it got wrong. Those in `-k` were then cut short."""
+    with tarfile.open(STORED / "corrected.tar.xz") as archive:
+        archive.extractall(tmp_path / "released", filter="data")
+    return tmp_path / "released"
+
+
+@pytest.mark.parametrize("ending", ["", "-k"])
+def test_work_whose_window_is_now_longer_is_verified_and_compared(corrected, ending):
+    folder = corrected / f"burst_grid{ending}"
+    assert_shows_what_the_release_did(folder)
+    verdict = verify(folder, 2)
+    assert not verdict.problems and "2 of the 2 points tried are unfinished, or this psim" in " ".join(verdict.notes)
+    results = sweeps.load(folder)
+    rows = results.metric("q.mean_jobs")
+    found = results.difference("q.mean_jobs", *rows["point_id"])
+    assert found.estimate == rows["estimate"][0] - rows["estimate"][1] and "not paired" in found.message
+    doubts = rows["message"][rows["status"] == "imprecise"]
+    assert bool(len(doubts)) == bool(ending) and all(doubt in found.message for doubt in doubts[:1])
+
+
+@pytest.mark.parametrize("ending", ["", "-k"])
+def test_a_study_that_is_now_refused_leaves_its_folder_sound(corrected, ending, psim_command):
+    folder = corrected / f"lcfs_self_route{ending}"
+    assert_shows_what_the_release_did(folder)
+    assert psim_command("report", folder)[0] == 0
+    verdict = verify(folder, 2)
+    assert not verdict.problems and "This psim refuses the study" in " ".join(verdict.notes)
+    study = folder / "study.yaml"
+    study.write_text(study.read_text().replace("rate: 2", "rate: 3"))
+    assert verify(folder, 2).problems == ["the results cannot be recomputed: study.yaml was edited"]
 
 
 def test_a_history_of_format_1_regains_its_states_and_unfinished_points(folders):
