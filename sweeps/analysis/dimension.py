@@ -243,7 +243,13 @@ class Search:
         """The evidence is the last value that has numbers, since they say more than that a later one is unstable."""
         misses = [place for place, probe in self._probes.items() if probe.misses(self._require)]
         shown = max(misses, key=lambda place: (not self._probes[place].blank, place), default=None)
-        return self._answer("infeasible", None, shown)
+        at_edges = [
+            f"At the edge of stability, {each.key} is {probe.edge[each.key]:.6g}."
+            for probe in self._probes.values()
+            for each in self._require
+            if each.key in probe.edge and not each.holds(probe.edge[each.key])
+        ]
+        return self._answer("infeasible", None, shown, " ".join(at_edges))
 
     def _bracket(self, place: int | None) -> Job[Answer]:
         """No proof is in reach: report the nearest proven values on both sides, and what stands between them."""

@@ -164,7 +164,8 @@ def test_what_the_edge_of_stability_misses_is_infeasible(journal, method, goal, 
     """As the arrival rate nears 1, these tend to 1, 1 and 1."""
     network = side_by_side(q=(X, {"rate": 1}), other=(1, {"rate": 2})) | {"routes": [{"from": "q", "to": "next"}]}
     network["stations"]["next"] = {"rate": 2}
-    assert search(asking(network, [0.1, 5], [require], goal, method), journal)["status"] == "infeasible"
+    row = search(asking(network, [0.1, 5], [require], goal, method), journal)
+    assert (row["status"], row["message"]) == ("infeasible", f"At the edge of stability, {require.split()[0]} is 1.")
 
 
 @pytest.mark.parametrize(
