@@ -68,7 +68,7 @@ class Method(ABC, Generic[Options]):
         return self.version
 
     def reluctance(self, network: Network, options: Options, has_targets: bool) -> bool:
-        """Whether `auto` should take a solver instead, if one covers the network. Cheap."""
+        """Whether `auto` should take a solver instead, if one is quick. Cheap."""
         return False
 
     def gives(self, key: MetricKey, options: Options) -> bool:
@@ -78,6 +78,10 @@ class Method(ABC, Generic[Options]):
 
 class Solver(Method[Options]):
     """A method without randomness: one task for each network."""
+
+    def is_quick(self, network: Network, options: Options) -> bool:
+        """Whether a network that is not refused should take a few seconds at most. Cheap."""
+        return False
 
     @abstractmethod
     def solve(self, network: Network, options: Options) -> Solution:

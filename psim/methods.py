@@ -60,6 +60,12 @@ def choose(
         missing = (f'it does not give "{key}"' for key in targets if not method.gives(key, options))
         return method.refusal(network, options) or next(missing, None)
 
+    def is_quick_solver(candidate: str) -> bool:
+        method = load(candidate)
+        return (
+            isinstance(method, Solver) and not objection(candidate) and method.is_quick(network, options_of(candidate))
+        )
+
     for block in BLOCKS:  # a misspelt key is an error even if its method is not the one in use
         if blocks.get(block) is not None:
             options_of(next(owner for owner, row in METHODS.items() if block in row.blocks))
@@ -69,8 +75,7 @@ def choose(
         reason = objection(candidate)
         if reason is None:
             if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):
-                solvers = (each for each in candidates if isinstance(load(each), Solver) and not objection(each))
-                candidate = next(solvers, candidate)
+                candidate = next(filter(is_quick_solver, candidates), candidate)
             return load(candidate), options_of(candidate)
         objections[candidate] = reason
         if load(candidate).is_demanded(options_of(candidate)):

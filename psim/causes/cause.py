@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 # A cause is heavy if it displaces this many jobs, or outlasts this many ordinary visits to a station.
 MANY_JOBS, MANY_VISITS = 10.0, 30.0
 # Runs are lengthened to meet a heavy cause the second number of times. Below the first, their spread cannot show it.
 FEWEST_MEETINGS, WANTED_MEETINGS = 20.0, 100.0
+
+# A phase or value of a law; a job at a station or in a loop; a blocked server; a second regime; a queue length at
+# which service is much faster; any other queue length.
+Kind = Literal["arrival", "service", "stay", "blocking", "regime", "speed", "length"]
 
 
 class Sign(NamedTuple):
@@ -25,11 +29,11 @@ class Cause(NamedTuple):
     """Episodes that begin at about `rate`, and at most at `top_rate`, and each last for about `duration`.
 
     One holds a job at its `stations`, and holds up or brings `jobs` others. `size` is its weight against an ordinary
-    visit: from 1 on it is heavy, and is felt in other stations too. An `is_regime` cause is one of the queue lengths
-    alone. With `at_start`, a run from the empty network, or with closed jobs at their reference, begins in it.
-    `arrival` names the stream whose times hold it, if any.
+    visit: from 1 on it is heavy, and is felt in other stations too. With `at_start`, a run from the empty
+    network, or with closed jobs at their reference, begins in it. `arrival` names the stream whose times hold it.
     """
 
+    kind: Kind
     text: str
     stations: tuple[int, ...]
     rate: float
@@ -38,7 +42,6 @@ class Cause(NamedTuple):
     jobs: float
     size: float = 0.0
     sign: Sign | None = None
-    is_regime: bool = False
     at_start: bool = False
     arrival: str | None = None
 
@@ -64,7 +67,7 @@ class Exposure(NamedTuple):
 
     def weighs(self, cause: Cause) -> bool:
         """Whether the cause is heavy here. Independent readings do not care how long it lasts."""
-        return cause.size >= 1 and (cause.is_regime or self.span < math.inf)
+        return cause.size >= 1 and (cause.kind == "regime" or self.span < math.inf)
 
     def stretched(self, factor: float) -> Exposure:
         return Exposure(factor * self.span, 1 + factor * (self.readings - 1), self.warmup)

@@ -30,38 +30,40 @@ class Effects:
         self.sketch = sketch
         self.sums = np.zeros((6, len(sketch.network.stations)))
         self._visits = np.zeros_like(self.sums)  # these show in the network's metrics alone
-        self._largest: dict[int, tuple[float, Cause]] = {}
+        self._largest: dict[int, Cause] = {}
+        self._weights = np.zeros(self.sums.shape[1] + 1)  # of those; the last is for the network
 
     def add(self, cause: Cause, rate: float, is_heavy: bool) -> None:
         """Add episodes at this rate."""
         queues, own, share = self.sketch.queues, list(cause.stations), rate * cause.duration
-        onward, felt = _neighbours(self.sketch)
+        places = _feeling(self.sketch, cause.stations) if is_heavy else own
+        peak, offered, room = queues.peak[places], queues.offered[places], queues.room[places]
+        # The jobs of an episode are taken to be geometric in number.
+        fills = np.maximum((cause.jobs / (1 + cause.jobs)) ** (room - 1), queues.p_full[places])
+        if cause.kind == "length":
+            fills = np.where(room <= (cause.sign.least if cause.sign else 0), 1.0, 0.0)
+        lost = rate * cause.jobs * fills
         if is_heavy:
-            places = list(reachable(own, felt))
-            peak, offered, room = queues.peak[places], queues.offered[places], queues.room[places]
             height = np.clip(cause.jobs, 1e-9, room)
             # A backlog drains at the spare rate, or by chance if there is none; a delay station takes one visit.
             spare = np.maximum(np.abs(peak - offered), peak / np.maximum(height, 1))
             lasting = rate * (cause.duration + np.maximum(height / spare, queues.servers[places] / peak))
             lasting *= 1 if self.sketch.chains else min(1.0, cause.jobs)
-            fills = np.maximum(np.exp(-room / max(cause.jobs, 1e-9)), queues.p_full[places])
-            lost, jobs = rate * cause.jobs * fills, lasting * np.maximum(height, 1)
+            jobs = lasting * np.maximum(height, 1)
             self.sums[:, places] += [jobs, lasting, lasting * fills, lost + lasting * offered, lost, lasting]
             self.sums[JOBS, own] += share
             self.sums[TIME, own] += share
         else:
-            places, is_full = own, cause.sign is not None and cause.sign.least >= queues.room[own[0]]
             # A station's own intervals know how few visits they rest on.
-            sums = self._visits if cause.sign is not None and cause.sign.least == 1 else self.sums
-            full = share * is_full
-            sums[:, own] += np.array(
-                [[share * (1 + cause.jobs), share, full, rate, rate * cause.jobs * is_full, 0.0]]
-            ).T
-            after = list({j for i in own for j in onward.get(i, ())})
-            self.sums[LOST, after] += rate * queues.p_full[after]
-        for place in (*places, OUTSIDE):
-            if share * (1 + cause.jobs) >= self._largest.get(place, (0.0,))[0]:
-                self._largest[place] = share * (1 + cause.jobs), cause
+            sums = self._visits if cause.kind == "stay" and cause.sign is not None else self.sums
+            flow = 0.0 if cause.kind == "length" else rate * max(1.0, cause.jobs * (cause.kind == "arrival"))
+            sums[:, own] += np.broadcast_arrays(share * (1 + cause.jobs), share, share * fills, flow, lost, 0.0)
+            after = list({j for i in own for j in _neighbours(self.sketch)[0][i]})
+            self.sums[LOST, after] += flow * queues.p_full[after]
+        weight = share * (1 + cause.jobs)
+        for place in (OUTSIDE, *np.array(places)[self._weights[places] <= weight].tolist()):
+            if self._weights[place] <= weight:
+                self._weights[place], self._largest[place] = weight, cause
 
     def __bool__(self) -> bool:
         return bool(self._largest)
@@ -69,7 +71,7 @@ class Effects:
     def blame(self, key: MetricKey) -> Cause:
         """The cause with the most effect at the metric's station."""
         place = self.sketch.network.index.get(key.station, OUTSIDE)
-        return self._largest.get(place, self._largest[OUTSIDE])[1]
+        return self._largest.get(place, self._largest[OUTSIDE])
 
     def margins(self, key: MetricKey, estimates: Mapping[MetricKey, Estimate]) -> tuple[float, float]:
         """How far the metric could be below its estimate, and above."""
@@ -85,8 +87,7 @@ class Effects:
             if not value("mean_jobs"):
                 return 0.0, 0.0
             pace = value("mean_jobs") / (value("response_time") or math.inf) or math.inf
-            down = sums[FLOW] / pace if key.station == NETWORK else stopped
-            return own * min(down, 1.0), sums[JOBS] / pace + own * stopped
+            return own * min(sums[FLOW] / pace, 1.0), sums[JOBS] / pace + own * stopped
         rise = sums[_ROWS.get(key.metric, TIME)]
         if key.metric == "loss_probability":
             return own * stopped, rise / (network.arrival_rate or math.inf)
@@ -98,16 +99,22 @@ class Effects:
 
     @functools.cached_property
     def _whole(self) -> list[float]:
-        """Many small effects are not all missed at once. Throughput counts where jobs leave, or end a cycle."""
+        """Many small effects are not all missed at once. Flow counts where jobs burst in, leave, or end a cycle."""
         sums, network = self.sums + self._visits, self.sketch.network
         counted, references = np.zeros(sums.shape[1]), {name for name, _ in structure.populations(network)}
         for node, i in zip(self.sketch.nodes, self.sketch.station.tolist(), strict=True):
             staying = sum(route.p for route in network.routes_from(*node) if not route.negative)
             counted[i] = max(counted[i], 1 - staying, node[0] in references)
+        counted[[network.index[name] for each in network.arrivals if each.interarrival for name in each.to]] = 1
         sums[FLOW] *= counted
         whole: Floats = np.minimum(sums.sum(axis=1), 3 * np.sqrt((sums**2).sum(axis=1)))
         whole[STOPPED] = self.sums[STOPPED].max()
         return list(whole.tolist())
+
+
+@functools.lru_cache(maxsize=16)
+def _feeling(sketch: Sketch, stations: tuple[int, ...]) -> list[int]:
+    return list(reachable(stations, _neighbours(sketch)[1]))
 
 
 @functools.lru_cache(maxsize=4)

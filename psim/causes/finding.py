@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 import functools
+import graphlib
 import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from psim.causes.cause import MANY_JOBS, MANY_VISITS, Cause, Sign
+from psim.causes.cause import MANY_JOBS, MANY_VISITS, Cause, Kind, Sign
 from psim.causes.clusters import clusters
 from psim.causes.outcomes import outcomes_of
-from psim.causes.regimes import regimes, slows_down
-from psim.causes.sketch import OUTSIDE, Floats, Sketch, sketch_of
+from psim.causes.regimes import fast_levels, regimes, slows_down
+from psim.causes.sketch import OUTSIDE, ROOMY, Floats, Sketch, sketch_of
 from psim.model import distributions as dist
 from psim.model import structure
 from psim.model.flows import Route
@@ -48,9 +49,12 @@ def survey(network: Network) -> Survey | None:
     finder = _Finder(sketch)
     with np.errstate(all="ignore"):
         episodes = [*finder.arrivals(), *finder.services(), *finder.stays(), *finder.blocking()]
+        lengths = list(finder.lengths())
         for i, station in enumerate(network.stations):
-            episodes += regimes(sketch, i) if slows_down(station.rates) and sketch.queues.offered[i] else ()
-        causes = [*map(finder.weighed, episodes), *finder.lengths()]
+            if station.rates and sketch.queues.offered[i]:
+                episodes += regimes(sketch, i) if slows_down(station.rates) else ()
+                lengths += fast_levels(sketch, i, _TAME)
+        causes = [*map(finder.weighed, episodes), *lengths]
     return Survey(sketch, tuple(each for each in causes if each.top_rate > 0 and 0 < each.duration < math.inf))
 
 
@@ -59,7 +63,7 @@ def with_regime(network: Network, station: int, jobs: float, duration: float) ->
     sketch, causes = survey(network) or (sketch_of(network), ())
     text = f'a second regime, in which station "{network.stations[station].name}" holds about {jobs:.0f} jobs'
     held_up, sign = duration * network.arrival_rate, Sign(station, jobs)
-    return Survey(sketch, (*causes, Cause(text, (station,), 0.0, 1 / duration, duration, held_up, 1.0, sign, True)))
+    return Survey(sketch, (*causes, Cause("regime", text, (station,), 0.0, 1 / duration, duration, held_up, 1.0, sign)))
 
 
 def _is_tame(network: Network) -> bool:
@@ -81,11 +85,21 @@ def _is_tame(network: Network) -> bool:
         max(rates) <= _TAME * min(rates)
         and max(rates + streams) <= _TAME * min(streams, default=math.inf)
         and all(p == 0 or p * _TAME >= 1 for p in chances)
+        and (math.prod(filter(None, chances)) * _TAME**2 >= 1 or not _has_loop(network))
     )
 
 
-def _cause(text: str, stations: tuple[int, ...], rate: float, duration: float, jobs: float) -> Cause:
-    return Cause(text, stations, float(rate), _ROUGHNESS * float(rate), float(duration), float(jobs))
+def _has_loop(network: Network) -> bool:
+    """Around one, ordinary probabilities can multiply to a very long stay."""
+    try:
+        graphlib.TopologicalSorter(structure.successors(network)).prepare()
+    except graphlib.CycleError:
+        return True
+    return False
+
+
+def _cause(kind: Kind, text: str, stations: tuple[int, ...], rate: float, duration: float, jobs: float) -> Cause:
+    return Cause(kind, text, stations, float(rate), _ROUGHNESS * float(rate), float(duration), float(jobs))
 
 
 class _Finder:
@@ -93,7 +107,7 @@ class _Finder:
         self.sketch, self.network, self.queues = sketch, sketch.network, sketch.queues
         queues = self.queues
         # The jobs that one server would have served in a unit of time, had it not been held.
-        self.crowd = np.minimum(queues.offered, queues.peak) / queues.servers * (queues.servers < 1e9)
+        self.crowd = np.minimum(queues.offered, queues.peak) / queues.servers * (queues.servers < ROOMY)
         line = np.minimum(queues.room - queues.servers, 1 / np.maximum(1 - queues.load, 1e-3))
         self.sojourn: Floats = sketch.time * (1 + queues.p_wait * line / queues.servers)[sketch.station]
         order = np.argsort(self.sojourn)
@@ -110,16 +124,20 @@ class _Finder:
             for each in outcomes_of(arrival.interarrival_time, 1):
                 rate, jobs = each.chance * arrival.mean_rate, abs(each.ends - each.duration * arrival.mean_rate)
                 text = f'{each.name} of arrival "{arrival.name}"'
-                yield _cause(text, stations, rate, each.duration, jobs)._replace(top_rate=rate, arrival=arrival.name)
+                yield _cause("arrival", text, stations, rate, each.duration, jobs)._replace(
+                    top_rate=rate, arrival=arrival.name
+                )
 
     def services(self) -> Iterator[Cause]:
         for (name, job_class), i, flow in zip(self.sketch.nodes, self.sketch.station, self.sketch.flow, strict=True):
             station = self.network.stations[i]
             law = station.service_time(job_class)
-            backs_up = self.queues.room[i] >= 1e9 > self.queues.servers[i] and station.discipline == "fcfs"
+            backs_up = self.queues.room[i] >= ROOMY > self.queues.servers[i] and station.discipline == "fcfs"
             for each in outcomes_of(law, 1 + bool(backs_up)):
                 text = f'{each.name} of the service at station "{name}"'
-                yield _cause(text, (int(i),), each.chance * flow, each.duration, each.duration * self.crowd[i])
+                yield _cause(
+                    "service", text, (int(i),), each.chance * flow, each.duration, each.duration * self.crowd[i]
+                )
 
     def stays(self) -> Iterator[Cause]:
         """A job that comes to a station, a class or a loop of them."""
@@ -131,7 +149,7 @@ class _Finder:
                 visits, stations = sketch.flow[members] / rate, sketch.station[members]
                 jobs = float(visits @ (sketch.time[members] * self.crowd[stations]))
                 nodes, own = [sketch.nodes[node] for node in sorted(members)], tuple(sorted(set(stations.tolist())))
-                cause = _cause(_spell(nodes), own, rate, float(visits @ self.sojourn[members]), jobs)
+                cause = _cause("stay", _spell(nodes), own, rate, float(visits @ self.sojourn[members]), jobs)
                 sign = Sign(own[0], 1) if len(own) == 1 and self.classes[own[0]] == len(members) else None
                 yield cause._replace(sign=sign, at_start=any(node in starts for node in nodes))
 
@@ -149,7 +167,7 @@ class _Finder:
                     duration = min(duration, sketch.time[way.origin] / (1 - way.weight))
                 rate = sketch.flow[way.origin] * way.weight * queues.p_full[last]
                 text = f'station "{way.flow.origin}" being blocked by "{self.network.stations[last].name}"'
-                yield _cause(text, (i,), rate, duration, duration * self.crowd[i])
+                yield _cause("blocking", text, (i,), rate, duration, duration * self.crowd[i])
 
     def lengths(self) -> Iterator[Cause]:
         """A job that waits, and a station that is full."""
@@ -159,9 +177,9 @@ class _Finder:
             duration = 1 / queues.peak[i]
             for text, least, share in (
                 (f'a wait at station "{station.name}"', servers + 1, queues.p_wait[i] * (servers + 1 < room)),
-                (f'station "{station.name}" being full', room, queues.p_full[i] * (1 < room < 1e9)),
+                (f'station "{station.name}" being full', room, queues.p_full[i] * (1 < room < ROOMY)),
             ):
-                cause = _cause(text, (i,), share / duration, duration, load)
+                cause = _cause("length", text, (i,), share / duration, duration, load)
                 yield cause._replace(sign=Sign(i, least, decay=min(load, 1.0)))
 
 

@@ -1,14 +1,15 @@
-"""Queues that serve more slowly as they fill, and so can stay short for ages, or long."""
+"""The rare causes of a station with `rates`, taken as a birth-and-death process."""
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterator
 
 import numpy as np
 
 from psim.causes.cause import Cause, Sign
-from psim.causes.sketch import OUTSIDE, Floats, Sketch, deaths
+from psim.causes.sketch import Floats, Sketch, deaths
 from psim.model.flows import Arrival
 
 _MOST_LEVELS = 100_000
@@ -19,17 +20,11 @@ def slows_down(rates: tuple[float, ...] | None) -> bool:
 
 
 def regimes(sketch: Sketch, i: int) -> Iterator[Cause]:
-    """The two sides of each dip in the law of station `i`, taken as a birth-and-death process. Sizes are left open."""
-    station, queues = sketch.network.stations[i], sketch.queues
-    assert station.rates is not None
-    levels = int(min(queues.room[i], max(_MOST_LEVELS, len(station.rates) + 1)))
-    struck = max(0.0, float(queues.peak[i] - queues.servers[i] * station.rates[0]))
-    births = _births(sketch, i, levels)
-    slopes = np.log(births / deaths(station.rates, levels, struck))
-    logs = np.cumsum([0.0, *slopes])
-    logs -= np.logaddexp.reduce(logs)
+    """The two sides of each dip in the law of station `i`. Sizes are left open."""
+    station, (births, logs) = sketch.network.stations[i], _law(sketch, i)
+    levels = len(births)
     below, above = np.logaddexp.accumulate(logs), np.logaddexp.accumulate(logs[::-1])[::-1]
-    dips, is_sure = _dips(slopes), _is_poisson_fed(sketch, i)
+    dips, is_sure = _dips(np.diff(logs)), _is_poisson_fed(sketch, i)
     for dip in dips:
         # The time to get across adds up over the levels around the dip, like resistances in series.
         first = max((each for each in dips if each < dip), default=0)
@@ -42,7 +37,36 @@ def regimes(sketch: Sketch, i: int) -> Iterator[Cause]:
             share, top_share = math.exp(log_share), math.exp(log_share if is_sure else log_share / 2)
             text = f'the regime in which station "{station.name}" holds {"under" if is_low else "over"} {dip:,} jobs'
             jobs = duration * float(births[dip])
-            yield Cause(text, (i,), share / duration, top_share / duration, duration, jobs, 0.0, sign, True, is_low)
+            rates = share / duration, top_share / duration
+            yield Cause("regime", text, (i,), *rates, duration, jobs, sign=sign, at_start=is_low)
+
+
+def fast_levels(sketch: Sketch, i: int, factor: float) -> Iterator[Cause]:
+    """Lengths at which service is so many times as fast as at its slowest. They carry jobs, but take little time."""
+    station = sketch.network.stations[i]
+    assert station.rates is not None
+    rates = station.rates[: int(sketch.queues.room[i])]
+    slow = factor * min(rates)
+    for is_fast, run in itertools.groupby(range(len(rates)), lambda level: rates[level] > slow):
+        if is_fast:
+            levels = list(run)
+            first, last = levels[0], levels[-1]
+            births, logs = _law(sketch, i)
+            rate = float(births[levels] @ np.exp(logs[levels]))
+            sign = Sign(i, first + 1, last + 1 if last + 1 < len(rates) else math.inf)
+            text = f'the fast service at station "{station.name}" from {first + 1:,} jobs on'
+            yield Cause("speed", text, (i,), rate, 3 * rate, 1 / max(rates[first : last + 1]), 0.0, sign=sign)
+
+
+def _law(sketch: Sketch, i: int) -> tuple[Floats, Floats]:
+    """With 0, 1, .. jobs: the rate at which another comes, and the logarithm of the probability."""
+    station, queues = sketch.network.stations[i], sketch.queues
+    assert station.rates is not None
+    levels = int(min(queues.room[i], max(_MOST_LEVELS, len(station.rates) + 1)))
+    struck = max(0.0, float(queues.peak[i] - queues.servers[i] * station.rates[0]))
+    births = _births(sketch, i, levels)
+    logs = np.append(0.0, np.cumsum(np.log(births / deaths(station.rates, levels, struck))))
+    return births, logs - np.logaddexp.reduce(logs)
 
 
 def _dips(slopes: Floats) -> list[int]:
@@ -68,8 +92,6 @@ def _births(sketch: Sketch, i: int, levels: int) -> Floats:
 
 def _is_poisson_fed(sketch: Sketch, i: int) -> bool:
     name = sketch.network.stations[i].name
-    coming = [way for way in sketch.ways if name in way.flow.to]
-    is_free = all(way.flow.when_full == "reject" for way in sketch.ways if not isinstance(way.flow, Arrival))
-    return is_free and all(
-        way.origin == OUTSIDE and len(way.flow.to) == 1 and vars(way.flow)["interarrival"] is None for way in coming
-    )
+    coming = [way.flow for way in sketch.ways if name in way.flow.to]
+    is_free = all(isinstance(way.flow, Arrival) or way.flow.when_full == "reject" for way in sketch.ways)
+    return is_free and all(isinstance(flow, Arrival) and flow.rate and len(flow.to) == 1 for flow in coming)

@@ -21,7 +21,6 @@ _ENOUGH_MEETINGS, _COMMON = 300.0, 0.2
 _MISSING, _MISSING_IF_HEAVY = 3.0, 10.0
 # A margin below this share of the interval's own moves its coverage by under half a percent, and is left out.
 _NEGLIGIBLE = 0.1
-_MOST_HEAVY = 64
 _FORGOTTEN = 7.0  # durations of a cause, after which a run no longer shows whether it began in it
 
 
@@ -66,13 +65,15 @@ def allow_for(
 
 def _shortfalls(draft: Solution, found: Survey, exposure: Exposure) -> Iterator[tuple[Cause, float, float]]:
     """Each cause that was met too seldom: how often, and the rate of the episodes that the estimates may lack."""
-    heavy = 0
-    for cause in sorted(found.causes, key=lambda each: -each.top_rate * each.duration * (1 + each.jobs)):
+    for cause in found.causes:
         is_heavy, time = exposure.weighs(cause), draft.samples * exposure.time(cause)
-        if exposure.span == math.inf and cause.sign is None:
+        # A product form draws no phases, and splits open jobs into classes by their known shares.
+        if exposure.span == math.inf and not (cause.sign or (cause.kind == "stay" and found.sketch.chains)):
             continue
+        if exposure.span == math.inf and cause.kind == "stay":
+            cause = cause._replace(jobs=min(cause.jobs, 1.0))
         rate, top_rate = _rates(cause, draft, found)
-        if cause.is_regime and rate * cause.duration > 0.5:  # the other regime stands for what is missing
+        if cause.kind == "regime" and rate * cause.duration > 0.5:  # the other regime stands for what is missing
             continue
         missing = 0.0
         if rate * time < _ENOUGH_MEETINGS and (rate * cause.duration < _COMMON or exposure.warmup < math.inf):
@@ -80,8 +81,7 @@ def _shortfalls(draft: Solution, found: Survey, exposure: Exposure) -> Iterator[
         if is_heavy and _outlasts(cause, exposure):
             left = math.exp(-exposure.warmup / cause.duration) * min(1.0, cause.duration / exposure.span)
             missing += left * max(top_rate, cause.at_start / cause.duration)
-        heavy += is_heavy and missing > 0
-        if missing > 0 and not (is_heavy and heavy > _MOST_HEAVY):
+        if missing > 0:
             yield cause, rate * time, missing
 
 
@@ -93,7 +93,7 @@ def _rates(cause: Cause, draft: Solution, found: Survey) -> tuple[float, float]:
     """The rate at which the replicates met the cause, and the most that its true rate may be."""
     if cause.sign is not None and draft.laws is not None:
         seen, beyond = _seen(cause, draft.laws)
-        rate = max(seen / cause.duration, cause.rate * (seen >= _COMMON and not cause.is_regime))
+        rate = max(seen / cause.duration, cause.rate * (seen >= _COMMON and cause.kind != "regime"))
         return rate, max(cause.top_rate, 3 * beyond / cause.duration)
     station = cause.stations[0]
     served = draft.estimates.get(MetricKey(found.sketch.network.stations[station].name, "throughput"))

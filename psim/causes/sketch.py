@@ -26,10 +26,10 @@ Floats = NDArray[np.float64]
 Integers = NDArray[np.intp]
 
 OUTSIDE = -1
+ROOMY = 1e9  # stands in for no limit
 
 _ROUNDS, _CLOSE = 5, 0.1
 _MOST_LEVELS = 10_000
-_ROOMY = 1e9  # stands in for no limit
 _DENSE_UP_TO, _SWEEPS = 200, 2000
 _LEAK = 1e-14  # keeps the traffic equations regular
 
@@ -120,7 +120,7 @@ def _room(network: Network, station: Integers, chains: list[tuple[int, list[int]
     for jobs, members in chains:
         most[station[members]] += jobs
         is_open[members] = False
-    most[station[is_open]] = _ROOMY
+    most[station[is_open]] = ROOMY
     return np.clip([float(each.capacity) for each in network.stations], 1, np.maximum(most, 1))
 
 
@@ -166,7 +166,7 @@ def _refine(sketch: Sketch, step: float) -> Sketch:
 
 def deaths(rates: tuple[float, ...], levels: int, struck: float) -> Floats:
     """The rate at which a station loses jobs while it holds 1, 2, .. of them."""
-    return np.array(rates)[np.minimum(np.arange(levels), len(rates) - 1)] + struck
+    return np.pad(np.array(rates[:levels]) + struck, (0, max(0, levels - len(rates))), "edge")
 
 
 def _rate(sketch: Sketch, way: Way) -> float:

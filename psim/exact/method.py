@@ -14,10 +14,12 @@ from psim.exact.marginals import product_form_measures
 from psim.exact.measures import Measures
 from psim.exact.product_form import ProductForm
 from psim.exact.stability import sure_instability
-from psim.exact.truncation import AGREEMENT, TAIL, solve_truncated, truncation_refusal
+from psim.exact.truncation import AGREEMENT, TAIL, expected_states, solve_truncated, truncation_refusal
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.solution import Estimate, Solution
+
+_QUICK_STATES = 200_000
 
 
 class Exact(Solver[None]):
@@ -41,6 +43,9 @@ class Exact(Solver[None]):
 
     def gives(self, key: MetricKey, options: None) -> bool:
         return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
+
+    def is_quick(self, network: Network, options: None) -> bool:
+        return not broken_condition(network) or expected_states(network) <= _QUICK_STATES
 
     def solve(self, network: Network, options: None) -> Solution:
         if broken_condition(network):

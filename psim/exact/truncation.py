@@ -39,6 +39,11 @@ def truncation_refusal(network: Network) -> str | None:
     return reason and f"with its infinite queues cut off where they become negligible, {reason}"
 
 
+def expected_states(network: Network) -> int:
+    """The size of the chain, with infinite queues cut off where the loads suggest."""
+    return Space(network, _first_ceilings(network)).size
+
+
 def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Measures]:
     """The last of a sequence of ever larger chains; the only one if the network is finite.
 

@@ -3,6 +3,8 @@
 import pytest
 
 import psim
+from psim import methods
+from psim.metrics import MetricKey
 from psim.perfect.method import PERFECT
 from tests.causes.networks import modulated, one_queue, pollaczek_khinchine, rare_class
 from tests.support.statistics import misses
@@ -129,3 +131,58 @@ def test_importance_does_not_call_a_probability_tiny_because_its_pilot_missed_th
     law = {"dist": "hyperexponential", "rates": [1, 0.01], "probabilities": [1 - 1e-6, 1e-6]}
     with pytest.raises(psim.ComputationError, match="missed the likeliest way to overflow, which may be a slow phase"):
         solve(one_queue(0.3, service=law), "importance", overflow={"level": 25})
+
+
+def two_closed_classes(fast):
+    return {
+        "classes": {name: {"population": 3, "reference": "u"} for name in "ab"},
+        "stations": {"u": {"rate": 1, "servers": "inf"}, "q": {"rate": {"a": 1, "b": fast}, "discipline": "ps"}},
+        "routes": [{"from": "u", "to": "q"}, {"from": "q", "to": "u"}],
+    }
+
+
+PAIRS = {"dist": "hyperexponential", "rates": [0.25, 1e4], "probabilities": [0.5, 0.5]}
+
+
+@pytest.mark.parametrize(
+    ("data", "window"),
+    [
+        (two_closed_classes(1e6), "auto"),
+        (one_queue(1, rates=[0.1, 1e6]), "auto"),
+        (one_queue(PAIRS, rate=1, capacity=2), 0),
+        (one_queue(modulated(0.5, 2000, 0.02, 250), rate=1, capacity=2), 0),
+        (one_queue(0.3, service=PAIRS, capacity=2), 0),
+    ],
+)
+def test_a_brief_state_that_carries_many_jobs_is_allowed_for(data, window):
+    exact = {key: found.estimate for key, found in solve(data, "exact").estimates.items()}
+    assert not misses(solve(data, "perfect", sampler={"window": window}), exact)
+
+
+def test_a_fast_station_leaves_a_closed_throughput_as_precise_as_it_was():
+    stations = {"u": {"rate": 0.1, "servers": "inf"}, "cache": {"rate": 1e5}, "db": {"rate": 5}}
+    routes = [{"from": "u", "to": "cache"}, {"from": "cache", "to": "u", "p": 0.9}]
+    routes += [{"from": "cache", "to": "db", "p": 0.1}, {"from": "db", "to": "u"}]
+    found = solve({"stations": stations, "routes": routes, "population": 50})["network.throughput"]
+    assert found.ci_high - found.ci_low < 0.005
+
+
+@pytest.mark.parametrize("bursts", [(1, 1, 1, 4), (3, 3, 3, 3)])
+def test_splitting_is_right_or_in_doubt_with_more_bursts_than_it_can_follow(bursts):
+    data = one_queue(1, rate=1, capacity=12)
+    data["arrivals"] = {
+        f"x{k}": {"interarrival": modulated(0.003, burst, 1e-9, 0.5), "to": "q"} for k, burst in enumerate(bursts)
+    }
+    solution, exact = solve(data, "splitting", samples=40), solve(data, "exact")[LOSS].estimate
+    assert not misses(solution, {LOSS: exact})
+    assert solution.status == "imprecise" or solution[LOSS].estimate == pytest.approx(exact, rel=0.2)
+
+
+def test_auto_does_not_trade_a_sampler_for_a_large_chain():
+    def chosen(capacity):
+        data = {"topology": "line", "length": 4, "capacity": capacity, "service_rate": 1, "when_full": "reject"}
+        data = psim.Network.from_dict(data).to_dict()
+        data["arrivals"] = {"x": {"interarrival": modulated(0.5, 2, 1e-5, 1e-2), "to": "q1"}}
+        return methods.choose("auto", psim.Network.from_dict(data), {}, (MetricKey.parse(LOSS),))[0].name
+
+    assert (chosen(10), chosen(30)) == ("exact", "perfect")

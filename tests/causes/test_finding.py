@@ -1,5 +1,7 @@
 """What the model says of its rare causes, against closed forms and the exact solvers."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,12 @@ def test_every_network_gets_finite_causes(seed):
 @pytest.mark.parametrize("topology", ["single_queue", "two_queues", "overflow", "line", "ring", "delta", "tree"])
 def test_the_shipped_topologies_need_no_survey(topology):
     assert survey(psim.Network.from_dict({"topology": topology})) is None
+
+
+def test_ordinary_probabilities_that_multiply_around_a_loop_are_a_cause():
+    names = [f"s{k}" for k in range(10)]
+    routes = [{"from": a, "to": b, "p": 0.05} for a, b in itertools.pairwise(names)]
+    routes += [{"from": name, "to": "s5", "p": 0.95} for name in names[5:]]
+    stations = {name: {"rate": 1, "servers": "inf"} for name in names}
+    causes = heavy({"stations": stations, "routes": routes, "arrivals": {"x": {"rate": 0.5, "to": "s0"}}})
+    assert max(cause.duration for cause in causes) > 20**5

@@ -129,12 +129,8 @@ def _events(network: Network) -> Iterator[Event]:
             stream = streams_of(network)[move.origin - len(network.stations)]
             for rates, kind in ((stream.d1, move), (stream.d0, Move(move.origin, 1.0))):
                 for before, after in np.argwhere(rates > 0).tolist():
-                    rate = drawn = float(rates[before, after])
-                    if (
-                        before != after
-                        and stream.d0[before, after] + stream.d1[before, after] < SELDOM * stream.top_rate
-                    ):
-                        drawn = _FORCED * stream.top_rate
+                    rate = float(rates[before, after])
+                    drawn = _FORCED * stream.top_rate if stream.forced[before, after] else rate
                     yield Event(drawn, kind, before, before, after - before, rate / drawn)
 
 

@@ -49,10 +49,10 @@ class Stream(NamedTuple):
         return float(-self.d0.diagonal().min())
 
     @property
-    def is_forced(self) -> bool:
-        """Whether it changes phase too seldom for the particles to meet that by chance."""
+    def forced(self) -> NDArray[np.bool_]:
+        """The changes of phase that are too seldom for the particles to meet by chance."""
         changes = self.d0 + self.d1
-        return bool(((changes > 0) & (changes < SELDOM * self.top_rate)).any())
+        return (changes > 0) & (changes < SELDOM * self.top_rate)
 
 
 def obstacle(network: Network) -> str | None:

@@ -60,4 +60,6 @@ def unreached(
         is_led = cause.arrival in streams or (cause.sign is not None and cause.sign.station in stations)
         return is_led and lead >= _DURATIONS_OF_A_LEAD * cause.duration
 
-    return tuple(cause for cause in causes if cause.size >= 1 and not is_reached(cause)), Exposure(span)
+    # Against so small a target, any burst is heavy.
+    heavy = (cause._replace(size=1.0) for cause in causes if cause.size >= 1 or cause.arrival)
+    return tuple(cause for cause in heavy if not is_reached(cause)), Exposure(span)

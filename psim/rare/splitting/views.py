@@ -89,8 +89,8 @@ def cell_laws(grid: Grid, states: NDArray[np.int64]) -> Floats:
 def layered_streams(chain: Chain) -> list[Stream]:
     """The streams whose every phase has layers of its own: none, or those with forced changes and what else fits."""
     chosen: list[Stream] = []
-    if any(stream.is_forced for stream in chain.streams):
-        for stream in sorted(chain.streams, key=lambda each: not each.is_forced):
+    if any(stream.forced.any() for stream in chain.streams):
+        for stream in sorted(chain.streams, key=lambda each: (not each.forced.any(), -each.top_rate)):
             chosen += [stream] * (math.prod(len(each.ranks) for each in (*chosen, stream)) <= len(_MOST_COLUMNS))
     return chosen
 
