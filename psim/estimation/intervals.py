@@ -40,12 +40,13 @@ class Intervals:
     hits: Floats
 
 
-def intervals(sums: Sums, layout: Layout, confidence: float) -> Intervals:
+def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FEW_DIPS) -> Intervals:
+    """With `few_dips=0`, the intervals that the stopping rules of result format 1 looked at."""
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         mean, square, product = sums.moments()
         mean = np.minimum(np.maximum(mean, sums.smallest), sums.largest)
         variance = np.where(sums.largest > sums.smallest, np.maximum(square - mean * mean, 0), 0)
-        table = _means(sums, layout, mean, variance, confidence)
+        table = _means(sums, layout, mean, variance, confidence, few_dips)
         rows = table[:, [each.column for each in layout.estimands]]
         if len(product):
             above, below = layout.ratios.T
@@ -58,7 +59,7 @@ def intervals(sums: Sums, layout: Layout, confidence: float) -> Intervals:
     return Intervals(*rows)
 
 
-def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidence: float) -> Floats:
+def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidence: float, few_dips: int) -> Floats:
     """Rows of estimate, standard error, low, high and hits, for the mean of every column."""
     count, level = sums.count, (1 + confidence) / 2
     ends = _upper_end(
@@ -69,6 +70,7 @@ def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidenc
         np.array([sums.largest, -sums.smallest]),
         np.array([layout.high, -layout.low]),
         level,
+        min(few_dips, count / 4),
     )
     error = np.sqrt(variance / max(count - 1, 1))
     margin = _student(max(count - 1, 1), level) * error
@@ -81,13 +83,20 @@ def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidenc
 
 
 def _upper_end(
-    count: int, mean: Floats, variance: Floats, smallest: Floats, largest: Floats, limit: Floats, level: float
+    count: int,
+    mean: Floats,
+    variance: Floats,
+    smallest: Floats,
+    largest: Floats,
+    limit: Floats,
+    level: float,
+    few: float,
 ) -> Floats:
     excess, seen, possible = mean - smallest, largest - smallest, np.maximum(limit, largest) - smallest
     reach = np.where(np.isinf(possible), _UNBOUNDED_REACH, possible / seen)
     hits, dips = _hits(count, excess, variance), _hits(count, largest - mean, variance)
     # A few replicates below all the others say nothing of what lies above them.
-    hits = np.where(dips < min(_FEW_DIPS, count / 4), np.minimum(hits, dips), hits)
+    hits = np.where(dips < few, np.minimum(hits, dips), hits)
     imagined = np.where(seen > 0, seen * reach ** (1 / np.maximum(hits, 1)), possible)
     # On the scale where `smallest` is 0 and the imagined replicate is 1:
     excess, variance = excess / imagined, variance / imagined / imagined

@@ -12,6 +12,7 @@ from psim.errors import InputError, UnsupportedError
 from psim.exact.traffic import station_loads, unstable_stations
 from psim.model.network import Network
 from sweeps.analysis.cost import Cost, estimate_cost
+from sweeps.analysis.stability import instability
 from sweeps.cli.arguments import read_study
 from sweeps.cli.printing import ends, print_table, say
 from sweeps.formatting import duration, grid_value
@@ -56,15 +57,18 @@ def _print_points(study: Study, cost: Cost | None) -> None:
             rows.append(None)
             continue
         point = study.example(index)
-        loads, unstable = station_loads(point.network), unstable_stations(point.network)
+        loads, unstable = station_loads(point.network), _unstable(point.network)
         busiest = max(loads, key=loads.__getitem__)
-        load = f"{loads[busiest]:.3g} at {busiest}" + (
-            f"; unstable: {', '.join(list(unstable)[:5])}" if unstable else ""
-        )
+        load = f"{loads[busiest]:.3g} at {busiest}" + (f"; unstable: {', '.join(unstable[:5])}" if unstable else "")
         seconds = duration(cost.seconds[index]) if cost and index in cost.seconds else ""
         values = [grid_value(point.values[key]) for key in study.columns]
         rows.append([*values, point.method.name, point.algorithm, load, seconds])
     print_table([*study.columns, "uses", "algorithm", "highest offered load", "cost"], rows)
+
+
+def _unstable(network: Network) -> list[str]:
+    """An offered load above 1 is no proof where losses or blocking thin the flow."""
+    return sorted(instability(network, None, None) or (), key=network.index.__getitem__)
 
 
 def _print_first_unstable(study: Study) -> None:
@@ -76,7 +80,7 @@ def _print_first_unstable(study: Study) -> None:
 
 
 def _print_loads(network: Network, values: dict[str, Any]) -> None:
-    loads, unstable = station_loads(network), unstable_stations(network)
+    loads, unstable = station_loads(network), _unstable(network)
     rows: list[list[str] | None] = []
     for place in ends(len(loads), 128):
         if place is None:

@@ -9,5 +9,6 @@ It relies on three rules, which tests/store/test_released_formats.py guards:
 - `Sampler.layout` and `Sampler.conclude` keep understanding the plans and tallies of released versions. New columns
   appear only when a new plan's settings say so.
 - `Network.to_dict` keeps spelling a network of that release as the release did, since work ids are hashes of it.
-- `intervals`, `shortfall` and `next_look` compute what they did in that release. Before you change one, copy it here.
+- `intervals` with `few_dips=0`, `shortfall` and `next_look` compute what they did in that release. Before you change
+  that, copy the function here.
 """

@@ -25,7 +25,7 @@ def as_released(work: Work, confidence: float, heeds_doubts: bool) -> Solution:
         return solution
     plan = work.plan()
     layout = method.layout(work.point.request, plan)
-    plain = intervals(work.tally().sums, layout, confidence)
+    plain = intervals(work.tally().sums, layout, confidence, few_dips=0)
     rows = zip(*(each.tolist() for each in (plain.estimate, plain.std_error, plain.low, plain.high)), strict=True)
     estimates = {each.key: Estimate(*row) for each, row in zip(layout.estimands, rows, strict=True)}
     for target in plan.settings.get("targets", ()):  # of splitting

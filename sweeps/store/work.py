@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.contract import CouplingTimes, Plan, Sampler, Tally
-from psim.errors import ComputationError
+from psim.errors import ComputationError, UnsupportedError
 from psim.solution import Solution
 from sweeps.store import codec
 from sweeps.store.journal import Entry, Journal, Kind
@@ -77,7 +77,10 @@ class Work:
         method = self.point.method
         if not isinstance(method, Sampler):
             return codec.unpack_solution(self.journal.read(self.of_kind(Kind.SOLUTION)[0]))
-        return method.conclude(self.point.request, self.plan(), self.tally(), confidence or self.point.confidence)
+        try:
+            return method.conclude(self.point.request, self.plan(), self.tally(), confidence or self.point.confidence)
+        except UnsupportedError as error:
+            raise ComputationError(f"an earlier psim sampled this network, which is now refused: {error}") from None
 
     def tally(self) -> Tally:
         tallies: list[Tally] = []

@@ -144,6 +144,14 @@ def test_a_study_that_is_now_refused_leaves_its_folder_sound(corrected, ending, 
     assert verify(folder, 2).problems == ["the results cannot be recomputed: study.yaml was edited"]
 
 
+def test_samples_of_a_network_that_is_now_refused_open_as_a_failed_point(folders, monkeypatch):
+    before = sweeps.load(folders / "targets").points
+    monkeypatch.setattr(algorithms, "_choice", lambda network, name: "its product form was wrong")
+    after = sweeps.load(folders / "targets")
+    assert set(before["point_id"]) <= set(after.points["point_id"]) and len(before)
+    assert set(after.points["status"]) == {"failed"} and after.summary["message"].str.contains("now refused").any()
+
+
 def test_a_history_of_format_1_regains_its_states_and_unfinished_points(folders):
     finished, killed = map(sweeps.load, sorted((folders / "edited/history").iterdir()))
     jobs = finished.samples({"network.capacity": 4})
