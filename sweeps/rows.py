@@ -78,8 +78,12 @@ def _solution(outcome: Outcome) -> Solution:
             return outcome.solution()
         except ComputationError as error:
             message = str(error)
-    keys = [MetricKey(station, metric) for station in point.network.index for metric in STATION_METRICS]
-    keys += [MetricKey(NETWORK, metric) for metric in NETWORK_METRICS]
+    keys = [
+        MetricKey(station, metric, job_class)
+        for station in (*point.network.index, NETWORK)
+        for job_class in (None, *(each.name for each in point.network.classes))
+        for metric in (NETWORK_METRICS if station == NETWORK else STATION_METRICS)
+    ]
     blank = Estimate(math.nan, math.nan, math.nan, math.nan)
     estimates = {key: blank for key in keys if point.method.gives(key, point.request.options)}
     return Solution(estimates, point.method.name, point.algorithm, point.method.guarantee, None, 0, "failed", message)

@@ -43,6 +43,8 @@ class Effects:
         if cause.kind == "length":
             fills = np.where(room <= (cause.sign.least if cause.sign else 0), 1.0, 0.0)
         lost = rate * cause.jobs * fills
+        # A station's own intervals know how few visits they rest on.
+        is_visit = not is_heavy and cause.kind == "stay" and cause.sign is not None
         if is_heavy:
             height = np.clip(cause.jobs, 1e-9, room)
             # A backlog drains at the spare rate, or by chance if there is none; a delay station takes one visit.
@@ -54,14 +56,13 @@ class Effects:
             self.sums[JOBS, own] += share
             self.sums[TIME, own] += share
         else:
-            # A station's own intervals know how few visits they rest on.
-            sums = self._visits if cause.kind == "stay" and cause.sign is not None else self.sums
+            sums = self._visits if is_visit else self.sums
             flow = 0.0 if cause.kind == "length" else rate * max(1.0, cause.jobs * (cause.kind == "arrival"))
             sums[:, own] += np.broadcast_arrays(share * (1 + cause.jobs), share, share * fills, flow, lost, 0.0)
             after = list({j for i in own for j in _neighbours(self.sketch)[0][i]})
             self.sums[LOST, after] += flow * queues.p_full[after]
         weight = share * (1 + cause.jobs)
-        for place in (OUTSIDE, *np.array(places)[self._weights[places] <= weight].tolist()):
+        for place in (OUTSIDE, *np.array(places)[self._weights[places] <= weight].tolist() * (not is_visit)):
             if self._weights[place] <= weight:
                 self._weights[place], self._largest[place] = weight, cause
 

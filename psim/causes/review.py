@@ -51,7 +51,7 @@ def allow_for(
             widened = _widened(key, estimates[key], down, up, found)
             growth = max(estimates[key].ci_low - widened.ci_low, widened.ci_high - estimates[key].ci_high) / width
             if growth > _NEGLIGIBLE:
-                note = f"widened for {group.blame(key).text}, which is seldom met" * (growth > 1)
+                note = f"widened for {group.blame(key).text}, which is seldom met" * (growth > 1 and group is not unmet)
                 estimates[key] = widened._replace(message=widened.message or note)
             # Few replicates make an interval wide at one end, which is no reason to trust it more.
             if group is unmet and (weight := growth * max(1.0, width / (4 * estimate.std_error or width))) > worst:

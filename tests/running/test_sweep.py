@@ -132,3 +132,9 @@ def test_a_named_method_refuses_and_names_those_that_apply():
     network = {"stations": {"a": {"service": service, "capacity": 3}}, "arrivals": {"x": {"rate": 0.5, "to": "a"}}}
     with pytest.raises(psim.UnsupportedError, match=r"perfect does not apply: .* These methods do: simulate"):
         sweeps.run({"network": network, "method": "perfect"})
+
+
+def test_a_failed_point_has_the_rows_of_its_classes(sweep):
+    queue = {"classes": {"a": {}}, "stations": {"q": {"rate": 1}}, "arrivals": {"x": {"rate": 0.5, "to": "q"}}}
+    results = sweep({"network": queue, "method": "simulate", "simulation": {"duration": 1e15}})
+    assert results.metric("q.a.mean_jobs")["status"].tolist() == ["failed"]

@@ -149,7 +149,8 @@ def test_samples_of_a_network_that_is_now_refused_open_as_a_failed_point(folders
     monkeypatch.setattr(algorithms, "_choice", lambda network, name: "its product form was wrong")
     after = sweeps.load(folders / "targets")
     assert set(before["point_id"]) <= set(after.points["point_id"]) and len(before)
-    assert set(after.points["status"]) == {"failed"} and after.summary["message"].str.contains("now refused").any()
+    rows = after.summary.query("method == 'perfect'")
+    assert set(rows["status"]) == {"failed"} and rows["message"].str.contains("now refused").any()
 
 
 def test_a_history_of_format_1_regains_its_states_and_unfinished_points(folders):
