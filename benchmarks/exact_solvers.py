@@ -25,8 +25,8 @@ import numpy as np
 import psim
 from benchmarks import peers
 from benchmarks.measure import print_table, timed
-from psim.exact.chain import build_chain
-from psim.exact.rewards import chain_measures
+from psim.markov.chain.generator import build_chain
+from psim.markov.chain.rewards import chain_measures
 
 Data = dict[str, Any]
 

@@ -17,11 +17,11 @@ from benchmarks.measure import print_table, timed
 from benchmarks.yardstick import without_avx512
 from psim import Network
 from psim.contract import Request
-from psim.perfect.dynamics import dynamics_of
-from psim.perfect.events import SAMPLE_STREAM, events_of
+from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.uniformization import SAMPLE_STREAM, events_of
+from psim.markov.walks.walkers import GRAIN, Walkers
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
-from psim.perfect.walkers import GRAIN, Walkers
 
 STEPS = 1 << 15
 # A topology, 16 capacities up to its default one, and the samples.

@@ -8,12 +8,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import gammaln, xlogy
 
-from psim.exact.coverage import unbounded_stations
-from psim.exact.product_form import ProductForm
-from psim.exact.saturation import Floats
+from psim.exact.markov_chain.truncation import solve_truncated
 from psim.exact.states import Jobs
-from psim.exact.truncation import solve_truncated
+from psim.markov.chain.coverage import unbounded_stations
 from psim.model.network import Network
+from psim.model.saturation import Floats
+from psim.product_form.demands import ProductForm
 
 
 def chain_probability(network: Network, jobs: Sequence[int]) -> float:

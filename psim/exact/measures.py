@@ -6,9 +6,9 @@ import math
 
 import numpy as np
 
-from psim.exact.saturation import Floats
 from psim.metrics import NETWORK, STATION_METRICS, MetricKey
 from psim.model.network import Network
+from psim.model.saturation import Floats
 
 
 class Measures:

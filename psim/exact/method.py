@@ -8,15 +8,15 @@ from typing import Any
 from psim.contract import Solver
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
-from psim.exact.chain import Chain
-from psim.exact.conditions import broken_condition
-from psim.exact.marginals import product_form_measures
+from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, expected_states, solve_truncated, truncation_refusal
 from psim.exact.measures import Measures
-from psim.exact.product_form import ProductForm
-from psim.exact.stability import sure_instability
-from psim.exact.truncation import AGREEMENT, TAIL, expected_states, solve_truncated, truncation_refusal
+from psim.exact.product_form.marginals import product_form_measures
+from psim.markov.chain.generator import Chain
 from psim.metrics import MetricKey
 from psim.model.network import Network
+from psim.model.stability import sure_instability
+from psim.product_form.conditions import broken_condition
+from psim.product_form.demands import ProductForm
 from psim.solution import Estimate, Solution
 
 _QUICK_STATES = 200_000

@@ -6,16 +6,16 @@ import contextlib
 import functools
 
 from psim.errors import ComputationError, UnsupportedError
-from psim.exact.conditions import broken_condition
-from psim.exact.stability import sure_instability
-from psim.exact.traffic import describe_overload, unstable_stations
 from psim.model.network import Network
+from psim.model.stability import sure_instability
+from psim.model.traffic import describe_overload, unstable_stations
 from psim.perfect.algorithm import Algorithm
 from psim.perfect.all_states.algorithm import ALL_STATES
 from psim.perfect.enclosing.algorithm import DOMINATED, ENVELOPE
-from psim.perfect.monotone import MONOTONE
+from psim.perfect.monotone.algorithm import MONOTONE
 from psim.perfect.options import SamplerOptions
 from psim.perfect.product_form.algorithm import PRODUCT_FORM
+from psim.product_form.conditions import broken_condition
 
 ALGORITHMS: dict[str, Algorithm] = {
     each.name: each for each in (MONOTONE, DOMINATED, ENVELOPE, PRODUCT_FORM, ALL_STATES)

@@ -13,12 +13,12 @@ from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler,
 from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
+from psim.markov.walks.walkers import GRAIN
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
 from psim.perfect.options import SamplerOptions
-from psim.perfect.walkers import GRAIN
 from psim.solution import Solution
 
 Members = Sequence[Planned[SamplerOptions]]

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import functools
 
+from psim.markov.events.arrival_clocks import MOST_PHASES
+from psim.markov.events.dominating import bounding_of, can_block
+from psim.markov.events.dynamics import OUTSIDE, Dynamics, dynamics_of
+from psim.markov.events.uniformization import SMALLEST_PROBABILITY
 from psim.model.network import Network
-from psim.perfect.bounding import bounding_of, can_block
-from psim.perfect.bursts import MOST_PHASES
-from psim.perfect.dynamics import OUTSIDE, Dynamics, dynamics_of
-from psim.perfect.events import SMALLEST_PROBABILITY
 
 MOST_EVENTS = 2_000_000
 

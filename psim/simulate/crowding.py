@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from psim.errors import ComputationError
-from psim.exact.traffic import peak_rate
 from psim.model.network import Network
+from psim.model.traffic import peak_rate
 from psim.simulate.lowering import Lowered
 from psim.simulate.pilot import Pilot
 from psim.simulate.reach import open_nodes

@@ -8,8 +8,8 @@ import numpy as np
 
 from psim.errors import ComputationError
 from psim.model.network import Network
-from psim.simulate import tables
-from psim.simulate.tables import World
+from psim.simulate import records
+from psim.simulate.records import World
 
 
 def check_deadlock(network: Network, world: World) -> None:
@@ -21,9 +21,9 @@ def check_deadlock(network: Network, world: World) -> None:
     """
     stations, routes = world.stations, world.routes
     full = set(np.flatnonzero(stations["jobs"] == stations["capacity"]).tolist())
-    if len(full) < 2 or not np.isin(routes["action"], (tables.REPEAT, tables.BLOCK)).any():
+    if len(full) < 2 or not np.isin(routes["action"], (records.REPEAT, records.BLOCK)).any():
         return
-    full -= set(routes["first_target"][routes["action"] == tables.NEGATIVE].tolist())
+    full -= set(routes["first_target"][routes["action"] == records.NEGATIVE].tolist())
     ways_out = {number: _ways_out(world, number) for number in full}
     while freed := {number for number in full if not ways_out[number] <= full}:
         full -= freed
@@ -48,7 +48,7 @@ def _ways_out(world: World, number: int) -> set[int]:
         node = world.nodes[pending.pop()]
         for route in range(node["routes"], node["routes"] + node["route_count"]):
             targets = _targets(world, route)
-            waits = world.routes[route]["action"] in (tables.REPEAT, tables.BLOCK)
+            waits = world.routes[route]["action"] in (records.REPEAT, records.BLOCK)
             ways.update(targets if waits or number in targets else [-1])
             if number in targets:  # the job may come back, perhaps in another class, and let those in line be served
                 back = number * int(world.run["classes"][0]) + int(world.routes[route]["job_class"])

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import special
 
 from psim.estimation.sums import Sums
-from psim.simulate.columns import Columns
+from psim.simulate.replicate_layout import Columns
 
 _DRIFT_FALSE_ALARMS = 1e-4
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from psim.model import distributions as dist
 from psim.model.phases import stationary_phases
-from psim.simulate import tables
+from psim.simulate import records
 
 Row = dict[str, float]
 
@@ -64,32 +64,32 @@ class LawTables:
         mean = law.mean_time * self.ticks
         match law:
             case dist.Exponential():
-                return {"kind": tables.EXPONENTIAL, "scale": mean}
+                return {"kind": records.EXPONENTIAL, "scale": mean}
             case dist.Deterministic(value):
-                return {"kind": tables.CONSTANT, "scale": self._fixed(value)}
+                return {"kind": records.CONSTANT, "scale": self._fixed(value)}
             case dist.Discrete(values, probabilities):
                 outcomes = [{"value": self._fixed(value)} for value in values]
-                return {"kind": tables.DISCRETE} | self._choices(outcomes, probabilities)
+                return {"kind": records.DISCRETE} | self._choices(outcomes, probabilities)
             case dist.Uniform(low, high):
-                return {"kind": tables.UNIFORM, "scale": high * self.ticks, "parameter": low / high}
+                return {"kind": records.UNIFORM, "scale": high * self.ticks, "parameter": low / high}
             case dist.Erlang(shape) | dist.Gamma(shape):
-                kind = tables.SHORT_ERLANG if shape in _SHORT_ERLANG_PHASES else tables.GAMMA
+                kind = records.SHORT_ERLANG if shape in _SHORT_ERLANG_PHASES else records.GAMMA
                 return {"kind": kind, "scale": mean / shape, "parameter": shape}
             case dist.Lognormal(_, scv):
-                return {"kind": tables.LOGNORMAL, "scale": mean, "parameter": math.sqrt(math.log1p(scv))}
+                return {"kind": records.LOGNORMAL, "scale": mean, "parameter": math.sqrt(math.log1p(scv))}
             case dist.Weibull(shape):
                 return {
-                    "kind": tables.WEIBULL,
+                    "kind": records.WEIBULL,
                     "scale": mean * math.exp(-math.lgamma(1 + 1 / shape)),
                     "parameter": shape,
                 }
             case dist.Pareto(shape):
-                return {"kind": tables.PARETO, "scale": mean * (shape - 1) / shape, "parameter": shape}
+                return {"kind": records.PARETO, "scale": mean * (shape - 1) / shape, "parameter": shape}
         matrices = law.as_map()
         if matrices is None:
             raise TypeError(f"the simulator cannot draw from {law.dist}")
         renewal = not isinstance(law, dist.MarkovianArrivalProcess)
-        kind = tables.SERVER_MAP if servers and not renewal else tables.PHASES
+        kind = records.SERVER_MAP if servers and not renewal else records.PHASES
         return {"kind": kind} | self._phases(*matrices, renewal)
 
     def _fixed(self, value: float) -> float:

@@ -13,14 +13,14 @@ from psim.model.distributions import Exponential
 from psim.model.flows import Arrival, Route
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.simulate import tables
+from psim.simulate import records
 from psim.simulate.laws import LawTables, Row, odds_before, ticks_per_unit
 from psim.simulate.reach import can_be_refused, service_laws
-from psim.simulate.tables import World
+from psim.simulate.records import World
 from psim.simulate.time_scales import phase_changes, timings
 
-_DISCIPLINES = {"fcfs": tables.FCFS, "ps": tables.PS, "lcfs_pr": tables.LCFS_PR}
-_ACTIONS = {"reject": tables.REJECT, "repeat_service": tables.REPEAT, "block_after_service": tables.BLOCK}
+_DISCIPLINES = {"fcfs": records.FCFS, "ps": records.PS, "lcfs_pr": records.LCFS_PR}
+_ACTIONS = {"reject": records.REJECT, "repeat_service": records.REPEAT, "block_after_service": records.BLOCK}
 
 # A source's number stands above this bit of its Philox block numbers.
 _SOURCE_SHIFT = 40
@@ -45,7 +45,7 @@ def lower(network: Network) -> Lowered:
     laws = LawTables(ticks_per_unit([*services.values(), *(each.interarrival_time for each in network.arrivals)]))
     for station in network.stations:
         for job_class in network.class_names:
-            own_phases = _count(station.servers) if _discipline(station) == tables.FCFS else 0
+            own_phases = _count(station.servers) if _discipline(station) == records.FCFS else 0
             laws.add(services.get((station.name, job_class), Exponential(1.0)), own_phases)
     for arrival in network.arrivals:
         laws.add(arrival.interarrival_time)
@@ -54,7 +54,7 @@ def lower(network: Network) -> Lowered:
     nodes, routes, route_odds = _routing(network, links)
     stations = _stations(network, links, rates)
     timers = len(network.stations) + len(network.arrivals)
-    sources = tables.SOURCES * len(laws.laws)
+    sources = records.SOURCES * len(laws.laws)
     leaves = 1 << (timers - 1).bit_length()
     run: Row = {
         "stations": len(stations),
@@ -64,21 +64,21 @@ def lower(network: Network) -> Lowered:
         "vacancy": -1,
         "struck": -1,
     }
-    no_jobs = np.zeros(0, tables.JOB)
+    no_jobs = np.zeros(0, records.JOB)
     world = World(
-        run=_table([run], tables.RUN),
-        stations=_table(stations, tables.STATION),
-        nodes=_table(nodes, tables.NODE),
-        routes=_table(routes, tables.ROUTE),
+        run=_table([run], records.RUN),
+        stations=_table(stations, records.STATION),
+        nodes=_table(nodes, records.NODE),
+        routes=_table(routes, records.ROUTE),
         route_odds=np.array(route_odds),
         links=np.array(links, dtype=np.int64),
         rates=np.array(rates),
-        laws=_table(laws.laws, tables.LAW),
-        phases=_table(laws.phases, tables.PHASE),
-        choices=_table(laws.choices, tables.CHOICE),
+        laws=_table(laws.laws, records.LAW),
+        phases=_table(laws.phases, records.PHASE),
+        choices=_table(laws.choices, records.CHOICE),
         choice_odds=np.array(laws.odds),
-        sources=_table([{"block": number << _SOURCE_SHIFT} for number in range(sources)], tables.SOURCE),
-        buffers=np.zeros(sources * tables.BUFFERED),
+        sources=_table([{"block": number << _SOURCE_SHIFT} for number in range(sources)], records.SOURCE),
+        buffers=np.zeros(sources * records.BUFFERED),
         timer_times=np.full(2 * leaves, math.inf).view(np.int64),
         timer_numbers=np.arange(-leaves, leaves),
         serving=no_jobs,
@@ -98,7 +98,7 @@ def _routing(network: Network, links: list[int]) -> tuple[list[Row], list[Row], 
     def row(flow: Arrival | Route, when_full: str, job_class: str | None) -> Row:
         links.extend(network.index[name] for name in flow.to)
         return {
-            "action": tables.NEGATIVE if flow.negative else _ACTIONS[when_full],
+            "action": records.NEGATIVE if flow.negative else _ACTIONS[when_full],
             "first_target": network.index[flow.to[0]],
             "targets": len(links) - len(flow.to),
             "target_count": 0 if flow.negative else len(flow.to),
@@ -115,7 +115,7 @@ def _routing(network: Network, links: list[int]) -> tuple[list[Row], list[Row], 
             routes += [row(route, route.when_full, route.becomes or job_class) for route in taken]
             weights = [route.p for route in taken]
             if network.exit_probability(name, job_class):
-                routes.append({"action": tables.EXIT})
+                routes.append({"action": records.EXIT})
                 weights.append(network.exit_probability(name, job_class))
             odds += odds_before(weights)
             nodes.append({"job_class": place, "routes": first, "route_count": len(weights)})
@@ -136,7 +136,7 @@ def _stations(network: Network, links: list[int], rates: list[float]) -> list[Ro
                 "capacity": _count(station.capacity),
                 "servers": _count(station.servers),
                 "discipline": _discipline(station),
-                "paced": _discipline(station) == tables.PS or station.rates is not None,
+                "paced": _discipline(station) == records.PS or station.rates is not None,
                 "rates": len(rates),
                 "rate_count": len(station.rates or ()),
                 "feeders": len(links),
@@ -150,11 +150,11 @@ def _stations(network: Network, links: list[int], rates: list[float]) -> list[Ro
 
 def _discipline(station: Station) -> int:
     """Where every job has a server, the disciplines are all the same."""
-    return tables.FCFS if station.servers >= station.capacity else _DISCIPLINES[station.discipline]
+    return records.FCFS if station.servers >= station.capacity else _DISCIPLINES[station.discipline]
 
 
 def _count(value: float) -> int:
-    return int(min(value, tables.UNLIMITED))
+    return int(min(value, records.UNLIMITED))
 
 
 def _table(rows: list[Row], record: np.dtype[np.void]) -> NDArray[np.void]:

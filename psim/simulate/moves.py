@@ -8,7 +8,8 @@ from __future__ import annotations
 from typing import Any
 
 from psim.kernels.jit import helper
-from psim.simulate import tables
+from psim.simulate import records
+from psim.simulate.records import World
 from psim.simulate.stations import (
     catch_up,
     oldest_in_service,
@@ -19,7 +20,6 @@ from psim.simulate.stations import (
     stop_service,
     store,
 )
-from psim.simulate.tables import World
 from psim.simulate.variates import choose, draw_time, exponential, pick, uniform
 
 # The station left, the job's node there, the phase of the server that it frees, the station entered, and the job's
@@ -57,11 +57,11 @@ def end_service(world: World, number: int) -> Move:
         taken = pick(world, node, world.route_odds, counts.routes, counts.route_count)
         route = world.routes[taken]
         target = _destination(world, route, number)
-        if target >= 0 or route.action != tables.REPEAT:
+        if target >= 0 or route.action != records.REPEAT:
             stop_service(world, station, 0)
             if target >= 0:
                 return number, node, phase, target, _pass_on(world, node, route, target)
-            if route.action == tables.BLOCK:
+            if route.action == records.BLOCK:
                 _block(world, number, node, phase, taken)
                 return STAY
             counts.departed += 1
@@ -110,7 +110,7 @@ def strike(world: World) -> Move:
         station.waiting -= 1
         job = world.waiting[slot(station, station.first_waiting + station.waiting)]
     elif station.serving:
-        if station.discipline == tables.LCFS_PR:
+        if station.discipline == records.LCFS_PR:
             place = oldest_in_service(world, station)
         else:
             place = int(uniform(world, number * run.classes) * station.serving)
@@ -129,7 +129,7 @@ def _destination(world: World, route: Any, origin: int) -> int:
     if route.target_count == 1:
         first = world.stations[route.first_target]
         return int(route.first_target) if first.jobs < first.capacity or route.first_target == origin else -1
-    best, fewest = -1, tables.UNLIMITED
+    best, fewest = -1, records.UNLIMITED
     for place in range(route.targets, route.targets + route.target_count):
         number = world.links[place]
         jobs = world.stations[number].jobs - (number == origin)
@@ -153,9 +153,9 @@ def _pass_on(world: World, node: int, route: Any, target: int) -> int:
 def _turn_away(world: World, route: Any) -> None:
     """The job enters no station: it is lost, or is a negative customer, or simply leaves."""
     run = world.run[0]
-    if route.action == tables.REJECT:
+    if route.action == records.REJECT:
         world.nodes[world.links[route.targets + route.target_count - 1] * run.classes + route.job_class].lost += 1
-    elif route.action == tables.NEGATIVE:
+    elif route.action == records.NEGATIVE:
         run.struck = route.first_target
 
 
@@ -173,7 +173,7 @@ def _block(world: World, number: int, node: int, phase: int, route: int) -> None
 @helper
 def _longest_blocked(world: World, target: int) -> tuple[int, int]:
     """The station of the first job that was blocked on `target`, and its rank among the blocked jobs there."""
-    origin, found, earliest = -1, -1, tables.UNLIMITED
+    origin, found, earliest = -1, -1, records.UNLIMITED
     feeders = world.stations[target].feeders
     for feeder in range(feeders, feeders + world.stations[target].feeder_count):
         station = world.stations[world.links[feeder]]

@@ -16,7 +16,7 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, models, register_model
 
-from psim.simulate.tables import World
+from psim.simulate.records import World
 
 
 class Rows(types.Type):  # type: ignore[misc]

@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from psim.exact.stability import sure_instability
-from psim.exact.traffic import unstable_stations
 from psim.model import structure
 from psim.model.distributions import Distribution, Pareto
 from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
+from psim.model.stability import sure_instability
 from psim.model.structure import Node
+from psim.model.traffic import unstable_stations
 
 
 def open_nodes(network: Network) -> set[Node]:

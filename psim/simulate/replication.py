@@ -12,11 +12,11 @@ from psim import interrupt
 from psim.errors import ComputationError
 from psim.estimation.laws import Occupancy
 from psim.kernels.philox import STREAM_SHIFT
-from psim.simulate import tables
+from psim.simulate import records
 from psim.simulate.deadlock import check_deadlock
 from psim.simulate.engine import advance
 from psim.simulate.lowering import Lowered
-from psim.simulate.tables import World
+from psim.simulate.records import World
 
 REPLICATES, PILOT = 0, 1
 
@@ -100,7 +100,7 @@ class Replication:
             rings = [ring[old] for ring in (world.serving, world.waiting, world.blocked)]
             histogram = np.where(offset < repeated, world.histogram[old], 0.0)
         else:
-            rings, histogram = [np.zeros(room.sum(), tables.JOB) for _ in range(3)], np.zeros(room.sum())
+            rings, histogram = [np.zeros(room.sum(), records.JOB) for _ in range(3)], np.zeros(room.sum())
         stations["room"], stations["offset"] = room, base
         self.world = world._replace(serving=rings[0], waiting=rings[1], blocked=rings[2], histogram=histogram)
 

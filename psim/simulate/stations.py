@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from psim.kernels.jit import helper, subroutine
-from psim.simulate import tables
+from psim.simulate import records
 from psim.simulate.pointers import keep_apart
-from psim.simulate.tables import World
+from psim.simulate.records import World
 from psim.simulate.variates import choose, draw_time, exponential, uniform
 
 
@@ -98,7 +98,7 @@ def place_in_heap(world: World, station: Any, hole: int, node: int, order: int, 
 @helper
 def start_service(world: World, station: Any, node: int, order: int, work: float) -> None:
     law, phase = world.laws[node], -1
-    if law.kind == tables.SERVER_MAP:
+    if law.kind == records.SERVER_MAP:
         phase = _take_server(world, node, law)
         work = world.phases[phase].sojourn * exponential(world, node)
     elif work == 0:
@@ -150,8 +150,8 @@ def enter(world: World, number: int, node: int) -> None:
     if station.jobs + 1 == station.room:
         run.crowded = 1
     starts = station.serving + station.blocked < station.servers
-    if station.discipline != tables.FCFS and not starts:
-        starts = station.discipline == tables.PS or _preempt(world, station, node)
+    if station.discipline != records.FCFS and not starts:
+        starts = station.discipline == records.PS or _preempt(world, station, node)
     elif not starts:
         store(world.waiting[slot(station, station.first_waiting + station.waiting)], node, run.order, -1, 0.0)
         station.waiting += 1

@@ -14,9 +14,9 @@ import numpy as np
 
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import open_unit, philox
-from psim.simulate import tables
+from psim.simulate import records
 from psim.simulate.pointers import keep_apart
-from psim.simulate.tables import BUFFERED, SOURCES, World
+from psim.simulate.records import BUFFERED, SOURCES, World
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
@@ -46,7 +46,7 @@ def _refill(world: World, number: int, size: int) -> None:
     for place in range(half):
         one, other = philox(seed, np.uint64(block + place), index)
         buffers[first + 2 * place], buffers[first + 2 * place + 1] = open_unit(one), open_unit(other)
-    if number % SOURCES != tables.UNIFORMS:
+    if number % SOURCES != records.UNIFORMS:
         for place in range(size):
             buffers[first + place] = minus_log(buffers[first + place])
     source.block, source.left = block + half, size
@@ -68,12 +68,12 @@ def _next(world: World, number: int) -> float:
 
 @helper
 def exponential(world: World, owner: int) -> float:
-    return _next(world, SOURCES * owner + tables.EXPONENTIALS)
+    return _next(world, SOURCES * owner + records.EXPONENTIALS)
 
 
 @helper
 def uniform(world: World, owner: int) -> float:
-    return _next(world, SOURCES * owner + tables.UNIFORMS)
+    return _next(world, SOURCES * owner + records.UNIFORMS)
 
 
 @helper
@@ -95,7 +95,7 @@ def choose(world: World, owner: int, first: int, count: int) -> Any:
 
 @helper
 def draw_time(world: World, owner: int) -> float:
-    number = SOURCES * owner + tables.TIMES
+    number = SOURCES * owner + records.TIMES
     if world.sources[number].left == 0:
         _refill_times(world, owner, BUFFERED)
     return float(world.laws[owner].scale * _take(world, number))
@@ -105,19 +105,19 @@ def draw_time(world: World, owner: int) -> float:
 def _refill_times(world: World, owner: int, size: int) -> None:
     """The buffer is read from its end, and so is filled from there: the times of a MAP must keep their order."""
     keep_apart()
-    law, number, buffers = world.laws[owner], SOURCES * owner + tables.TIMES, world.buffers
+    law, number, buffers = world.laws[owner], SOURCES * owner + records.TIMES, world.buffers
     first = number * size
-    if law.kind in (tables.EXPONENTIAL, tables.WEIBULL, tables.PARETO):
+    if law.kind in (records.EXPONENTIAL, records.WEIBULL, records.PARETO):
         _refill(world, number, size)
-    elif law.kind == tables.LOGNORMAL:
+    elif law.kind == records.LOGNORMAL:
         for place in range(first, first + size, 2):
             buffers[place], buffers[place + 1] = _normals(world, owner)
     else:
         for place in range(size):
             buffers[first + place] = 1.0
-    if law.kind == tables.SHORT_ERLANG:
-        _fill_erlang(world, SOURCES * owner + tables.UNIFORMS, first, int(law.parameter), size)
-    elif law.kind not in (tables.EXPONENTIAL, tables.CONSTANT):
+    if law.kind == records.SHORT_ERLANG:
+        _fill_erlang(world, SOURCES * owner + records.UNIFORMS, first, int(law.parameter), size)
+    elif law.kind not in (records.EXPONENTIAL, records.CONSTANT):
         for place in range(first + size - 1, first - 1, -1):
             buffers[place] = _variate(world, owner, law, buffers[place])
     world.sources[number].left = size
@@ -140,17 +140,17 @@ def _fill_erlang(world: World, uniforms: int, first: int, phases: int, size: int
 def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
     """A time over its scale. `raw` is exponential for a Weibull or Pareto law, and normal for a lognormal one."""
     kind = law.kind
-    if kind == tables.GAMMA:
+    if kind == records.GAMMA:
         return _gamma(world, owner, law.parameter)
-    if kind == tables.DISCRETE:
+    if kind == records.DISCRETE:
         return choose(world, owner, law.choices, law.choice_count).value
-    if kind == tables.UNIFORM:
+    if kind == records.UNIFORM:
         return law.parameter + (1 - law.parameter) * uniform(world, owner)
-    if kind == tables.LOGNORMAL:
+    if kind == records.LOGNORMAL:
         return math.exp(law.parameter * (raw - law.parameter / 2))
-    if kind == tables.WEIBULL:
+    if kind == records.WEIBULL:
         return raw ** (1 / law.parameter)
-    if kind == tables.PARETO:
+    if kind == records.PARETO:
         return math.exp(raw / law.parameter)
     return _walk(world, owner, law)
 

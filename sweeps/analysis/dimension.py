@@ -20,7 +20,7 @@ from dataclasses import replace
 
 from psim.contract import Sampler
 from psim.errors import ComputationError, InputError, UnstableError, UnsupportedError
-from psim.exact.coverage import unbounded_stations
+from psim.markov.chain.coverage import unbounded_stations
 from sweeps.analysis import evidence
 from sweeps.analysis.answer import Answer, answer
 from sweeps.analysis.exclusion import Exclusion

@@ -9,16 +9,16 @@ from dataclasses import replace
 
 from psim.contract import Method, Sampler
 from psim.errors import ComputationError, InputError, UnstableError
-from psim.exact.conditions import broken_condition
 from psim.exact.method import EXACT
-from psim.exact.stability import sure_instability
-from psim.exact.traffic import CRITICAL_LOAD, open_flows, unstable_stations
 from psim.metrics import NETWORK, MetricKey
 from psim.model import structure
 from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
+from psim.model.stability import sure_instability
 from psim.model.station import Station
+from psim.model.traffic import CRITICAL_LOAD, open_flows, unstable_stations
+from psim.product_form.conditions import broken_condition
 
 _HALVINGS = 60
 _SET_BY_FLOWS = ("throughput", "loss_rate", "loss_probability")

@@ -9,8 +9,8 @@ from typing import Any
 from dask.system import CPU_COUNT
 
 from psim.errors import InputError, UnsupportedError
-from psim.exact.traffic import station_loads, unstable_stations
 from psim.model.network import Network
+from psim.model.traffic import station_loads, unstable_stations
 from sweeps.analysis.cost import Cost, estimate_cost
 from sweeps.analysis.stability import instability
 from sweeps.cli.arguments import read_study

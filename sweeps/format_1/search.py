@@ -10,10 +10,10 @@ from typing import Any
 
 from psim.contract import Sampler
 from psim.errors import ComputationError, InputError, UnsupportedError
-from psim.exact.traffic import unstable_stations
 from psim.model import structure
 from psim.model.graphs import reachable
 from psim.model.network import Network
+from psim.model.traffic import unstable_stations
 from psim.solution import Solution
 from sweeps.analysis import evidence
 from sweeps.analysis.answer import Answer

@@ -15,9 +15,9 @@ import yaml
 
 from psim import fields, methods
 from psim.errors import InputError, KeyPath, UnsupportedError, under
-from psim.exact.traffic import unstable_stations
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
+from psim.model.traffic import unstable_stations
 from sweeps.study import interpolation, keys
 from sweeps.study.cluster_settings import ClusterSettings
 from sweeps.study.composition import Source, compose

@@ -8,8 +8,8 @@ import pytest
 from psim.contract import Sampler
 from psim.errors import ComputationError, UnstableError
 from psim.exact.method import Exact
-from psim.exact.traffic import station_loads
 from psim.model.network import Network
+from psim.model.traffic import station_loads
 from sweeps.analysis.stability import at_the_edge
 from sweeps.store.journal import Journal
 from tests.analysis.searching import TOLERANCE, Problem, X, asking, search, side_by_side

@@ -8,7 +8,7 @@ import psim
 from psim.bounds.polytope import Polytope
 from psim.bounds.queues import Queues
 from psim.bounds.unknowns import FINE_PAIRS, Unknowns
-from psim.exact.chain import build_chain
+from psim.markov.chain.generator import build_chain
 
 KINDS = ("repeat_service", "block_after_service", "both")
 

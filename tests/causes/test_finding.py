@@ -9,7 +9,7 @@ import psim
 from psim.causes.clusters import clusters
 from psim.causes.finding import causes_of, survey
 from psim.causes.sketch import sketch_of
-from psim.exact.traffic import open_flows, unstable_stations
+from psim.model.traffic import open_flows, unstable_stations
 from tests.causes.networks import Draw, modulated, one_queue, rare_class
 from tests.support.networks import ANY, LOSSLESS, seeds
 

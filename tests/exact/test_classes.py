@@ -60,7 +60,7 @@ def test_a_class_with_a_population_counts_at_its_own_reference_alone(method):
 
 
 def test_switched_cycles_leave_the_columns_of_stored_samples_as_they_are(monkeypatch):
-    from psim.perfect.product_form.accounts import sheet_of
+    from psim.perfect.product_form.features import sheet_of
 
     network = beside_an_open_queue("third")
     request = Request(network, SamplerOptions())

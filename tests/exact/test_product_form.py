@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 import psim
-from psim.exact import marginals
-from psim.exact.conditions import broken_condition
-from psim.exact.mean_values import mean_value_analysis
 from psim.exact.method import EXACT
+from psim.exact.product_form import marginals
+from psim.exact.product_form.mean_values import mean_value_analysis
+from psim.product_form.conditions import broken_condition
 from tests.exact.networks import BURSTY, ERLANG, bcmp, build, cycle, values
 
 FIXED = {"dist": "deterministic", "value": 1}

@@ -5,11 +5,11 @@ import pytest
 from scipy import sparse
 
 import psim
-from psim.exact import stationary
-from psim.exact.aggregation import aggregate
-from psim.exact.chain import build_chain
-from psim.exact.elimination import eliminate
-from psim.exact.kernels import SMALLEST
+from psim.exact.markov_chain import stationary
+from psim.exact.markov_chain.aggregation import aggregate
+from psim.exact.markov_chain.balance_kernels import SMALLEST
+from psim.exact.markov_chain.elimination import eliminate
+from psim.markov.chain.generator import build_chain
 from tests.exact.networks import build, cycle
 
 SOLVERS = {

@@ -6,7 +6,7 @@ import pytest
 from psim.kernels.jit import subroutine
 from psim.kernels.philox import open_unit, philox, stream_index
 from psim.kernels.vectors import lanes
-from psim.perfect.drawing import philox_cells
+from psim.markov.events.event_draws import philox_cells
 from tests.perfect import twin
 
 KNOWN = [  # counter, key, output

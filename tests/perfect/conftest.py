@@ -1,6 +1,6 @@
 import pytest
 
-from psim.perfect import walkers
+from psim.markov.walks import walkers
 
 
 @pytest.fixture(params=["masked", "indexed"])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import psim
-from psim.perfect.all_states.tables import tables_of
+from psim.perfect.all_states.random_maps import tables_of
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import check_against_exact, planned, seeds, solved, topology
 from tests.perfect.twin import philox

@@ -11,7 +11,7 @@ import psim
 from psim import interrupt, methods
 from psim.contract import Request
 from psim.estimation.laws import Occupancy
-from psim.perfect import ledger
+from psim.markov.windows import feature_sums as ledger
 from psim.perfect.algorithms import ALGORITHMS
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions

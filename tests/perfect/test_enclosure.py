@@ -8,12 +8,12 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from psim.perfect.dynamics import Speed, dynamics_of
+from psim.markov.events.dynamics import Speed, dynamics_of
+from psim.markov.events.uniformization import stream_indices
 from psim.perfect.enclosing import coupling, kernels
-from psim.perfect.enclosing import tables as columns
+from psim.perfect.enclosing import event_arrays as columns
 from psim.perfect.enclosing.coupling import LongPast, Room, couple_from_the_past
-from psim.perfect.enclosing.tables import limits_of, tables_of
-from psim.perfect.events import stream_indices
+from psim.perfect.enclosing.event_arrays import limits_of, tables_of
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import planned, seeds, topology
 from tests.perfect.twin import number

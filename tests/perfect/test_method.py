@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 import psim
+from psim.markov.windows.window import measure
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
 from psim.perfect.sampling import sample
-from psim.perfect.window import measure
 from tests.perfect.helpers import planned, topology
 from tests.support.chain import exact_metrics, stationary_law
 from tests.support.random_networks import random_monotone_network

@@ -9,7 +9,7 @@ import pytest
 import psim
 from psim.perfect.method import PERFECT
 from psim.perfect.product_form import algorithm
-from psim.perfect.product_form.tables import tables_of
+from psim.perfect.product_form.station_laws import tables_of
 from tests.perfect.helpers import check_against_exact, planned, seeds, solved
 from tests.support.chain import chain_law, solved_metrics
 from tests.support.random_networks import random_product_form_network

@@ -11,7 +11,8 @@ import pytest
 import psim
 from psim import interrupt
 from psim.contract import Request
-from psim.perfect import lengths, walkers
+from psim.markov.walks import walkers
+from psim.markov.windows import length_counts as lengths
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
 from tests.perfect.helpers import numbers, planned, topology

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import psim
-from psim.perfect.dynamics import dynamics_of
-from psim.perfect.events import events_of, integer_type
+from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.uniformization import events_of, integer_type
+from psim.markov.walks.walkers import Walkers
 from psim.perfect.method import PERFECT
 from psim.perfect.sampling import sample
-from psim.perfect.walkers import Walkers
 from tests.perfect.helpers import planned, topology
 from tests.perfect.twin import Twin, philox
 from tests.support.chain import all_states, changed

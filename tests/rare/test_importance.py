@@ -10,8 +10,8 @@ from benchmarks.rare_networks import TABLE_I, network, paper_tandem, route, tand
 from psim.contract import Request
 from psim.errors import ComputationError, InputError, UnsupportedError
 from psim.rare.importance import paths
+from psim.rare.importance.arrays import measure_of
 from psim.rare.importance.method import IMPORTANCE
-from psim.rare.importance.tables import measure_of
 from psim.rare.importance.tandem import tandem_of
 from tests.rare.tandems import OVERFLOW, crude_overflow, hitting_probability
 from tests.support.reference import OTHER

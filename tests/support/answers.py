@@ -8,8 +8,8 @@ import psim
 from psim import methods
 from psim.contract import Request, Solver
 from psim.errors import UnstableError
-from psim.exact import coverage
 from psim.exact.method import EXACT
+from psim.markov.chain import coverage
 from psim.metrics import MetricKey
 from psim.perfect.algorithms import ALGORITHMS
 from psim.simulate import pilot, time_scales

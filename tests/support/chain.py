@@ -13,7 +13,7 @@ from scipy import sparse
 from scipy.sparse import linalg
 
 import psim
-from psim.exact.truncation import solve_truncated
+from psim.exact.markov_chain.truncation import solve_truncated
 from psim.model.phases import stationary_phases
 
 _DENSE_UP_TO = 400

@@ -14,7 +14,7 @@ import random
 import pytest
 
 import psim
-from psim.exact.traffic import open_flows
+from psim.model.traffic import open_flows
 
 # The share of the networks that may use each feature.
 FEATURES = {

@@ -6,9 +6,9 @@ import math
 import random
 
 import psim
-from psim.exact.chain import build_chain
-from psim.perfect.bounding import bounding_of
-from psim.perfect.dynamics import dynamics_of
+from psim.markov.chain.generator import build_chain
+from psim.markov.events.dominating import bounding_of
+from psim.markov.events.dynamics import dynamics_of
 from psim.perfect.obstacles import domination_obstacle
 
 RENEWAL_LAWS = (

@@ -19,16 +19,16 @@ from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.errors import ComputationError
 from psim.estimation.layout import Layout
-from psim.exact.coverage import chain_refusal
-from psim.exact.space import Space
+from psim.markov.chain.coverage import chain_refusal
+from psim.markov.chain.space import Space
+from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
+from psim.markov.windows.feature_sums import Integers, read_windows, stride_of
+from psim.markov.windows.window import with_phases
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
-from psim.perfect.all_states.effort import event_rate, forecast_moves
-from psim.perfect.all_states.tables import sheet_of, tables_of
-from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
-from psim.perfect.ledger import Integers, read_windows, stride_of
+from psim.perfect.all_states.forecast import event_rate, forecast_moves
+from psim.perfect.all_states.random_maps import sheet_of, tables_of
 from psim.perfect.options import SamplerOptions
-from psim.perfect.window import with_phases
 
 MOST_STATES = 200_000
 MOST_CELLS = 20_000_000

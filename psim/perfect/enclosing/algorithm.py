@@ -9,14 +9,14 @@ from typing import Any
 import numpy as np
 
 from psim.contract import CouplingTimes, Request
+from psim.markov.events.dominating import bounding_of
+from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
-from psim.perfect.bounding import bounding_of
-from psim.perfect.dynamics import dynamics_of
-from psim.perfect.effort import coupling_steps, dominated_heights
 from psim.perfect.enclosing.coupling import KEPT_STEPS, STEP_SECONDS, couple_from_the_past, meeting_times
-from psim.perfect.enclosing.tables import Integers, Tables, limits_of, tables_of
-from psim.perfect.events import COUPLING_STREAM, PILOT_STREAM
+from psim.perfect.enclosing.event_arrays import Integers, Tables, limits_of, tables_of
+from psim.perfect.forecast import coupling_steps, dominated_heights
 from psim.perfect.obstacles import (
     domination_obstacle,
     event_obstacle,

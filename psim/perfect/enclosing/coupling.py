@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 
 from psim import interrupt
 from psim.errors import ComputationError
-from psim.perfect.enclosing.tables import NO_LIMIT, RUN, WORDS, Integers, Tables
-from psim.perfect.events import BLOCK, SAMPLE_STREAM, stream_indices
-from psim.perfect.walkers import States, Tiles
+from psim.markov.events.uniformization import BLOCK, SAMPLE_STREAM, stream_indices
+from psim.markov.walks.walkers import States, Tiles
+from psim.perfect.enclosing.event_arrays import NO_LIMIT, RUN, WORDS, Integers, Tables
 
 KEPT_STEPS = 1 << 19  # of the past; a longer one is replayed from checkpoints
 STEP_SECONDS = 5e-9  # of one pass, forward or backward, on a nominal core

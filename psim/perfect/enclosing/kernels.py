@@ -6,6 +6,8 @@ from typing import Any
 
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat
+from psim.markov.events.uniformization import BLOCK, LANES
+from psim.perfect.enclosing.event_arrays import PLENTY, RUN
 from psim.perfect.enclosing.steps import (
     ZERO,
     advance,
@@ -17,8 +19,6 @@ from psim.perfect.enclosing.steps import (
     pointers,
     rewind,
 )
-from psim.perfect.enclosing.tables import PLENTY, RUN
-from psim.perfect.events import BLOCK, LANES
 
 
 @kernel

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from psim.kernels.inversion import draw_count, search, uniforms
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import philox
 from psim.kernels.vectors import flat, lanes
-from psim.perfect.drawing import settle
-from psim.perfect.enclosing.tables import (
+from psim.markov.events.event_draws import settle
+from psim.markov.events.uniformization import BLOCK, CHOICE_OFFSET, START_OFFSET
+from psim.markov.walks.vector_moves import move
+from psim.perfect.enclosing.event_arrays import (
     BACKWARD_CLOCK,
     CLOCK,
     EVENT,
@@ -38,9 +41,6 @@ from psim.perfect.enclosing.tables import (
     TARGET,
     WORDS,
 )
-from psim.perfect.events import BLOCK, CHOICE_OFFSET, START_OFFSET
-from psim.perfect.inversion import draw_count, search, uniforms
-from psim.perfect.moves import move
 
 U64 = np.uint64
 

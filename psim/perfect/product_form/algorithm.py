@@ -12,16 +12,16 @@ import numpy as np
 from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
-from psim.exact.conditions import broken_condition
-from psim.exact.product_form import ProductForm
-from psim.exact.queues import LONGEST_LAW
+from psim.markov.events.uniformization import SAMPLE_STREAM, stream_indices
+from psim.markov.windows.feature_sums import Integers, read_windows, stride_of
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
-from psim.perfect.events import SAMPLE_STREAM, stream_indices
-from psim.perfect.ledger import Integers, read_windows, stride_of
 from psim.perfect.options import SamplerOptions
-from psim.perfect.product_form.accounts import feature_count, sheet_of
-from psim.perfect.product_form.tables import form_of, is_mixed, poisson_length, tables_of
+from psim.perfect.product_form.features import feature_count, sheet_of
+from psim.perfect.product_form.station_laws import form_of, is_mixed, poisson_length, tables_of
+from psim.product_form.conditions import broken_condition
+from psim.product_form.demands import ProductForm
+from psim.product_form.queues import LONGEST_LAW
 
 MOST_CONSTANTS = 10_000_000
 AUTOMATIC_TERMS = 1e5  # for each station

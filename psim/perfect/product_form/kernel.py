@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from psim.kernels.inversion import draw_count, uniforms
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat
-from psim.perfect.events import START_OFFSET
-from psim.perfect.inversion import draw_count, uniforms
-from psim.perfect.product_form.tables import (
+from psim.markov.events.uniformization import START_OFFSET
+from psim.perfect.product_form.station_laws import (
     BUSY,
     DELAYED,
     EMPTY,
@@ -29,7 +29,7 @@ _BLOCK_BITS = 24  # each reading has this many bits of Philox blocks to itself
 
 @kernel
 def read(tables: Any, seed: Any, indices: Any, readings: int, first: int, totals: Any, jobs: Any) -> None:
-    """See `psim.perfect.ledger.read_windows`. Every reading is a fresh state."""
+    """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state."""
     stations, groups = jobs.shape[1], len(tables.populations) + 1
     counts, left = np.zeros((stations, groups), np.int64), np.zeros(groups - 1, np.int64)
     for row in range(len(jobs)):

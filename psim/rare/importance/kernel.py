@@ -12,7 +12,7 @@ from typing import Any
 from psim.kernels.jit import helper, kernel
 from psim.kernels.philox import stream_index
 from psim.kernels.vectors import flat
-from psim.rare.importance.tables import BLOCK, EVENTS, PATH, POPULATION, SCALE, SLOPE, UNUSED, Measure, Paths
+from psim.rare.importance.arrays import BLOCK, EVENTS, PATH, POPULATION, SCALE, SLOPE, UNUSED, Measure, Paths
 from psim.rare.importance.twisting import log_ratio, state_tag, twisted_law
 from psim.rare.importance.variates import draw_time
 

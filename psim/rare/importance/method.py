@@ -16,10 +16,10 @@ from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
+from psim.rare.importance.arrays import measure_of
 from psim.rare.importance.options import OverflowOptions
 from psim.rare.importance.paths import SAMPLE_STREAM, weigh
 from psim.rare.importance.pilot import survey, trial
-from psim.rare.importance.tables import measure_of
 from psim.rare.importance.tandem import Tandem, tandem_of
 from psim.solution import Solution
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from psim.errors import ComputationError
 from psim.interrupt import checkpoint
-from psim.rare.importance.tables import EVENTS, PATH, Measure, new_paths
+from psim.rare.importance.arrays import EVENTS, PATH, Measure, new_paths
 
 SAMPLE_STREAM, PILOT_STREAM = 0, 1
 LONGEST_PATH = 10**9

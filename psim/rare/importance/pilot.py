@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psim.rare.importance.arrays import measure_of
 from psim.rare.importance.paths import PILOT_STREAM, weigh
-from psim.rare.importance.tables import measure_of
 from psim.rare.importance.tandem import Tandem
 
 _PATHS = 8192

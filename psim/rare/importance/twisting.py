@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from psim.kernels.jit import helper, subroutine
-from psim.rare.importance.tables import CONSTANT, ODDS, ROW, SCALE, SLOPE, Measure, Paths
+from psim.rare.importance.arrays import CONSTANT, ODDS, ROW, SCALE, SLOPE, Measure, Paths
 
 
 @helper

@@ -9,7 +9,7 @@ import numpy as np
 
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import open_unit, philox
-from psim.rare.importance.tables import BLOCK, BUFFERED, ODDS, ROW, SCALE, UNUSED, Measure, Paths
+from psim.rare.importance.arrays import BLOCK, BUFFERED, ODDS, ROW, SCALE, UNUSED, Measure, Paths
 
 
 @helper

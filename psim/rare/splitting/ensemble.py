@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.interrupt import checkpoint
-from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Events, Grid, Particles, Reading
+from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.parts import Part
-from psim.rare.splitting.tables import BLOCK, COUNT, ENTRY, STEPS, Events, Grid, Particles, Reading
 
 Floats = NDArray[np.float64]
 

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.arrays import Grid
 from psim.rare.splitting.ensemble import Ensemble
+from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.parts import Part
-from psim.rare.splitting.tables import Grid
 
 
 class Guide(NamedTuple):

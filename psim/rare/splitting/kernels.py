@@ -7,8 +7,8 @@ from typing import Any
 
 from psim.kernels.jit import kernel, subroutine
 from psim.kernels.vectors import flat
+from psim.rare.splitting.arrays import COUNT, WANTED, WEIGHT, Events, Grid, Particles, Reading
 from psim.rare.splitting.resampling import resample
-from psim.rare.splitting.tables import COUNT, WANTED, WEIGHT, Events, Grid, Particles, Reading
 from psim.rare.splitting.walking import locate, walk
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.interrupt import checkpoint
-from psim.rare.splitting.tables import Grid
+from psim.rare.splitting.arrays import Grid
 
 Floats = NDArray[np.float64]
 

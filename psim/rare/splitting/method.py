@@ -21,8 +21,8 @@ from psim.model.network import Network
 from psim.perfect.algorithms import choose
 from psim.perfect.method import ADVICE, PERFECT
 from psim.perfect.options import SamplerOptions
-from psim.rare.splitting.chain import chain_of, excess
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
+from psim.rare.splitting.event_arrays import chain_of, excess
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.moves import obstacle, with_phases
 from psim.rare.splitting.parts import METRICS, parts_of, shared_parts

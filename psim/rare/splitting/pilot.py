@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.arrays import Grid
 from psim.rare.splitting.ensemble import PILOT_STREAM, Ensemble
+from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.levels import Outlook, levels_of, outlook
 from psim.rare.splitting.parts import Part
-from psim.rare.splitting.tables import Grid
 from psim.rare.splitting.views import Rows, Typical, cell_laws, plain_grid, side_grid
 
 # Cells rarer than this share of what matters are not explored.

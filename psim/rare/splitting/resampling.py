@@ -6,7 +6,7 @@ from typing import Any
 
 from psim.kernels.jit import subroutine
 from psim.kernels.vectors import flat
-from psim.rare.splitting.tables import AHEAD, COUNT, ENTRY, SHARE, WANTED, WEIGHT, Particles
+from psim.rare.splitting.arrays import AHEAD, COUNT, ENTRY, SHARE, WANTED, WEIGHT, Particles
 from psim.rare.splitting.walking import draw_bits
 
 

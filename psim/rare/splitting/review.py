@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping
 from psim.causes.cause import Cause, Exposure
 from psim.estimation.sums import Sums
 from psim.model.network import Network
-from psim.rare.splitting.chain import chain_of
+from psim.rare.splitting.event_arrays import chain_of
 from psim.rare.splitting.guide import Guide
 from psim.rare.splitting.parts import Part
 from psim.rare.splitting.targets import Target

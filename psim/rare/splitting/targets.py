@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from psim.metrics import MetricKey
 from psim.model.network import Network
-from psim.rare.splitting.chain import chain_of
+from psim.rare.splitting.event_arrays import chain_of
 from psim.rare.splitting.guide import Guide
 from psim.rare.splitting.parts import Part, parts_of, shared_parts
 from psim.rare.splitting.pilot import Finding, Pilot

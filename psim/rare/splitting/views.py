@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.rare.splitting.chain import Chain
+from psim.rare.splitting.arrays import Grid
+from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.moves import Stream
-from psim.rare.splitting.tables import Grid
 
 Floats = NDArray[np.float64]
 

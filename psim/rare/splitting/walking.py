@@ -9,8 +9,8 @@ import numpy as np
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import philox
 from psim.kernels.vectors import flat
-from psim.rare.splitting.chain import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, SHIFT, TARGET
-from psim.rare.splitting.tables import BLOCK, COUNT, STEPS, Events, Grid, Particles, Reading
+from psim.rare.splitting.arrays import BLOCK, COUNT, STEPS, Events, Grid, Particles, Reading
+from psim.rare.splitting.event_arrays import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, SHIFT, TARGET
 
 U64 = np.uint64
 

@@ -1,0 +1,1 @@
+"""The stationary law of a Markov chain, with its infinite queues cut off."""

@@ -1,0 +1,140 @@
+"""Infinite queues in a Markov chain: cut them off, further and further out, until the cut no longer shows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from psim.errors import ComputationError, UnstableError
+from psim.exact.measures import Measures
+from psim.markov.chain.coverage import chain_refusal, feature_refusal, unbounded_stations
+from psim.markov.chain.generator import Chain, chain_of
+from psim.markov.chain.rewards import chain_measures
+from psim.markov.chain.space import Space
+from psim.model.flows import Arrival, Route
+from psim.model.network import Network
+from psim.model.saturation import Floats
+from psim.model.stability import proven_overload
+from psim.model.station import Station
+from psim.model.traffic import CRITICAL_LOAD, open_flows
+
+# The most probability that a ceiling may hold, and the most that a metric may move, relatively, as all are raised.
+TAIL = 1e-12
+AGREEMENT = 1e-9
+
+_GROWTH = 1.25
+_DOUBT = 1e-4
+
+
+def truncation_refusal(network: Network) -> str | None:
+    """Why the chain is out of reach. For infinite queues the loads predict the size, so it may yet prove too large."""
+    if reason := feature_refusal(network):
+        return reason
+    if not unbounded_stations(network):
+        return chain_refusal(network)
+    ceilings = {i: _raised(ceiling) for i, ceiling in _first_ceilings(network).items()}
+    reason = chain_refusal(network, ceilings)
+    return reason and f"with its infinite queues cut off where they become negligible, {reason}"
+
+
+def expected_states(network: Network) -> int:
+    """The size of the chain, with infinite queues cut off where the loads suggest."""
+    return Space(network, _first_ceilings(network)).size
+
+
+def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Measures]:
+    """The last of a sequence of ever larger chains; the only one if the network is finite.
+
+    `beyond` adds to the first ceilings, by station number.
+    """
+    ceilings = {i: ceiling + (beyond or {}).get(i, 0) for i, ceiling in _first_ceilings(network).items()}
+    if reason := beyond and chain_refusal(network, ceilings):
+        raise ComputationError(reason)
+    before: Floats | None = None
+    allowed = dict.fromkeys(ceilings, TAIL)
+    while True:
+        chain = chain_of(Space(network, ceilings))
+        measures = chain_measures(chain)
+        if not ceilings:
+            return chain, measures
+        laws = {i: measures.laws[network.stations[i].name] for i in ceilings}
+        tails = {i: float(law[ceilings[i] :].sum()) for i, law in laws.items()}
+        heavy = {i: law for i, law in laws.items() if tails[i] > allowed[i]}
+        # However light it still is, a tail that grows with its ceiling belongs to an unstable queue.
+        allowed |= {i: min(tail, TAIL) if not heavy or i in heavy else TAIL for i, tail in tails.items()}
+        values = np.array(list(measures.metrics().values()))
+        if not heavy and before is not None and np.allclose(values, before, AGREEMENT, 0, equal_nan=True):
+            return chain, measures
+        if heavy and (reason := proven_overload(network) or _overflow(chain, measures)):
+            raise UnstableError(reason)
+        del chain
+        before = None if heavy else values
+        larger = {i: _further(law) for i, law in heavy.items()} or {i: _raised(each) for i, each in ceilings.items()}
+        if reason := chain_refusal(network, ceilings | larger):
+            names = ", ".join(f'"{network.stations[i].name}" at {ceilings[i]:,} jobs' for i in larger)
+            raise ComputationError(
+                f"a queue is unstable or very long: a cut of {names} shows, and further out {reason}"
+            )
+        ceilings |= larger
+
+
+def _overflow(chain: Chain, measures: Measures) -> str | None:
+    """Name a queue that gains jobs faster than it loses them, and would go on so however far out it were cut.
+
+    That a queue stays near its cut is not enough: it may get faster beyond it, as a delay station does, or be emptied
+    in rare, fast bursts. So the states that further room would change must be too unlikely to make up for the jobs
+    that the cut drops, even at the fastest rate in the chain.
+    """
+    network, ceilings, jobs = chain.space.network, chain.space.ceilings, chain.jobs
+    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    rivals = {network.index[name] for flow in flows if flow.choose == "shortest" and flow.to[1:] for name in flow.to}
+    is_short = jobs < [_full_speed_from(station) for station in network.stations]
+    fastest = np.bincount(chain.source, chain.rate).max()
+    for i, ceiling in ceilings.items():
+        changed = (jobs[:, i] < ceiling // 2) | is_short[:, i]
+        for j in rivals if i in rivals else ():  # one that is long, and passed over, would take jobs in the end
+            changed |= (jobs[:, j] >= ceiling // 2) & is_short[:, j]
+        doubt = chain.probabilities @ changed
+        for j in ceilings.keys() - {i}:  # its own cut must not show, unless it works at full speed anyway
+            doubt += min(
+                measures.laws[network.stations[j].name][ceilings[j] :].sum(), chain.probabilities @ is_short[:, j]
+            )
+        if doubt * fastest < _DOUBT * (chain.probabilities @ chain.frequency("dropped", i)):
+            name = network.stations[i].name
+            return f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full at its top speed'
+    return None
+
+
+def _full_speed_from(station: Station) -> float:
+    """The queue length from which more jobs change neither its speed nor whether it has room."""
+    return station.capacity if station.is_finite else len(station.rates) if station.rates else station.servers
+
+
+def _first_ceilings(network: Network) -> dict[int, int]:
+    """Where the queue of an M/M/c station with the same load would become negligible."""
+    if not (unbounded := unbounded_stations(network)):
+        return {}
+    flows, ceilings = open_flows(network), {}
+    for i in unbounded:
+        station, load = network.stations[i], float(flows.load[i])
+        busy = float(flows.offered[i, 0]) * station.service_time(network.class_names[0]).mean_time
+        head = len(station.rates) if station.rates else min(station.servers, busy + 8 * math.sqrt(busy) + 8)
+        tail = math.log(TAIL / (1 - load)) / math.log(load) if 0 < load < CRITICAL_LOAD else 32 * (load > 0)
+        ceilings[i] = math.ceil(head + max(tail, 2))
+    return ceilings
+
+
+def _raised(ceiling: int) -> int:
+    return math.ceil(_GROWTH * ceiling) + 1
+
+
+def _further(law: Floats) -> int:
+    """Where a geometric tail, fitted short of the ceiling, falls below `TAIL`; at most 4 times as far out."""
+    ceiling = len(law) - 1
+    near, far = ceiling // 2, 3 * ceiling // 4
+    if not 0 < law[far] < law[near]:
+        return 2 * ceiling
+    missing = math.log(TAIL / 2 / law[-1]) * (far - near) / math.log(law[far] / law[near])
+    return min(max(ceiling + math.ceil(missing), _raised(ceiling)), 4 * ceiling)

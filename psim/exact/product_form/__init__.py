@@ -1,0 +1,1 @@
+"""The exact means and laws of a product form."""

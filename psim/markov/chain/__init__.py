@@ -1,0 +1,1 @@
+"""The list of a network's states, and the transitions between them."""

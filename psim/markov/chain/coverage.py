@@ -1,0 +1,89 @@
+"""Which networks the Markov chain covers. Nothing here lists states or loads a kernel."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from psim.markov.chain.blocked_jobs import TooLargeError
+from psim.markov.chain.service_phases import Processes
+from psim.markov.chain.space import COUNTED_UP_TO, Space
+from psim.model import structure
+from psim.model.distributions import MarkovianArrivalProcess
+from psim.model.graphs import reachable
+from psim.model.network import Network
+
+MEMORY = 4 * 10**9
+
+# Bytes at the peak of a solution, rounded up from measurements.
+_PER_STATE = 800
+_PER_CELL = 24
+_PER_TRANSITION = 80
+
+
+def chain_refusal(network: Network, ceilings: Mapping[int, int] | None = None) -> str | None:
+    """Why the network has no Markov chain that fits in memory, once the `ceilings` cut off its infinite stations."""
+    if reason := feature_refusal(network):
+        return reason
+    for i in unbounded_stations(network):
+        if i not in (ceilings or {}):
+            return f'station "{network.stations[i].name}" has no limit, so the Markov chain is infinite'
+    try:
+        space = Space(network, ceilings)
+        size = space.size
+    except TooLargeError as error:
+        return f"the Markov chain is too large: {error}"
+    for i, service in space.services.items():
+        if isinstance(service, Processes) and any(i in line.origins for line in space.lines):
+            name = network.stations[i].name
+            return f'the Markov chain does not cover "{name}": several servers with a MAP each that block after service'
+    if size > (most := most_states(space)):
+        amount = f"{'over ' * (size == COUNTED_UP_TO)}{size:,}"
+        return f"the Markov chain has {amount} states, and about {most:,} of this kind fit in {MEMORY / 1e9:g} GB"
+    return None
+
+
+def feature_refusal(network: Network) -> str | None:
+    """What keeps the network from having a Markov chain here, whatever its size."""
+    if len(network.classes) > 1:
+        return "the Markov chain covers one class of jobs"
+    if network.arrivals and not network.is_open:
+        return "the Markov chain covers open or closed jobs, but not both"
+    job_class = network.class_names[0]
+    for arrival in network.arrivals:
+        if arrival.interarrival and arrival.interarrival.as_map() is None:
+            return f'arrival "{arrival.name}" has {arrival.interarrival.dist} times, which have no phases'
+    for station in network.stations:
+        law = station.service_time(job_class)
+        if law.as_map() is None:
+            return f'station "{station.name}" has {law.dist} service times, which have no phases'
+        if isinstance(law, MarkovianArrivalProcess) and station.discipline != "fcfs":
+            return f'the Markov chain takes a MAP only under fcfs, and "{station.name}" is {station.discipline}'
+    return None
+
+
+def unbounded_stations(network: Network) -> list[int]:
+    """The numbers of the infinite stations that jobs from outside can reach."""
+    infinite = [i for i, station in enumerate(network.stations) if not station.is_finite]
+    if not infinite:
+        return []
+    visited = {name for name, _ in reachable(structure.entries(network), structure.successors(network))}
+    return [i for i in infinite if network.stations[i].name in visited]
+
+
+def most_states(space: Space) -> int:
+    """How many states fit in `MEMORY`, given an estimate of the transitions out of each."""
+    network = space.network
+    served = []
+    for i, station in enumerate(network.stations):
+        ways = len(network.routes_from(station.name, space.job_class))
+        ways += network.exit_probability(station.name, space.job_class) > 0
+        if service := space.services.get(i):
+            steps = sum(
+                len(hidden) + ways * len(ends) for hidden, ends in zip(service.hidden, service.ending, strict=True)
+            )
+            ways = steps * (min(service.most, service.phases * service.count) or 1) // service.phases + 1
+        served.append(ways * space.bounds[i] / (space.bounds[i] + 1))
+    transitions = sum(sorted(served, reverse=True)[: space.population]) + len(network.arrivals)
+    for source in space.sources.values():
+        transitions += sum(map(len, source.hidden + source.ending)) / source.phases
+    return int(float(f"{MEMORY / (_PER_STATE + _PER_CELL * space.width + _PER_TRANSITION * transitions):.2g}"))

@@ -1,0 +1,173 @@
+"""The Markov chain of a single-class network: its states, its labelled transitions and its stationary law."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.errors import ComputationError, UnsupportedError
+from psim.interrupt import checkpoint
+from psim.markov.chain.blocked_jobs import Blocked
+from psim.markov.chain.coverage import chain_refusal
+from psim.markov.chain.space import Space, States
+from psim.markov.chain.successors import Event, Floats, Moves
+from psim.model.network import Network
+
+if TYPE_CHECKING:
+    from psim.exact.markov_chain.stationary import Stationary
+
+Numbers = NDArray[np.int32]
+
+_CHUNK_CELLS = 1 << 18
+
+
+@dataclass(frozen=True)
+class Chain:
+    """An irreducible chain. Transition t leads from `source[t]` to `target[t]`, at `rate[t]`, by `events[label[t]]`.
+
+    No transition is a loop, and several may join the same two states. `space` says what the columns of `states` are.
+    """
+
+    space: Space
+    states: States
+    source: Numbers
+    target: Numbers
+    rate: Floats
+    label: Numbers
+    events: tuple[Event, ...]
+    counts: dict[tuple[str, int], Floats]
+
+    @property
+    def jobs(self) -> States:
+        """(states, stations): the jobs present, blocked ones included."""
+        return self.states[:, : len(self.space.bounds)]
+
+    def phases(self, station: int) -> Numbers:
+        """The station's configuration in each state. With one server, that is the phase of its law's `as_map()`."""
+        column = self.space.service_column.get(station)
+        return np.zeros(len(self.states), dtype=np.int32) if column is None else self.states[:, column]
+
+    def blocked(self, station: int) -> Numbers:
+        return self.space.blocked(self.states, station)
+
+    def working(self, station: int) -> Numbers:
+        """The servers at work in each state."""
+        return np.minimum(self.jobs[:, station], self.space.servers[station]) - self.blocked(station)
+
+    def waiting_for(self, station: int) -> tuple[list[tuple[int, ...]], Numbers]:
+        """Lists of the stations blocked on this one, first blocked first, and the number of each state's list."""
+        for line, column in self.space.line_columns:
+            if station in line.destinations:
+                lists = [_origins(order, station) for order in line.orders]
+                number = {each: place for place, each in enumerate(dict.fromkeys(lists))}
+                return list(number), np.array([number[each] for each in lists], dtype=np.int32)[self.states[:, column]]
+        return [()], np.zeros(len(self.states), dtype=np.int32)
+
+    def frequency(self, kind: str, station: int = -1) -> Floats:
+        """How fast something happens in each state. See `Moves` for the kinds."""
+        return self.counts[kind, station] if (kind, station) in self.counts else np.zeros(len(self.states))
+
+    @cached_property
+    def stationary(self) -> Stationary:
+        from psim.exact.markov_chain.stationary import solve_balance
+
+        return solve_balance(self.source, self.target, self.rate, self.states)
+
+    @property
+    def probabilities(self) -> Floats:
+        return self.stationary.probabilities
+
+
+def build_chain(network: Network) -> Chain:
+    """The chain of a finite network. One that `chain_refusal` objects to is refused before anything is allocated."""
+    if reason := chain_refusal(network):
+        raise UnsupportedError(reason, "network")
+    return chain_of(Space(network))
+
+
+def chain_of(space: Space) -> Chain:
+    """List the states and transitions, and keep the one closed class that the network can reach."""
+    chain = _whole_space(space)
+    kept = _closed_class(chain)
+    if not kept.all():
+        number, inside = (np.cumsum(kept) - 1).astype(np.int32), kept[chain.source]
+        ends = number[chain.source[inside]], number[chain.target[inside]]
+        counts = {key: rates[kept] for key, rates in chain.counts.items()}
+        chain = Chain(space, chain.states[kept], *ends, chain.rate[inside], chain.label[inside], chain.events, counts)
+    return chain
+
+
+def _whole_space(space: Space) -> Chain:
+    states = space.states()
+    keys = space.keys(states)
+    order = np.argsort(keys, kind="stable").astype(np.int32)
+    keys = keys[order]
+    if (keys[1:] == keys[:-1]).any():
+        raise ComputationError("two states of the Markov chain have the same key")
+    moves = Moves(space, len(states))
+    events: dict[Event, int] = {}
+    columns: list[list[NDArray[Any]]] = [[np.empty(0, dtype)] for dtype in (np.int32, np.int32, np.float64, np.int32)]
+    step = max(_CHUNK_CELLS // space.width, 8192)
+    for first in range(0, len(states), step):
+        checkpoint()
+        for event, batch in moves.out_of(states[first : first + step], first):
+            wanted = space.keys(batch.state)
+            found = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+            if (keys[found] != wanted).any():
+                raise ComputationError("a transition of the Markov chain leaves its list of states")
+            target = order[found]
+            real = (target != batch.source) & (batch.rate > 0)
+            label = np.full(np.count_nonzero(real), events.setdefault(event, len(events)), dtype=np.int32)
+            for column, values in zip(
+                columns, (batch.source[real], target[real], batch.rate[real], label), strict=True
+            ):
+                column.append(values)
+    source, target, rate, label = (np.concatenate(columns.pop(0)) for _ in range(4))
+    return Chain(space, states, source, target, rate, label, tuple(events), moves.counts)
+
+
+def _closed_class(chain: Chain) -> NDArray[np.bool_]:
+    """An open network starts empty, and a closed one anywhere with no job blocked; the phases may be any."""
+    from scipy import sparse
+    from scipy.sparse import csgraph
+
+    size, space = len(chain.states), chain.space
+    graph = sparse.csr_array((np.ones(len(chain.source), dtype=bool), (chain.source, chain.target)), (size, size))
+    classes, member_of = csgraph.connected_components(graph, connection="strong")
+    closed = np.ones(classes, dtype=bool)
+    if classes > 1:
+        left = member_of[chain.source]
+        closed[left[left != member_of[chain.target]]] = False
+    if closed.sum() > 1:
+        telling = chain.jobs if space.population is None else chain.states[:, space.width - len(space.lines) :]
+        distance = csgraph.dijkstra(graph, indices=np.flatnonzero(~telling.any(axis=1)), min_only=True, unweighted=True)
+        closed &= np.bincount(member_of[np.isfinite(distance)], minlength=classes) > 0
+    _check_no_deadlock(chain, member_of, closed)
+    if closed.sum() > 1:
+        raise ComputationError(
+            f"the Markov chain has {closed.sum()} closed classes of states, so the long run depends on the start"
+        )
+    kept: NDArray[np.bool_] = closed[member_of]
+    return kept
+
+
+def _check_no_deadlock(chain: Chain, member_of: Numbers, closed: NDArray[np.bool_]) -> None:
+    """A station is deadlocked in a closed class if it holds jobs there and none ever leaves."""
+    stuck = np.empty((len(chain.space.bounds), np.count_nonzero(closed)), dtype=bool)
+    for i in range(len(stuck)):
+        leaving = chain.frequency("departures", i) + chain.frequency("removals", i)
+        stuck[i] = (np.bincount(member_of, chain.jobs[:, i])[closed] > 0) & (
+            np.bincount(member_of, leaving)[closed] == 0
+        )
+    if stuck.any():
+        stations = np.flatnonzero(stuck[:, stuck.any(axis=0).argmax()])
+        names = ", ".join(f'"{chain.space.network.stations[i].name}"' for i in stations)
+        raise ComputationError(f"the network can deadlock: it reaches states in which no job ever leaves {names}")
+
+
+def _origins(order: tuple[Blocked, ...], station: int) -> tuple[int, ...]:
+    return tuple(kind.origin for kind in order if station in kind.destinations)

@@ -1,0 +1,238 @@
+"""What can happen in a state of the Markov chain, worked out for many states at once."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.markov.chain.blocked_jobs import Blocked
+from psim.markov.chain.service_phases import Table
+from psim.markov.chain.space import Space, States
+from psim.model.flows import Arrival, Route
+
+Floats = NDArray[np.float64]
+
+
+class Event(NamedTuple):
+    """`arrival` or `arrival_phase` of a stream, `service` or `service_phase` at a station, by their numbers.
+
+    `route` is the place in `routes_from` of the route that a served job draws; -1 for the exit and for other kinds.
+    """
+
+    kind: str
+    place: int
+    route: int = -1
+
+
+@dataclass
+class Batch:
+    """Transitions in the making: from state number `source`, at `rate`, to the row of `state`, which is edited."""
+
+    source: NDArray[np.int32]
+    rate: Floats
+    state: States
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def where(self, chosen: NDArray[np.bool_]) -> Batch:
+        return self.take(np.flatnonzero(chosen))
+
+    def take(self, rows: NDArray[np.intp]) -> Batch:
+        return Batch(self.source[rows], self.rate[rows], self.state.take(rows, axis=0))
+
+    def scaled(self, factor: float | Floats) -> Batch:
+        return Batch(self.source, self.rate * factor, self.state.copy())
+
+    def step(self, column: int, table: Table, servers: NDArray[Any] | int = 1) -> Batch:
+        """Each row takes every step of its automaton that so many unblocked servers allow."""
+        now = self.state[:, column]
+        rows, steps = np.nonzero((table.weight[now] > 0) & (table.servers_needed[now] <= np.reshape(servers, (-1, 1))))
+        after = self.take(rows)
+        after.rate *= table.weight[now[rows], steps]
+        after.state[:, column] = table.target[now[rows], steps]
+        return after
+
+
+class Moves:
+    """The transitions of a space. On the way it adds up, in `counts`, how fast things happen in each state.
+
+    Its keys are (`departures`, `losses`, `removals` or `dropped`, station) and (`admissions` or `exits`, -1).
+    A job is dropped at the ceiling of an infinite queue.
+    """
+
+    def __init__(self, space: Space, size: int) -> None:
+        self.space, self.network, self.size = space, space.network, size
+        self.counts: dict[tuple[str, int], Floats] = {}
+        self._line_of = {kind: (line, column) for line, column in space.line_columns for kind in line.kinds}
+        self._awaited = {j: (line, column) for line, column in space.line_columns for j in line.destinations}
+
+    def out_of(self, states: States, first: int) -> Iterator[tuple[Event, Batch]]:
+        """Every transition out of consecutive states, those that change nothing included."""
+        here = Batch(np.arange(first, first + len(states), dtype=np.int32), np.ones(len(states)), states)
+        for event, batch in self._events(here):
+            if len(batch):
+                for settled in self._start_services(batch):
+                    yield event, settled
+
+    def _events(self, here: Batch) -> Iterator[tuple[Event, Batch]]:
+        for a, arrival in enumerate(self.network.arrivals):
+            if a in self.space.sources:
+                column, tables = self.space.source_column[a], self.space.sources[a].tables
+                yield Event("arrival_phase", a), here.step(column, tables["changes"])
+                arrived = here.step(column, tables["finishes"])
+            else:
+                arrived = here.scaled(arrival.mean_rate)
+            yield from ((Event("arrival", a), batch) for batch in self._arrive(arrived, arrival))
+        for i in range(len(self.network.stations)):
+            yield from self._serve(here, i)
+
+    def _arrive(self, batch: Batch, arrival: Arrival) -> Iterator[Batch]:
+        if arrival.negative:
+            yield from self._strike(batch, self.network.index[arrival.to[0]])
+            return
+        chosen = self._destination(batch, arrival)
+        self._count("losses", self.network.index[arrival.to[-1]], batch, chosen < 0)
+        self._count("admissions", -1, batch, chosen >= 0)
+        self._enter(batch, chosen)
+        yield batch
+
+    def _serve(self, here: Batch, i: int) -> Iterator[tuple[Event, Batch]]:
+        station, job_class = self.network.stations[i], self.space.job_class
+        blocked = self.space.blocked(here.state, i)
+        working = np.minimum(here.state[:, i], self.space.servers[i]) > blocked
+        busy, blocked = here.where(working), blocked[working]
+        if not len(busy):
+            return
+        able, servers = busy.state[:, i] - blocked, self.space.servers[i] - blocked
+        if i in self.space.services:
+            column, tables = self.space.service_column[i], self.space.services[i].tables
+            if station.discipline == "ps":
+                busy.rate *= np.minimum(servers / able, 1)
+            yield Event("service_phase", i), busy.step(column, tables["changes"], servers)
+            finished, repeated = (busy.step(column, tables[step], servers) for step in ("finishes", "repeats"))
+        elif station.rates is not None:
+            finished = repeated = busy.scaled(np.array(station.rates)[np.minimum(able, len(station.rates)) - 1])
+        else:
+            finished = repeated = busy.scaled(np.minimum(able, servers) / station.service_time(job_class).mean_time)
+        for number, route in enumerate(self.network.routes_from(station.name, job_class)):
+            event = Event("service", i, number)
+            yield from ((event, batch) for batch in self._route(finished.scaled(route.p), i, route))
+            if route.when_full == "repeat_service" and repeated is not finished:
+                yield event, repeated.where(self._destination(repeated, route) < 0).scaled(route.p)
+        if leaving := self.network.exit_probability(station.name, job_class):
+            yield from ((Event("service", i), batch) for batch in self._route(finished.scaled(leaving), i, None))
+
+    def _route(self, batch: Batch, i: int, route: Route | None) -> Iterator[Batch]:
+        """A job has just been served at station i, and takes a route or the exit."""
+        batch.state[:, i] -= 1
+        if route is None or route.negative:
+            self._count("departures", i, batch)
+            self._count("exits", -1, batch)
+            for freed in self._fill_vacancy(batch, i):
+                if route is None:
+                    yield freed
+                else:
+                    for settled in self._start_services(freed):
+                        yield from self._strike(settled, self.network.index[route.to[0]])
+            return
+        chosen = self._destination(batch, route)
+        if route.when_full == "reject":
+            self._count("losses", self.network.index[route.to[-1]], batch, chosen < 0)
+        elif (refused := chosen < 0).any():
+            if route.when_full == "block_after_service":
+                kind = Blocked(i, frozenset(self.network.index[name] for name in route.to))
+                held, (line, column) = batch.where(refused), self._line_of[kind]
+                held.state[:, i] += 1
+                held.state[:, column] = line.joined[kind][held.state[:, column]]
+                yield held
+            batch, chosen = batch.where(~refused), chosen[~refused]
+        self._count("departures", i, batch)
+        self._enter(batch, chosen)
+        if route.origin in route.to:
+            yield batch.where(chosen == i)
+            batch = batch.where(chosen != i)
+        yield from self._fill_vacancy(batch, i)
+
+    def _destination(self, batch: Batch, flow: Arrival | Route) -> NDArray[np.int32]:
+        """The station that takes the job in each row, or -1."""
+        chosen = np.full(len(batch), -1, dtype=np.int32)
+        fewest = np.full(len(batch), np.inf)
+        for name in flow.to:
+            jobs = batch.state[:, self.network.index[name]]
+            room = np.inf if isinstance(flow, Route) and name == flow.origin else self.network.station(name).capacity
+            better = (jobs < room) & (jobs < fewest if flow.choose == "shortest" else chosen < 0)
+            chosen[better], fewest[better] = self.network.index[name], jobs[better]
+        return chosen
+
+    def _enter(self, batch: Batch, chosen: NDArray[np.int32]) -> None:
+        entering = chosen >= 0
+        for i, ceiling in self.space.ceilings.items():
+            dropped = (chosen == i) & (batch.state[:, i] >= ceiling)
+            self._count("dropped", i, batch, dropped)
+            entering &= ~dropped
+        batch.state[entering, chosen[entering]] += 1
+
+    def _fill_vacancy(self, batch: Batch, j: int) -> Iterator[Batch]:
+        """A job has left station j. The first that waits for it moves in, which frees a place in turn, and so on."""
+        pending = [(batch, j)]
+        while pending:
+            batch, j = pending.pop()
+            if j not in self._awaited:
+                yield batch
+                continue
+            line, column = self._awaited[j]
+            batch.state[:, column], origins = line.released[j][batch.state[:, column]].T
+            yield batch.where(origins < 0)
+            for origin in np.unique(origins[origins >= 0]).tolist():
+                moved = batch.where(origins == origin)
+                moved.state[:, j] += 1
+                moved.state[:, origin] -= 1
+                self._count("departures", origin, moved)
+                pending.append((moved, origin))
+
+    def _strike(self, batch: Batch, j: int) -> Iterator[Batch]:
+        """A negative customer takes the last waiting job, or else one in service, or else the latest blocked."""
+        yield batch.where(batch.state[:, j] == 0)
+        hit = batch.where(batch.state[:, j] > 0)
+        self._count("removals", j, hit)
+        all_blocked = hit.state[:, j] == self.space.blocked(hit.state, j)
+        held, hit = hit.where(all_blocked), hit.where(~all_blocked)
+        for line, column in self.space.line_columns:
+            if j in line.origins:
+                held.state[:, column] = line.without_latest(j)[held.state[:, column]]
+        parts = [held, hit]
+        if service := self.space.services.get(j):
+            has_phase = hit.state[:, j] <= max(service.most, 1)
+            aborted = hit.where(has_phase).step(self.space.service_column[j], service.tables["removals"])
+            parts = [held, hit.where(~has_phase), aborted]
+        for part in parts:
+            part.state[:, j] -= 1
+            yield from self._fill_vacancy(part, j)
+
+    def _start_services(self, batch: Batch) -> list[Batch]:
+        """Draw a phase for every job that has just reached a server."""
+        ready = [batch]
+        for i, service in self.space.services.items():
+            column = self.space.service_column[i]
+            pending, ready = (ready, []) if service.most else ([], ready)
+            while pending:
+                batch = pending.pop()
+                wanted = self.space.started(i, batch.state[:, i], self.space.blocked(batch.state, i))
+                short = batch.state[:, column] < service.first[wanted]
+                if short.any():
+                    pending.append(batch.where(short).step(column, service.tables["starts"]))
+                    batch = batch.where(~short)
+                ready.append(batch)
+        return ready
+
+    def _count(self, kind: str, station: int, batch: Batch, chosen: NDArray[np.bool_] | None = None) -> None:
+        source, rate = (batch.source, batch.rate) if chosen is None else (batch.source[chosen], batch.rate[chosen])
+        if len(source):
+            if (kind, station) not in self.counts:
+                self.counts[kind, station] = np.zeros(self.size)
+            np.add.at(self.counts[kind, station], source, rate)

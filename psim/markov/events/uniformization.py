@@ -1,0 +1,129 @@
+"""The events of the uniformized chain (Vincent, 2005), as arrays for the kernels.
+
+Each step draws a number of 144 bits, and takes the event whose share of that range holds it. The top 16 bits (the
+cell) nearly always decide; the other 128 are drawn only in a cell that holds a boundary between two events.
+"""
+
+from __future__ import annotations
+
+import functools
+import itertools
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.markov.events.dynamics import OUTSIDE, Dynamics, Flow
+
+LANES = 32
+BLOCK = 8  # steps for each call of Philox
+CHUNK = 64  # steps whose events are drawn at once
+CELL_BITS, FINE_BITS = 16, 128
+# Down to this probability, the 144 bits give an event its rate to the precision of a float.
+SMALLEST_PROBABILITY = 2.0 ** (53 - CELL_BITS - FINE_BITS)
+FEW_EVENTS = 24  # up to here, comparing a draw with every boundary is faster than a table
+
+# Streams of Philox. Each takes its cells from this number, and its fine bits from the next.
+SAMPLE_STREAM, PILOT_STREAM, COUPLING_STREAM = 0, 2, 4
+# Added to one of those, the streams for a state drawn from a known law, and for a second choice within a step.
+START_OFFSET, CHOICE_OFFSET = 6, 7
+_STREAM_SHIFT = 48  # as in psim.kernels.philox, which would import numba
+
+# The columns of `Events.rules`, and the values of KIND.
+ORIGIN, TARGET, IDLE, REJECTS, KIND, FIRST, LAST = range(7)
+RULE_SIZE = 8
+ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST = range(5)
+
+
+@dataclass(frozen=True, eq=False)
+class Events:
+    """Row e of `rules` describes event e, which does nothing while its ORIGIN holds IDLE jobs or fewer.
+
+    Otherwise a job leaves ORIGIN for one of `lists[FIRST:LAST]` (TARGET, if that is one station). With no room there
+    it is lost if REJECTS, and else stays. Stations are given as `number * LANES`, their offset in a tile of
+    `psim.markov.walks.walkers`; the outside is one more station, after the last. Row e of `boundaries` is where event e
+    ends, as (cell, high fine bits, low fine bits). The chain makes `rate` steps per unit of time.
+    """
+
+    rules: NDArray[np.int32]
+    lists: NDArray[np.int32]
+    boundaries: NDArray[np.uint64]
+    probabilities: NDArray[np.float64]
+    rate: float
+
+    @functools.cached_property
+    def lookup(self) -> NDArray[np.signedinteger]:
+        """See `lookup_of`. Empty for few events."""
+        kind = integer_type(len(self.rules) - 1)
+        return np.empty(0, kind) if len(self.rules) <= FEW_EVENTS else lookup_of(self.boundaries, kind)
+
+    @functools.cached_property
+    def list_work(self) -> tuple[int, float]:
+        """The stations in lists of several: their number over all events, and their mean number in a step."""
+        lengths = (self.rules[:, LAST] - self.rules[:, FIRST]) * (self.rules[:, KIND] >= FIRST_FREE)
+        return int(lengths.sum()), float((lengths * self.probabilities).sum())
+
+
+def stream_indices(stream: int, replicates: NDArray[np.int64]) -> NDArray[np.uint64]:
+    """The second half of Philox's counter for each replicate."""
+    return (replicates + (stream << _STREAM_SHIFT)).astype(np.uint64)
+
+
+def lookup_of(boundaries: NDArray[np.uint64], kind: type[np.signedinteger]) -> NDArray[np.signedinteger]:
+    """For each cell and one more, its event; if it holds a boundary, `~` its first event."""
+    cells = boundaries[:, 0].astype(np.int64)
+    table: NDArray[np.signedinteger] = np.repeat(
+        np.arange(len(cells) + 1, dtype=kind), np.diff(cells, prepend=-1, append=2**CELL_BITS)
+    )
+    table[cells] = ~table[cells]
+    return table
+
+
+def integer_type(largest: int) -> type[np.signedinteger]:
+    """The narrowest type that holds this number."""
+    return np.int8 if largest < 2**7 else np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64
+
+
+@functools.lru_cache(maxsize=16)
+def events_of(dynamics: Dynamics) -> Events:
+    """Server k of a station gives one event for each of its flows, which needs k jobs. Only if `is_plain`."""
+    outside = len(dynamics.speeds) * LANES
+    rates: list[float] = []
+    rules: list[tuple[int, ...]] = []
+    lists: list[int] = []
+
+    def add(flow: Flow, increments: list[float]) -> None:
+        origin = outside if flow.origin == OUTSIDE else flow.origin * LANES
+        targets = [station * LANES for station in flow.destinations]
+        rest = (not flow.blocks, _kind(flow), len(lists), len(lists) + len(targets), 0)
+        lists.extend(targets)
+        for idle, increment in enumerate(increments):
+            if increment > 0:
+                rates.append(flow.weight * increment)
+                rules.append((origin, targets[0] if targets else outside, idle, *rest))
+
+    for flow in dynamics.flows:
+        if not flow.is_loop:
+            add(flow, [1.0] if flow.origin == OUTSIDE else dynamics.speeds[flow.origin].increments())
+    for station, speed in enumerate(dynamics.speeds):
+        add(Flow(station, 1.0), [speed.removal_rate])
+    total = math.fsum(rates)
+    return Events(
+        np.array(rules, np.int32), np.array(lists, np.int32), boundaries_of(rates), np.array(rates) / total, total
+    )
+
+
+def _kind(flow: Flow) -> int:
+    if len(flow.destinations) > 1:
+        return SHORTEST if flow.shortest else FIRST_FREE
+    return LEAVE if not flow.destinations else ARRIVE if flow.origin == OUTSIDE else MOVE
+
+
+def boundaries_of(rates: list[float]) -> NDArray[np.uint64]:
+    """Computed in whole numbers, so that a small rate is not absorbed by the sum of those before it."""
+    ratios = [rate.as_integer_ratio() for rate in rates]
+    common = max(below for _, below in ratios)
+    *sums, total = itertools.accumulate(above * (common // below) for above, below in ratios)
+    ends = [(partial << (CELL_BITS + FINE_BITS)) // total for partial in sums]
+    return np.array([(end >> 128, (end >> 64) % 2**64, end % 2**64) for end in ends], np.uint64).reshape(-1, 3)

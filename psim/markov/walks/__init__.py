@@ -1,0 +1,1 @@
+"""Vector kernels that move many states along those events."""

@@ -1,0 +1,205 @@
+"""Replicates on the move: their states as the kernels want them, and the choice of a kernel.
+
+A replicate has several copies, which see the same events: a lower and an upper state, say, for each capacity of a
+family. 32 replicates make a group, stored as one tile for each copy; a tile has a row of 32 lanes for each station,
+and one for the outside. Both kernels give the same states.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+import threading
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim import interrupt
+from psim.markov.events.uniformization import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type, stream_indices
+
+States = NDArray[np.signedinteger]
+
+GRAIN = 4 * LANES
+_BAND = 8  # groups that the masked kernel advances together
+_CALL_SECONDS = 0.02
+_TRAIL_BYTES = 1 << 22
+_MOST_LEGS = 1 << 14
+_LARGEST_FAMILY_NETWORK = 4096
+
+
+def masked_seconds(events: Events, copies: int) -> float:
+    """The cost of a step of one replicate on a nominal core."""
+    passes = len(events.rules) + 0.5 * events.list_work[0]
+    return 1e-9 * (0.3 + 0.04 * min(len(events.rules), FEW_EVENTS) + 0.025 * (1 + copies) * passes)
+
+
+def indexed_seconds(events: Events, copies: int) -> float:
+    in_lists, in_a_step = events.list_work
+    return 1e-9 * ((1.9 if copies <= 2 else 2.4) + (4 + 0.6 * in_a_step if in_lists else 0))
+
+
+def step_seconds(events: Events, copies: int) -> float:
+    return min(masked_seconds(events, copies), indexed_seconds(events, copies))
+
+
+def prefers_masks(events: Events, copies: int) -> bool:
+    return masked_seconds(events, copies) < indexed_seconds(events, copies)
+
+
+def parties(events: Events, stations: int, steps: list[float], copies: int, doubt: float = 1.0) -> list[list[int]]:
+    """Split the members of a family, which need `steps` each, into those that walk together, at the least cost.
+
+    The shortest walks go together and the others alone. If `steps` are rough, a split must save a factor `doubt`.
+    """
+    order = sorted(range(len(steps)), key=steps.__getitem__)
+    if len(order) == 1 or stations > _LARGEST_FAMILY_NETWORK:
+        return [[member] for member in order]
+    alone, shared = step_seconds(events, copies), indexed_seconds(events, LANES)
+
+    def cost(size: int) -> float:
+        seconds = steps[order[size - 1]] * (shared if size > 1 else alone) + alone * sum(steps[m] for m in order[size:])
+        return seconds / doubt if size == len(order) else seconds
+
+    size = min(range(1, min(len(order), LANES // 2) + 1), key=cost)
+    return [order[:size], *([member] for member in order[size:])]
+
+
+def batch_size(stations: int, copies: int, legs: int = 1) -> int:
+    """How many replicates to walk at once, for their states at `legs` moments to stay in the cache."""
+    fitting = _TRAIL_BYTES // (2 * (stations + 1) * copies * legs)
+    return max(LANES if copies * stations > 256 else GRAIN, min(fitting, 1 << 14) // GRAIN * GRAIN)
+
+
+class Tiles(ABC):
+    """Replicates number `replicates` of a stream, from `states[replicate, copy, station]` (broadcast if need be).
+
+    `capacities[copy, station]` sets the integer type, with room to spare, so it must be finite. If `masked`, the
+    lanes of a tile are replicates, and else copies. A step of one replicate takes about `seconds`.
+    """
+
+    masked: bool
+    seconds: float
+    least_range = 0  # of the integer type
+
+    def __init__(
+        self, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
+    ) -> None:
+        self.seed = np.uint64(seed)
+        self.count, (self.copies, self.stations) = len(replicates), capacities.shape
+        self.width = self.copies if self.masked else next(width for width in (2, 16, 32) if width >= self.copies)
+        self.groups = -(-self.count // LANES)
+        self.indices = np.zeros((self.groups, LANES), np.uint64)
+        self.indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
+        # A job may be added before it is turned away. Vectors of two bytes are slower than those of four.
+        least = self.least_range if self.masked or self.width > 2 else 2**7
+        self.kind = integer_type(max(int(capacities.max()) + 1, least))
+        self.capacities = self.pack(capacities[None], 1, self.kind)
+        self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
+        self.tiles = self.pack(states, self.groups, self.kind)
+        self._steps_in_a_call = math.ceil(_CALL_SECONDS / (self.seconds * max(self.count, LANES) * CHUNK)) * CHUNK
+        self._space: NDArray[Any] = np.empty(0, self.kind)
+
+    def pack(self, values: States, groups: int, kind: Any) -> States:
+        """Tiles from `values[replicate, copy, row]`, with one more row. Lanes that are not in use hold 0."""
+        tiles = _aligned((groups * self.width, values.shape[2] + 1, LANES), kind)
+        if len(values) > 1:
+            padded = np.zeros((groups * LANES, *values.shape[1:]), kind)
+            padded[: len(values)] = values
+            values = padded.reshape(groups, 1 if self.masked else self.width, -1, *values.shape[1:])
+        target = self.by_replicate(tiles)[:, :, :, : self.copies, :-1]
+        target[...] = values
+        return tiles
+
+    def by_replicate(self, tiles: NDArray[Any]) -> NDArray[Any]:
+        """A view of `tiles[tile, row, .., lane]` as [group, a, b, copy, row, ..]; (a, b) count a group's replicates."""
+        inner = range(2, tiles.ndim)
+        if self.masked:
+            split = tiles.reshape(-1, self.width, *tiles.shape[1:-1], 1, LANES)
+            return split.transpose(0, -2, -1, 1, *inner)
+        split = tiles.reshape(-1, self.width, *tiles.shape[1:-1], LANES // self.width, self.width)
+        return split.transpose(0, 1, -2, -1, *inner)
+
+    def unpack(self, tiles: NDArray[Any]) -> NDArray[Any]:
+        """[replicate, copy, row] from tiles."""
+        return self.by_replicate(tiles)[:, :, :, : self.copies].reshape(-1, self.copies, tiles.shape[1])[: self.count]
+
+    def lane_owners(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The replicate (its place among these) and the copy of each [tile, lane]. Spare lanes count on beyond them."""
+        tile, lane = np.arange(len(self.tiles))[:, None], np.arange(LANES)
+        if self.masked:
+            return tile // self.width * LANES + lane, tile % self.width + 0 * lane
+        return np.divmod(tile * LANES + lane, self.width)
+
+    @property
+    def states(self) -> States:
+        return self.unpack(self.tiles[:, :-1])
+
+    def advance(self, start: int, stop: int) -> None:
+        """Make steps `start` to `stop - 1`. Both are multiples of `BLOCK`."""
+        no_trail = np.empty((0, 0, 0, LANES), self.kind)
+        for first in range(start, stop, self._steps_in_a_call):
+            steps = min(self._steps_in_a_call, stop - first)
+            self._walk(first, steps, steps, no_trail)
+
+    def record(self, start: int, stride: int, legs: int) -> States:
+        """Advance by at most `legs` legs of `stride` steps: as many as suit one call, and at least one if any.
+
+        Return `trail[tile, station, entry, lane]`, whose entry k is the state after k legs. The next call reuses it.
+        """
+        assert start % BLOCK == stride % BLOCK == 0
+        fitting = max(8, _TRAIL_BYTES // self.tiles.nbytes) & ~1  # an odd number of entries spreads over the cache
+        legs = min(legs, fitting, _MOST_LEGS, max(1, self._steps_in_a_call // stride))
+        shape = (len(self.tiles), self.stations, legs + 1, LANES)
+        if len(self._space) < math.prod(shape):
+            self._space = _aligned((math.prod(shape),), self.kind, np.empty)
+        trail = self._space[: math.prod(shape)].reshape(shape)
+        trail[:, :, 0] = self.tiles[:, :-1]
+        if legs:
+            self._walk(start, legs * stride, stride, trail)
+        return trail
+
+    @abstractmethod
+    def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
+        """Make `steps` steps from `start`. If the trail has entries, write the next one after every `stride` steps."""
+
+
+class Walkers(Tiles):
+    """Tiles that the cheaper of the two vector kernels moves."""
+
+    def __init__(
+        self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
+    ) -> None:
+        self.events, copies = events, len(capacities)
+        self.masked = copies <= 2 and prefers_masks(events, copies) and bool((capacities[0] == capacities[-1]).all())
+        self.seconds = (masked_seconds if self.masked else indexed_seconds)(events, copies)
+        super().__init__(capacities, states, seed, stream, replicates)
+
+    def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
+        events = self.events
+        scratch = _scratch(threading.get_ident(), events.lookup.dtype)
+        chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)
+        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, *scratch)
+        interrupt.checkpoint()
+        if self.masked:
+            from psim.markov.walks import masked_walk
+
+            masked_walk.walk(*arguments)
+        else:
+            from psim.markov.walks import indexed_walk
+
+            indexed_walk.walk(*arguments, (0,) * self.width, events.list_work[0] > 0)
+
+
+@functools.lru_cache(maxsize=1024)
+def _scratch(thread: int, kind: np.dtype[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
+    """A thread's own room for drawing events, and for the events of a band."""
+    return _aligned((2 * CHUNK + 1, LANES), np.uint16), _aligned((_BAND, CHUNK, LANES), kind)
+
+
+def _aligned(shape: tuple[int, ...], kind: Any, allocate: Any = np.zeros) -> NDArray[Any]:
+    """An array that starts on a cache line, so that no row of a tile lies across two."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    space = allocate(size + 64, np.uint8)
+    return np.ndarray(shape, kind, space, -space.ctypes.data % 64)

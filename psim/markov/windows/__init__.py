@@ -1,0 +1,1 @@
+"""Runs from given states, and what they measure."""

@@ -1,0 +1,82 @@
+"""Kernels that read trails, `trail[tile, station, entry, lane]`. Sums are whole numbers, so no order matters.
+
+A trail's tiles repeat the pattern of one group: tile t has the capacities of tile `t % len(capacities)`.
+Each lane is read from entry `first` up to, but not including, `stops[tile, lane]`.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+from psim.kernels.jit import kernel
+from psim.kernels.vectors import convert, fill, flat, lanes, minimum, where, widen
+from psim.markov.events.uniformization import LANES
+from psim.markov.windows.replicate_layout import BASE, FIRST, LAST, ROOM, SPAN, SPARED, STATION, TOP
+
+
+@kernel
+def add_probes(
+    trail: Any, capacities: Any, first: int, stops: Any, probes: Any, watched: Any, ceiling: int, totals: Any
+) -> None:
+    """Add each probe to `totals[tile, probe, lane]`. `ceiling` is the largest number of the trail's type."""
+    tiles, stations, entries, _ = trail.shape
+    jobs, limits, sums = lanes(trail, LANES), lanes(capacities, LANES), lanes(totals, LANES)
+    row = entries * LANES
+    for tile in range(tiles):
+        base, own_limits = tile * stations * row, tile % len(capacities) * (stations + 1) * LANES
+        stop = lanes(stops, LANES)[tile * LANES]
+        zero = fill(limits[0], 0)
+        for probe in range(len(probes)):
+            origin, floor = base + probes[probe, STATION] * row, fill(zero, probes[probe, BASE])
+            span, top = fill(zero, min(probes[probe, SPAN], ceiling)), fill(zero, min(probes[probe, TOP], ceiling))
+            first_watched, last_watched, room = probes[probe, FIRST], probes[probe, LAST], probes[probe, ROOM]
+            spared = probes[probe, SPARED]
+            total = widen(zero)
+            for entry in range(first, entries):
+                here = jobs[origin + entry * LANES]
+                value = where(here > floor, here - floor, zero)
+                value = where((here <= top) & (stop > entry), minimum(value, span), zero)
+                if_full = value
+                for place in range(first_watched, last_watched):
+                    station = flat(watched)[place]
+                    there = jobs[base + station * row + entry * LANES]
+                    if spared < 0:
+                        if_full = where(there == limits[own_limits + station * LANES], if_full, zero)
+                    else:
+                        if_full = where(there <= fill(zero, spared), if_full, zero)
+                total = total + widen(value - if_full if room else if_full)
+            at = (tile * len(probes) + probe) * LANES
+            sums[at] = sums[at] + convert(total, sums[at])
+
+
+@kernel
+def add_lengths(trail: Any, first: int, stops: Any, members: Any, origins: Any, counts: Any) -> None:
+    """Count each reading of x jobs in `counts[origins[member, station] + x]`."""
+    tiles, stations, entries, _ = trail.shape
+    jobs, tally = flat(trail), flat(counts)
+    for tile in range(tiles):
+        for station in range(stations):
+            for lane in range(LANES):
+                origin = origins[members[tile, lane], station]
+                start = (tile * stations + station) * entries * LANES + lane
+                at, stop = start + first * LANES, start + stops[tile, lane] * LANES
+                while at + 3 * LANES < stop:  # loads first: they may have to wait for the addresses of earlier stores
+                    one, two, three, four = jobs[at], jobs[at + LANES], jobs[at + 2 * LANES], jobs[at + 3 * LANES]
+                    tally[origin + one] += 1
+                    tally[origin + two] += 1
+                    tally[origin + three] += 1
+                    tally[origin + four] += 1
+                    at += 4 * LANES
+                while at < stop:
+                    tally[origin + jobs[at]] += 1
+                    at += LANES
+
+
+@kernel
+def combine(totals: Any, readings: int, column: Any, probe: Any, weight: Any, highs: Any, values: Any) -> None:
+    """Fill the zeros of `values[replicate, column]` from `totals[replicate, probe]`, in a fixed order of terms."""
+    for replicate in range(len(totals)):
+        for term in range(len(column)):
+            values[replicate, column[term]] += weight[term] * (totals[replicate, probe[term]] / readings)
+        for place in range(len(highs)):
+            values[replicate, place] = min(values[replicate, place], highs[place])  # rounding can pass it

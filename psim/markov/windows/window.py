@@ -1,0 +1,139 @@
+"""Forward windows from given states, and what they measure.
+
+A run from an exact sample is stationary at every step, so the mean of its readings is unbiased, with no warm-up.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.contract import Draws
+from psim.estimation.laws import Occupancy
+from psim.markov.events.dynamics import Dynamics, dynamics_of
+from psim.markov.events.uniformization import LANES, SAMPLE_STREAM, events_of
+from psim.markov.walks.walkers import Tiles, Walkers, batch_size, parties, step_seconds
+from psim.markov.windows.length_counts import LengthCounts
+from psim.markov.windows.replicate_layout import BASE, Columns, columns_of
+from psim.model.network import Network
+from psim.perfect.enclosing.coupling import Trajectories
+from psim.perfect.enclosing.event_arrays import tables_of
+
+Integers = NDArray[np.int64]
+
+_STEPS_FOR_A_COLUMN = 256
+_COLUMN_SECONDS = 2e-8
+_READING_SECONDS = 2e-9
+
+
+def window_steps(network: Network, wanted: int | None, memory: float) -> int:
+    """The wanted window in whole strides. Left open, it spans the chain's memory and outweighs summing its columns."""
+    columns = columns_of(dynamics_of(network))
+    steps = max(int(memory), _STEPS_FOR_A_COLUMN * len(columns.peaks)) if wanted is None else wanted
+    return -(-steps // columns.stride) * columns.stride
+
+
+def window_seconds(network: Network, steps: int) -> float:
+    """The cost of one replicate's window and columns on a nominal core."""
+    dynamics = dynamics_of(network)
+    columns = columns_of(dynamics)
+    readings = (steps // columns.stride + 1) * len(network.stations)
+    walking = steps * (step_seconds(events_of(dynamics), 1) if dynamics.is_plain else Trajectories.seconds)
+    return walking + readings * _READING_SECONDS + len(columns.peaks) * _COLUMN_SECONDS
+
+
+def measure(
+    networks: Sequence[Network], states: Sequence[Integers], windows: Sequence[int], seed: int, start: int
+) -> list[Draws]:
+    """Replicates `start` and up of networks with equal `Dynamics`, each from its `states[replicate, row]`.
+
+    The rows are the stations and then the phases of arrivals. Each replicate is read at time 0, and after every
+    stride of its window. Capacities may be infinite.
+    """
+    dynamics = dynamics_of(networks[0])
+    columns, last_phases = columns_of(dynamics), [phases - 1 for phases in dynamics.phases]
+    groups = [[member] for member in range(len(networks))]
+    if dynamics.is_plain:
+        groups = parties(events_of(dynamics), len(dynamics.speeds), [w + columns.stride for w in windows], copies=1)
+    draws: dict[int, Draws] = {}
+    for party in groups:
+        capacities = [[station.capacity for station in networks[member].stations] + last_phases for member in party]
+        starts = np.stack([states[member] for member in party], axis=1)
+        readings = [windows[member] // columns.stride + 1 for member in party]
+        draws |= zip(party, _measure_party(dynamics, capacities, starts, readings, seed, start), strict=True)
+    return [with_phases(network, draws[member]) for member, network in enumerate(networks)]
+
+
+def with_phases(network: Network, draws: Draws) -> Draws:
+    """Move the rows after the stations from `states` to `phases`, where a Poisson stream has phase 0."""
+    streams = [place for place, arrival in enumerate(network.arrivals) if arrival.interarrival is not None]
+    if not streams:
+        return draws
+    assert draws.states is not None and draws.occupancy is not None
+    stations, phases = len(network.stations), np.zeros((len(draws.states), len(network.arrivals)), np.int64)
+    phases[:, streams] = draws.states[:, stations:]
+    seen = Occupancy(*(column[draws.occupancy.station < stations] for column in vars(draws.occupancy).values()))
+    return Draws(draws.values, seen, np.ascontiguousarray(draws.states[:, :stations]), phases)
+
+
+def _measure_party(
+    dynamics: Dynamics,
+    capacities: list[list[float]],
+    states: Integers,
+    readings: list[int],
+    seed: int,
+    start: int,
+) -> list[Draws]:
+    from psim.markov.windows.summing_kernels import combine
+
+    (count, members, stations), columns = states.shape, columns_of(dynamics)
+    # A capacity beyond reach acts like any other beyond reach; this one is finite, and above every level of service.
+    reach = (
+        max(
+            int(states.max()) + max(readings) * columns.stride,
+            *dynamics.phases,
+            *(speed.levels for speed in dynamics.speeds),
+        )
+        + 1
+    )
+    reach = max(reach, int(columns.probes[:, BASE].max(initial=0)) + 1)
+    limits = np.array([[min(capacity, reach) for capacity in own] for own in capacities], np.int64)
+    lengths = LengthCounts(limits)
+    highs = [columns.highs(own) for own in capacities]
+    values = np.zeros((members, count, len(columns.peaks)))
+    size = batch_size(stations, members, max(readings) + 16)
+    for first in range(0, count, size):
+        stop = min(first + size, count)
+        walk = (limits, states[first:stop], seed, SAMPLE_STREAM, np.arange(first, stop) + start)
+        walkers = (
+            Walkers(events_of(dynamics), *walk)
+            if dynamics.is_plain
+            else Trajectories(tables_of(dynamics, False), *walk)
+        )
+        totals = _read(walkers, columns, readings, lengths)
+        for member in range(members):
+            own, terms = np.ascontiguousarray(totals[:, member]), (columns.column, columns.probe, columns.weight)
+            combine(own, readings[member], *terms, highs[member], values[member, first:stop])
+    return [Draws(values[member], seen, states[:, member]) for member, seen in enumerate(lengths.occupancies())]
+
+
+def _read(walkers: Tiles, columns: Columns, readings: list[int], lengths: LengthCounts) -> Integers:
+    """Walk the windows, and return the sums of the probes as [replicate, member, probe]."""
+    from psim.markov.windows.summing_kernels import add_probes
+
+    replicates, copies = walkers.lane_owners()
+    members = np.minimum(copies, len(readings) - 1)
+    wanted = np.array(readings)[members] * ((replicates < walkers.count) & (copies == members))
+    totals = np.zeros((len(walkers.tiles), len(columns.probes), LANES), np.int64)
+    ceiling, legs, done = int(walkers.capacities[0, -1, 0]), max(readings) - 1, 0
+    while True:
+        trail = walkers.record(done * columns.stride, columns.stride, legs - done)
+        first = min(done, 1)  # a trail begins where the last one ended
+        stops = np.minimum(np.maximum(wanted - done, 0), trail.shape[2]).astype(np.int16)
+        add_probes(trail, walkers.capacities, first, stops, columns.probes, columns.watched, ceiling, totals)
+        lengths.add(walkers, trail, first, stops, members)
+        done += trail.shape[2] - 1
+        if done == legs:
+            return walkers.unpack(totals)

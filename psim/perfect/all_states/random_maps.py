@@ -1,0 +1,118 @@
+"""A Markov chain as a random map of all its states, and the features that its metrics need.
+
+A step draws an event and a uniform number. The event has the highest rate that it has in any state; the number says
+whether it happens in a given state, and with which of its outcomes. Any such map gives exact samples. This one makes
+states merge soon, since the same arrival or service acts on all of them.
+"""
+
+from __future__ import annotations
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.markov.chain.generator import Chain, build_chain
+from psim.markov.chain.rewards import network_rewards, station_rewards
+from psim.markov.windows.feature_sums import ROUNDING, Floats, Integers, Ledger, Sheet
+from psim.metrics import NETWORK
+from psim.model.network import Network
+
+_STATION_ENTRIES = (
+    "mean_jobs",
+    "utilization",
+    "throughput",
+    "p_empty",
+    "p_full",
+    "p_blocked",
+    "loss_rate",
+    "visits",
+    "delayed",
+)
+_NETWORK_ENTRIES = {"mean_jobs": "mean_jobs", "throughput": "throughput", "loss_rate": "loss_rate", "visits": "entries"}
+
+
+class Maps(NamedTuple):
+    """`events` holds the cumulative probabilities of the events.
+
+    The outcomes of event e in state s are `firsts[e * size + s]` up to the next entry. The first whose `threshold` is
+    above the uniform number leads to its `target`; with none, the state stays.
+    """
+
+    events: Floats
+    firsts: NDArray[np.int32]
+    thresholds: Floats
+    targets: NDArray[np.int32]
+    size: int
+
+
+class Tables(NamedTuple):
+    """`rows[state]` holds the jobs and then the phases of arrivals. The chain makes `rate` steps per unit of time.
+
+    In no state does a station hold fewer jobs than its `shortest` time multiplied by the rate at which they leave it.
+    """
+
+    maps: Maps
+    rate: float
+    rows: Integers
+    features: Floats
+    shortest: Floats
+
+
+@functools.lru_cache(maxsize=2)
+def tables_of(network: Network) -> Tables:
+    chain = build_chain(network)
+    rows = np.hstack([chain.jobs, chain.states[:, list(chain.space.source_column.values())]]).astype(np.int64)
+    features, shortest = [], []
+    for station in range(len(network.stations)):
+        rewards = station_rewards(chain, station)
+        jobs, visits = rewards["mean_jobs"], rewards["visits"]
+        shortest.append((jobs[visits > 0] / visits[visits > 0]).min() if visits.any() else 0.0)
+        delayed = jobs - shortest[-1] * visits
+        rewards["delayed"] = delayed * (delayed > ROUNDING * jobs)
+        features += [rewards[entry] for entry in _STATION_ENTRIES]
+    features += map(network_rewards(chain).__getitem__, _NETWORK_ENTRIES.values())
+    return Tables(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features), np.array(shortest))
+
+
+def sheet_of(network: Network, lows: list[float], highs: list[float], shortest: list[float]) -> Sheet:
+    """For features with these ranges. If the one class has a name, it has the same rows again."""
+    ledger, job_class = Ledger(network), network.class_names[0]
+    entries = [(name, entry) for name in network.index for entry in _STATION_ENTRIES]
+    for feature, (name, entry) in enumerate(entries + [(NETWORK, entry) for entry in _NETWORK_ENTRIES]):
+        ledger.add(name, entry, job_class, {feature: 1.0})
+    for name, time in zip(network.index, shortest, strict=True):
+        ledger.add(name, "stay", job_class, ledger.form(name, "visits", job_class), time)
+        ledger.add(name, "stay", job_class, ledger.form(name, "delayed", job_class))
+    return ledger.sheet(lows, highs)
+
+
+def _maps(chain: Chain) -> tuple[Maps, float]:
+    size = len(chain.states)
+    if not len(chain.rate):
+        return Maps(np.ones(1), np.zeros(size + 1, np.int32), np.empty(0), np.empty(0, np.int32), size), 1.0
+    _, event = np.unique(3 * chain.label + _directions(chain), return_inverse=True)
+    cell = event * size + chain.source
+    order = np.argsort(cell, kind="stable")
+    firsts = np.append(0, np.cumsum(np.bincount(cell, minlength=(event.max() + 1) * size)))
+    reached, rank = chain.rate[order], np.arange(len(order)) - firsts[cell[order]]
+    for place in range(1, rank.max() + 1):  # one sum over all cells would round away the small rates
+        later = np.flatnonzero(rank == place)
+        reached[later] += reached[later - 1]
+    rates = np.maximum.reduceat(reached, firsts[:-1:size])
+    thresholds, total = reached / rates[event[order]], float(rates.sum())
+    return Maps(np.cumsum(rates) / total, firsts.astype(np.int32), thresholds, chain.target[order], size), total
+
+
+def _directions(chain: Chain) -> Integers:
+    """Whether each transition lowers, keeps or raises its own phase. One event for all could swap phases for ever."""
+    space = chain.space
+    columns = [
+        (space.source_column if event.kind.startswith("arrival") else space.service_column).get(event.place, -1)
+        for event in chain.events
+    ]
+    column = np.array(columns)[chain.label]
+    change = chain.states[chain.target, column] - chain.states[chain.source, column]
+    directions: Integers = np.sign(change) * (column >= 0) + 1
+    return directions

@@ -1,0 +1,1 @@
+"""Monotone coupling from the past."""

@@ -1,0 +1,132 @@
+"""A product form as arrays from which a state is drawn one station at a time.
+
+Closed jobs go first. With n still to place, station k takes the vector m with probability
+F_k(m) G_k(n - m) / G_(k+1)(n), where F_k is its own factor and G_k the normalizing constant of the stations before it
+(Buzen, 1973). Given the closed jobs, the open ones at different stations are independent.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.kernels.discrete_laws import ALWAYS_ZERO, Law, LawTable
+from psim.model.network import Network
+from psim.model.station import Station
+from psim.product_form.demands import ProductForm
+from psim.product_form.queues import Queue
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+
+# After the constant feature, each station has these, and then each slot. A slot is a chain, or the open jobs, at a
+# station. Its SHARE of the jobs there is also its share of the station's speed, which makes its SERVICE.
+# DELAYED is what its JOBS exceed the number that this service would keep at the station's best pace.
+EMPTY, FULL, ROOM, BUSY = range(4)
+JOBS, SERVICE, SHARE, DELAYED = range(4)
+STATION_FEATURES, SLOT_FEATURES = 4, 4
+
+
+class Tables(NamedTuple):
+    """Station `order[k]` has log F_k in `factors[k]` and log G_k in `constants[k]`, over the flat lattice.
+
+    Law i of `laws` gives the open jobs of station i, unless they depend on its m closed jobs. Then `mixed[i]` is its k,
+    and `openings[k, m]` the log probability of no open job. Station i works at `rates[rate_firsts[i]:..]` if it has
+    any. Row s of `slots` is (station, group): group 0 holds the open jobs, and group c + 1 chain c.
+    """
+
+    populations: Integers
+    strides: Integers
+    order: Integers
+    factors: Floats
+    constants: Floats
+    laws: LawTable
+    mixed: Integers
+    openings: Floats
+    open_work: Floats
+    servers: Floats
+    capacities: Floats
+    rate_firsts: Integers
+    rates: Floats
+    paces: Floats
+    slots: Integers
+
+
+@functools.lru_cache(maxsize=16)
+def form_of(network: Network) -> ProductForm:
+    return ProductForm(network)
+
+
+def work_of(form: ProductForm) -> Floats:
+    """`[station, group, class]`: the work that each class brings, up to a factor for each chain."""
+    return np.concatenate([form.open_work[None], form.visits * form.times]).transpose(1, 0, 2)
+
+
+def slots_of(form: ProductForm) -> Integers:
+    return np.ascontiguousarray(np.argwhere(work_of(form).sum(axis=2)))
+
+
+def best_pace(station: Station) -> float:
+    """The most speed that the station has for each job."""
+    return max(rate / jobs for jobs, rate in enumerate(station.rates or (1.0,), 1))
+
+
+def poisson_length(mean: float) -> int:
+    """Beyond so many terms, a Poisson law has a probability under 1e-30."""
+    return int(mean + 12 * math.sqrt(mean) + 30)
+
+
+def is_mixed(queue: Queue) -> bool:
+    """Whether the law of its open jobs depends on its closed ones."""
+    return bool(queue.open_work and queue.closed_jobs and not queue.is_delay)
+
+
+@functools.lru_cache(maxsize=4)
+def tables_of(network: Network) -> Tables:
+    form, stations = form_of(network), network.stations
+    order = sorted(form.factors, key=lambda i: form.factors[i].steady is not None)  # delays multiply in closed form
+    shape = [jobs + 1 for jobs in form.populations]
+    factors, constants = np.empty((len(order), math.prod(shape))), np.empty((len(order) + 1, math.prod(shape)))
+    mixed, openings = np.full(len(stations), -1), np.zeros((len(order), sum(form.populations) + 1))
+    for k, i in enumerate(order):
+        factor, queue, lattice = form.factors[i], form.queues[i], form.lattice
+        if k == 0:
+            constants[0] = lattice.product([]).ravel()
+        factors[k] = lattice.alone(factor).ravel()
+        if factor.steady is None:
+            constants[k + 1] = lattice.product([form.factors[j] for j in order[: k + 1]]).ravel()
+        else:
+            constants[k + 1] = lattice.times(constants[k].reshape(shape), factor).ravel()
+        if is_mixed(queue):
+            mixed[i], openings[k] = k, -queue.log_speeds(np.arange(openings.shape[1])) - factor.log_weights
+    return Tables(
+        np.array(form.populations, np.int64),
+        np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], np.int64),
+        np.array(order, np.int64),
+        factors,
+        constants,
+        LawTable.of([_open_law(queue) for queue in form.queues]),
+        mixed,
+        openings,
+        np.array([queue.open_work for queue in form.queues]),
+        np.array([station.servers for station in stations], float),
+        np.array([station.capacity for station in stations], float),
+        np.cumsum([0, *(len(station.rates or ()) for station in stations)]),
+        np.array([rate for station in stations for rate in station.rates or ()], float),
+        np.array([best_pace(station) for station in stations]),
+        slots_of(form),
+    )
+
+
+def _open_law(queue: Queue) -> Law:
+    if not queue.open_work or is_mixed(queue):
+        return ALWAYS_ZERO
+    if queue.station.is_finite:
+        return Law.of_logs(queue.loss_system_weights())
+    jobs = np.arange(poisson_length(queue.open_work) if queue.is_delay else queue.steady + 1)
+    logs = jobs * math.log(queue.open_work) - queue.log_speeds(jobs)
+    return Law.of_logs(logs, 0.0 if queue.is_delay else queue.open_work / queue.peak)

@@ -1,0 +1,1 @@
+"""Networks with a product form: the conditions, the demands and the normalizing constants, to solve or to sample."""
