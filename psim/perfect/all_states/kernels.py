@@ -37,7 +37,7 @@ def funnel(
 def read(
     tables: Any, seed: Any, indices: Any, states: Any, readings: int, stride: int, first: int, totals: Any, jobs: Any
 ) -> None:
-    """See `psim.markov.windows.feature_sums.read_windows`. `states[replicate]` moves on by a stride between two readings."""
+    """See `feature_sums.read_windows`. `states[replicate]` moves on by a stride between two readings."""
     maps, features, rows = tables.maps, tables.features, tables.rows
     table = (flat(maps.firsts), flat(maps.thresholds), flat(maps.targets))
     for row in range(len(jobs)):
