@@ -1,1 +1,1 @@
-"""What all compiled code shares. Importing a module of this folder imports numba."""
+"""What all compiled code shares. Every module here but `array_types` and `discrete_laws` imports numba."""
