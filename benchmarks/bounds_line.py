@@ -10,7 +10,7 @@ import psim
 from benchmarks.bounds_networks import bursty_network
 from benchmarks.measure import print_table, timed
 from benchmarks.peers import import_line
-from psim.bounds.queues import Floats
+from psim.kernels.array_types import Floats
 
 # Queues, jobs and the capacity of each queue.
 SIZES = ((3, 10, 5), (4, 12, 5), (5, 15, 5))

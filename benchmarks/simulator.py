@@ -14,8 +14,8 @@ import psim
 from benchmarks import peers
 from benchmarks.measure import print_table, timed
 from psim.contract import Request
+from psim.simulate.engine.replication import stagger
 from psim.simulate.method import SIMULATE, Options
-from psim.simulate.replication import stagger
 from psim.solving import run
 
 SERVICES = 2_000_000

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psim.bounds.queues import Flags, Floats, Integers
-from psim.bounds.unknowns import Unknowns
+from psim.bounds.polytope.unknowns import Unknowns
+from psim.kernels.array_types import Flags, Floats, Integers
 from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
 from psim.model.network import Network
 from psim.model.phases import stationary_phases

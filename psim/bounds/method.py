@@ -10,8 +10,8 @@ from typing import Any, TypeVar
 import numpy as np
 
 from psim.bounds.forms import form_of, metric_keys
-from psim.bounds.queues import Queues, blocking_stations, objection
-from psim.bounds.unknowns import MAX_LISTS, MAX_UNKNOWNS, Unknowns
+from psim.bounds.polytope.queues import Queues, blocking_stations, objection
+from psim.bounds.polytope.unknowns import MAX_LISTS, MAX_UNKNOWNS, Unknowns
 from psim.contract import Solver
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
@@ -54,8 +54,8 @@ class Bounds(_Reduction[Wanted]):
         return Wanted(tuple(sorted(map(str, targets))))
 
     def solve(self, network: Network, options: Wanted) -> Solution:
-        from psim.bounds.polytope import Polytope
-        from psim.bounds.program import Program
+        from psim.bounds.linear_program import Program
+        from psim.bounds.polytope.equations import Polytope
 
         unknowns = _unknowns(network)
         program, estimates, doubtful = Program(Polytope.of(unknowns)), {}, []
@@ -74,7 +74,7 @@ class Bounds(_Reduction[Wanted]):
 
 
 class Approximation(_Reduction[None]):
-    """Reads the metrics at the point of the polytope that the function `name` of `psim.bounds.entropy` picks."""
+    """Reads the metrics at the point of the polytope that the function `name` of `approximations.entropy` picks."""
 
     guarantee = "approximate"
 
@@ -91,8 +91,8 @@ class Approximation(_Reduction[None]):
         return reason
 
     def solve(self, network: Network, options: None) -> Solution:
-        from psim.bounds import entropy
-        from psim.bounds.polytope import Polytope
+        from psim.bounds.approximations import entropy
+        from psim.bounds.polytope.equations import Polytope
 
         unknowns = _unknowns(network)
         point = getattr(entropy, self.name)(Polytope.of(unknowns))

@@ -82,9 +82,9 @@ class Simulate(Sampler[Options]):
         return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
 
     def plan(self, request: Request[Options]) -> Plan:
-        from psim.simulate.crowding import second_regime
-        from psim.simulate.lowering import lower
-        from psim.simulate.pilot import run_pilot
+        from psim.simulate.engine.lowering import lower
+        from psim.simulate.pilot.second_regime import second_regime
+        from psim.simulate.pilot.settling import run_pilot
         from psim.simulate.placement import place_jobs
 
         network, warmup, duration = request.network, request.options.warmup, request.options.duration
@@ -113,8 +113,8 @@ class Simulate(Sampler[Options]):
         return _columns(request.network).layout
 
     def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
-        from psim.simulate.lowering import lower
-        from psim.simulate.replication import REPLICATES, Replication, stagger
+        from psim.simulate.engine.lowering import lower
+        from psim.simulate.engine.replication import REPLICATES, Replication, stagger
 
         model, columns, settings = lower(request.network), _columns(request.network), plan.settings
         values, seen = np.empty((stop - start, len(columns.layout.low))), []

@@ -19,8 +19,8 @@ from psim.metrics import NETWORK, STATION_METRICS, MetricKey
 from psim.model import structure
 from psim.model.network import Network
 from psim.model.structure import Node
+from psim.simulate.engine.records import World
 from psim.simulate.reach import can_be_refused, closed_reach, open_nodes
-from psim.simulate.records import World
 
 # Where a replication is read, as shares of its measured span. `drift` is the last quarter's jobs less the first's.
 MARKS = np.array([0, 0.25, 0.75, 1])

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 import psim
-from psim.bounds.polytope import Polytope
-from psim.bounds.queues import Queues
-from psim.bounds.unknowns import FINE_PAIRS, Unknowns
+from psim.bounds.polytope.equations import Polytope
+from psim.bounds.polytope.queues import Queues
+from psim.bounds.polytope.unknowns import FINE_PAIRS, Unknowns
 from psim.markov.chain.generator import build_chain
 
 KINDS = ("repeat_service", "block_after_service", "both")

@@ -6,7 +6,7 @@ from scipy import optimize, sparse, special
 
 import psim
 from psim import interrupt
-from psim.bounds import entropy, projection
+from psim.bounds.approximations import entropy, projection
 from psim.errors import ComputationError
 from tests.bounds.support import KINDS, exact_point, polytope_of, random_network
 from tests.support.reference import reference_metrics, reference_network

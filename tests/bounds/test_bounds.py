@@ -7,9 +7,8 @@ from scipy import optimize
 import psim
 from benchmarks.bounds_networks import bursty_network
 from psim import interrupt
-from psim.bounds import program
 from psim.bounds.forms import form_of, metric_keys
-from psim.bounds.program import Program
+from psim.bounds.linear_program import Program
 from psim.metrics import MetricKey
 from tests.bounds.support import KINDS, exact_point, polytope_of, random_network
 from tests.support.reference import OTHER, reference_metrics, reference_network
@@ -101,7 +100,7 @@ def test_thinned_laws_give_wider_bounds():
 
 @pytest.mark.parametrize("iterations", [1, 6, 10])
 def test_bounds_hold_when_the_solver_stops_short(monkeypatch, iterations):
-    monkeypatch.setitem(program._SETTINGS, "ipm_iteration_limit", iterations)
+    monkeypatch.setitem(linear_program._SETTINGS, "ipm_iteration_limit", iterations)
     network = reference_network("closed_map_rsrd")
     bounds = psim.solve(network, "bounds")
     assert outside(bounds, psim.solve(network, "exact")) == []

@@ -5,9 +5,9 @@ import dataclasses
 import numpy as np
 import pytest
 
-from psim.bounds import triples
-from psim.bounds.knots import choose_cuts, hats, splines
-from psim.bounds.polytope import Polytope
+from psim.bounds.polytope import triples
+from psim.bounds.polytope.equations import Polytope
+from psim.bounds.polytope.knots import choose_cuts, hats, splines
 from tests.bounds.support import KINDS, exact_point, polytope_of, random_network
 from tests.support.reference import reference_network
 

@@ -9,7 +9,7 @@ import psim
 from benchmarks.rare_networks import TABLE_I, network, paper_tandem, route, tandem
 from psim.contract import Request
 from psim.errors import ComputationError, InputError, UnsupportedError
-from psim.rare.importance import paths
+from psim.rare.importance import weights
 from psim.rare.importance.arrays import measure_of
 from psim.rare.importance.method import IMPORTANCE
 from psim.rare.importance.tandem import tandem_of
@@ -137,11 +137,11 @@ def test_a_probability_below_the_floats_fails(level):
 
 def test_numbers_depend_on_neither_batches_nor_pauses_nor_the_memo(monkeypatch):
     measure = measure_of(tandem_of(tandem(BURSTY, GAMMA, 3, TWO_SIZES), 12), [2, 3, 4], "parameters", 12)
-    whole = paths.weigh(measure, 7, 0, 0, 300).logs
-    monkeypatch.setattr(paths, "_WORK_OF_A_CALL", 1)
+    whole = weights.weigh(measure, 7, 0, 0, 300).logs
+    monkeypatch.setattr(weights, "_WORK_OF_A_CALL", 1)
     pieces = [
-        paths.weigh(measure._replace(slots=2), 7, 0, 0, 111),
-        paths.weigh(measure._replace(remembers=False), 7, 0, 111, 300),
+        weights.weigh(measure._replace(slots=2), 7, 0, 0, 111),
+        weights.weigh(measure._replace(remembers=False), 7, 0, 111, 300),
     ]
     assert np.array_equal(whole, np.concatenate([piece.logs for piece in pieces]))
     assert np.isfinite(whole).any()

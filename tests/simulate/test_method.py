@@ -9,7 +9,7 @@ import pytest
 import psim
 from psim import interrupt
 from psim.contract import Request
-from psim.simulate import replication
+from psim.simulate.engine import replication
 from psim.simulate.method import SIMULATE, Options
 from tests.simulate.support import ERLANG, one_queue, simulate
 from tests.support.reference import reference_network

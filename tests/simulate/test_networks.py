@@ -141,9 +141,9 @@ def test_closed_jobs_that_do_not_fit_at_their_reference_start_elsewhere():
 
 WITHOUT_COMPILER = """
 import numpy as np
-from psim.simulate.lowering import lower
+from psim.simulate.engine.lowering import lower
 from psim.simulate.placement import place_jobs
-from psim.simulate.replication import Replication
+from psim.simulate.engine.replication import Replication
 from tests.simulate.test_networks import GENERAL, MARKOVIAN, random_network
 for seed in range(12):
     network = random_network(seed, MARKOVIAN + GENERAL)

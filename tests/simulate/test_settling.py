@@ -8,15 +8,15 @@ from scipy import signal, stats
 
 import psim
 from psim.contract import Request
-from psim.simulate import pilot
 from psim.simulate.method import SIMULATE, Options
+from psim.simulate.pilot import settling
 from tests.simulate.support import assert_agrees, one_queue, simulate
 from tests.support.reference import reference_network
 
 
 @pytest.fixture
 def short_pilot(monkeypatch):
-    monkeypatch.setattr(pilot, "MOST_EVENTS", 1 << 19)
+    monkeypatch.setattr(settling, "MOST_EVENTS", 1 << 19)
 
 
 def tandem(first, second, **route):
@@ -70,7 +70,7 @@ def test_without_a_warm_up_they_would_not_cover():
 
 def test_autocorrelation_time_of_a_known_process():
     noise = np.random.default_rng(1).standard_normal((4000, 100))
-    times = pilot.autocorrelation_times(signal.lfilter([1], [1, -0.8], noise, axis=0))
+    times = settling.autocorrelation_times(signal.lfilter([1], [1, -0.8], noise, axis=0))
     assert np.median(times) == pytest.approx(0.5 * 1.8 / 0.2, abs=5 * times.std() / 8)
 
 

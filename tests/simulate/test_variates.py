@@ -9,10 +9,10 @@ from scipy import linalg, stats
 
 import psim
 from psim.model.distributions import DISTRIBUTIONS, read_distribution
-from psim.simulate.lowering import lower
-from psim.simulate.pointers import borrow
-from psim.simulate.replication import REPLICATES, Replication
-from psim.simulate.variates import draw_time, minus_log
+from psim.simulate.engine.lowering import lower
+from psim.simulate.engine.pointers import borrow
+from psim.simulate.engine.replication import REPLICATES, Replication
+from psim.simulate.engine.variates import draw_time, minus_log
 from tests.simulate.support import ERLANG, HYPEREXPONENTIAL, MAP, PHASE_TYPE, one_queue
 
 DRAWS = 200_000

@@ -12,7 +12,8 @@ from psim.exact.method import EXACT
 from psim.markov.chain import coverage
 from psim.metrics import MetricKey
 from psim.perfect.algorithms import ALGORITHMS
-from psim.simulate import pilot, time_scales
+from psim.simulate import time_scales
+from psim.simulate.pilot import settling
 from psim.solution import Estimate, Solution
 from tests.support import chain
 
@@ -42,7 +43,7 @@ def answers(network, ways=WAYS, seed=1):
     found = {}
     with mock.patch.object(coverage, "MEMORY", 10**7):
         for way in ways:
-            with mock.patch.object(pilot, "MOST_EVENTS", 1 << 19):
+            with mock.patch.object(settling, "MOST_EVENTS", 1 << 19):
                 found[way] = _attempt(network, way, seed)
             if way == "simulate" and isinstance(found[way], UnstableError):  # only the whole pilot gives a verdict
                 is_disputed = any(map(is_trusted, found.values()))

@@ -18,9 +18,9 @@ from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from psim.rare.importance.arrays import measure_of
 from psim.rare.importance.options import OverflowOptions
-from psim.rare.importance.paths import SAMPLE_STREAM, weigh
 from psim.rare.importance.pilot import survey, trial
 from psim.rare.importance.tandem import Tandem, tandem_of
+from psim.rare.importance.weights import SAMPLE_STREAM, weigh
 from psim.solution import Solution
 
 OVERFLOW = MetricKey(NETWORK, "overflow_probability")

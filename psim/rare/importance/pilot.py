@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from psim.rare.importance.arrays import measure_of
-from psim.rare.importance.paths import PILOT_STREAM, weigh
 from psim.rare.importance.tandem import Tandem
+from psim.rare.importance.weights import PILOT_STREAM, weigh
 
 _PATHS = 8192
 _EVENTS = 1_500_000

@@ -14,8 +14,8 @@ from psim.errors import UnsupportedError
 from psim.model.distributions import Distribution
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.rare.importance.laws import Mixture, mixture_of, objection_to
-from psim.simulate.laws import ticks_per_unit
+from psim.rare.importance.mixtures import Mixture, mixture_of, objection_to
+from psim.simulate.engine.law_tables import ticks_per_unit
 
 _STRONGEST_PUSH = 2.0
 

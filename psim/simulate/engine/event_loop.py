@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.kernels.jit import helper, kernel
-from psim.simulate.moves import arrive, end_service, release, strike
-from psim.simulate.pointers import borrow
-from psim.simulate.records import World
-from psim.simulate.stations import catch_up, enter, leave, set_timer
+from psim.simulate.engine.moves import arrive, end_service, release, strike
+from psim.simulate.engine.pointers import borrow
+from psim.simulate.engine.records import World
+from psim.simulate.engine.stations import catch_up, enter, leave, set_timer
 
 
 @kernel

@@ -16,7 +16,7 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, models, register_model
 
-from psim.simulate.records import World
+from psim.simulate.engine.records import World
 
 
 class Rows(types.Type):  # type: ignore[misc]

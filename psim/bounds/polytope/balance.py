@@ -10,8 +10,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from psim.bounds.queues import Flags, Floats, Integers, Queues
-from psim.bounds.unknowns import Unknowns
+from psim.bounds.polytope.queues import Queues
+from psim.bounds.polytope.unknowns import Unknowns
+from psim.kernels.array_types import Flags, Floats, Integers
 
 # Rows, columns and coefficients. Rows are any labels from 0 up; terms with equal row and column add up.
 Terms = tuple[Integers, Integers, Floats]

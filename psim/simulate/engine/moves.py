@@ -8,9 +8,9 @@ from __future__ import annotations
 from typing import Any
 
 from psim.kernels.jit import helper
-from psim.simulate import records
-from psim.simulate.records import World
-from psim.simulate.stations import (
+from psim.simulate.engine import records
+from psim.simulate.engine.records import World
+from psim.simulate.engine.stations import (
     catch_up,
     oldest_in_service,
     place_in_heap,
@@ -20,7 +20,7 @@ from psim.simulate.stations import (
     stop_service,
     store,
 )
-from psim.simulate.variates import choose, draw_time, exponential, pick, uniform
+from psim.simulate.engine.variates import choose, draw_time, exponential, pick, uniform
 
 # The station left, the job's node there, the phase of the server that it frees, the station entered, and the job's
 # node there. -1 stands for none.

@@ -12,11 +12,11 @@ from psim import interrupt
 from psim.errors import ComputationError
 from psim.estimation.laws import Occupancy
 from psim.kernels.philox import STREAM_SHIFT
-from psim.simulate import records
-from psim.simulate.deadlock import check_deadlock
-from psim.simulate.engine import advance
-from psim.simulate.lowering import Lowered
-from psim.simulate.records import World
+from psim.simulate.engine import records
+from psim.simulate.engine.deadlock import check_deadlock
+from psim.simulate.engine.event_loop import advance
+from psim.simulate.engine.lowering import Lowered
+from psim.simulate.engine.records import World
 
 REPLICATES, PILOT = 0, 1
 

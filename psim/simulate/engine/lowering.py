@@ -13,10 +13,10 @@ from psim.model.distributions import Exponential
 from psim.model.flows import Arrival, Route
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.simulate import records
-from psim.simulate.laws import LawTables, Row, odds_before, ticks_per_unit
+from psim.simulate.engine import records
+from psim.simulate.engine.law_tables import LawTables, Row, odds_before, ticks_per_unit
+from psim.simulate.engine.records import World
 from psim.simulate.reach import can_be_refused, service_laws
-from psim.simulate.records import World
 from psim.simulate.time_scales import phase_changes, timings
 
 _DISCIPLINES = {"fcfs": records.FCFS, "ps": records.PS, "lcfs_pr": records.LCFS_PR}

@@ -18,8 +18,8 @@ import numpy as np
 
 from psim import interrupt
 from psim.bounds.forms import Linear, Ratio
-from psim.bounds.polytope import Polytope
-from psim.bounds.queues import Floats
+from psim.bounds.polytope.equations import Polytope
+from psim.kernels.array_types import Floats
 
 # A bound is sharp if it is this near to the solver's optimum, relative to the largest weight of the objective.
 SHARP = 1e-5

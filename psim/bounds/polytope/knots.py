@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from psim.bounds.queues import Floats, Integers
+from psim.kernels.array_types import Floats, Integers
 
 
 def choose_cuts(low: int, high: int, count: int) -> Integers:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from psim.bounds.polytope import Polytope
-from psim.bounds.projection import Projector
-from psim.bounds.queues import Floats
+from psim.bounds.approximations.projection import Projector
+from psim.bounds.polytope.equations import Polytope
 from psim.errors import ComputationError
+from psim.kernels.array_types import Floats
 
 # The most by which an equation may be off in the end.
 RESIDUAL = 1e-10

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from psim.bounds.queues import Integers, Queues
+from psim.bounds.polytope.queues import Queues
+from psim.kernels.array_types import Integers
 
 # Each table adds dense equations. A network with more stations than this, or more entries in all, gets none.
 MAX_STATIONS = 6

@@ -12,7 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from psim.bounds.queues import Flags, Integers, Queues
+from psim.bounds.polytope.queues import Queues
+from psim.kernels.array_types import Flags, Integers
 
 
 @dataclass(frozen=True)

@@ -13,9 +13,9 @@ import numpy as np
 from psim.errors import UnstableError
 from psim.estimation.sums import Floats
 from psim.simulate import time_scales
-from psim.simulate.lowering import Lowered
+from psim.simulate.engine.lowering import Lowered
+from psim.simulate.engine.replication import PILOT, Replication
 from psim.simulate.reach import is_surely_stable, unbounded_stations
-from psim.simulate.replication import PILOT, Replication
 
 _BATCHES = 512
 _SLOWEST = 4  # batches

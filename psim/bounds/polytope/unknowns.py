@@ -12,10 +12,11 @@ from functools import cached_property
 
 import numpy as np
 
-from psim.bounds.contexts import Contexts, count_lists
-from psim.bounds.knots import choose_cuts
-from psim.bounds.queues import Flags, Integers, Queues
-from psim.bounds.triples import Triples
+from psim.bounds.polytope.contexts import Contexts, count_lists
+from psim.bounds.polytope.knots import choose_cuts
+from psim.bounds.polytope.queues import Queues
+from psim.bounds.polytope.triples import Triples
+from psim.kernels.array_types import Flags, Integers
 
 # Without block_after_service, pair laws are thinned once they would have more than FINE_PAIRS entries.
 FINE_PAIRS = 12_000

@@ -13,10 +13,10 @@ import numpy as np
 from psim.errors import ComputationError
 from psim.model.network import Network
 from psim.model.traffic import peak_rate
-from psim.simulate.lowering import Lowered
-from psim.simulate.pilot import Pilot
+from psim.simulate.engine.lowering import Lowered
+from psim.simulate.engine.replication import PILOT, Replication
+from psim.simulate.pilot.settling import Pilot
 from psim.simulate.reach import open_nodes
-from psim.simulate.replication import PILOT, Replication
 
 _STARTS = 8
 _MOST_JOBS = 1000  # at one station

@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from psim import interrupt
-from psim.bounds import balance
-from psim.bounds.balance import Terms
-from psim.bounds.knots import hats, splines
-from psim.bounds.queues import Floats
-from psim.bounds.unknowns import Unknowns
+from psim.bounds.polytope import balance
+from psim.bounds.polytope.balance import Terms
+from psim.bounds.polytope.knots import hats, splines
+from psim.bounds.polytope.unknowns import Unknowns
+from psim.kernels.array_types import Floats
 
 
 @dataclass(frozen=True)

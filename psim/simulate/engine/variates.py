@@ -14,9 +14,9 @@ import numpy as np
 
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import open_unit, philox
-from psim.simulate import records
-from psim.simulate.pointers import keep_apart
-from psim.simulate.records import BUFFERED, SOURCES, World
+from psim.simulate.engine import records
+from psim.simulate.engine.pointers import keep_apart
+from psim.simulate.engine.records import BUFFERED, SOURCES, World
 
 _ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 

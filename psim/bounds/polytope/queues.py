@@ -5,15 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Flags, Floats, Integers
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
 from psim.model.station import Station
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
-Flags = NDArray[np.bool_]
 
 MAX_STATIONS = 100
 MAX_PHASES = 50

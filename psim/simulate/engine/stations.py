@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 
 from psim.kernels.jit import helper, subroutine
-from psim.simulate import records
-from psim.simulate.pointers import keep_apart
-from psim.simulate.records import World
-from psim.simulate.variates import choose, draw_time, exponential, uniform
+from psim.simulate.engine import records
+from psim.simulate.engine.pointers import keep_apart
+from psim.simulate.engine.records import World
+from psim.simulate.engine.variates import choose, draw_time, exponential, uniform
 
 
 @helper

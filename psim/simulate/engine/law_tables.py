@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from psim.model import distributions as dist
 from psim.model.phases import stationary_phases
-from psim.simulate import records
+from psim.simulate.engine import records
 
 Row = dict[str, float]
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from psim.errors import ComputationError
 from psim.model.network import Network
-from psim.simulate import records
-from psim.simulate.records import World
+from psim.simulate.engine import records
+from psim.simulate.engine.records import World
 
 
 def check_deadlock(network: Network, world: World) -> None:

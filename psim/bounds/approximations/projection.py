@@ -17,9 +17,9 @@ from scipy import sparse, special
 from scipy.sparse import linalg
 
 from psim import interrupt
-from psim.bounds.polytope import Polytope
-from psim.bounds.queues import Floats
+from psim.bounds.polytope.equations import Polytope
 from psim.errors import ComputationError
+from psim.kernels.array_types import Floats
 
 MAX_STEPS = 500
 

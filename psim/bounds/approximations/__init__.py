@@ -1,0 +1,1 @@
+"""`max_entropy` and `min_information`, which each pick one point of the polytope."""

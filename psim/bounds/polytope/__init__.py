@@ -1,0 +1,1 @@
+"""The unknowns and linear equations that all three methods share."""

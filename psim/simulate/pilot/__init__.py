@@ -1,0 +1,1 @@
+"""Trial runs that tell how long a replication must warm up."""
