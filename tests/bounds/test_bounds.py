@@ -7,6 +7,7 @@ from scipy import optimize
 import psim
 from benchmarks.bounds_networks import bursty_network
 from psim import interrupt
+from psim.bounds import linear_program
 from psim.bounds.forms import form_of, metric_keys
 from psim.bounds.linear_program import Program
 from psim.metrics import MetricKey
