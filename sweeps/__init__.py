@@ -9,12 +9,12 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from sweeps.results import Results, load
-    from sweeps.running import run
+    from sweeps.api.results import Results, load
+    from sweeps.api.running import run
 
 __all__ = ["Results", "load", "run"]
 
-_HOMES = {"Results": "sweeps.results", "load": "sweeps.results", "run": "sweeps.running"}
+_HOMES = {"Results": "sweeps.api.results", "load": "sweeps.api.results", "run": "sweeps.api.running"}
 
 
 def __getattr__(name: str) -> object:

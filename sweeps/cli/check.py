@@ -15,7 +15,7 @@ from sweeps.analysis.cost import Cost, estimate_cost
 from sweeps.analysis.stability import instability
 from sweeps.cli.arguments import read_study
 from sweeps.cli.printing import ends, print_table, say
-from sweeps.formatting import duration, grid_value
+from sweeps.report.formatting import duration, grid_value
 from sweeps.store.folder import check_output
 from sweeps.study.point import spell
 from sweeps.study.study import Study

@@ -17,8 +17,7 @@ from typing import NoReturn
 
 from psim.errors import InputError, PsimError
 from psim.version import __version__
-
-FAILED, BAD_INPUT, INTERRUPTED = 1, 2, 130
+from sweeps.cli.exit_status import BAD_INPUT, FAILED, INTERRUPTED
 
 _EXAMPLES = """examples:
   psim run erlang_overflow
@@ -105,14 +104,14 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--fail-fast", action="store_true", help="stop at the first point that fails")
     run.add_argument("-v", "--verbose", action="store_true", help="print Dask's own warnings and errors too")
     check.add_argument("--no-pilot", action="store_true", help="do not estimate the cost")
-    show = add("show", "stored:show", "print the results in a folder, finished or not")
+    show = add("show", "folders:show", "print the results in a folder, finished or not")
     show.add_argument("--metric", action="append", metavar="STATION.METRIC", help="a metric to print; may be repeated")
     show.add_argument("--all", action="store_true", help="print every point, however many")
-    report = add("report", "stored:report", "write report.html; on request, figures and CSV tables too")
+    report = add("report", "folders:report", "write report.html; on request, figures and CSV tables too")
     report.add_argument("--figures", choices=("pdf", "svg", "png"), help="save each figure in DIR/figures")
     report.add_argument("--csv", action="store_true", help="save each table in DIR/csv")
     report.add_argument("--metric", action="append", metavar="STATION.METRIC", help="a metric to plot; may be repeated")
-    verify = add("verify", "stored:verify", "check a folder's files, and recompute a spread of its tasks")
+    verify = add("verify", "folders:verify", "check a folder's files, and recompute a spread of its tasks")
     verify.add_argument("--tasks", default=16, metavar="N", help="how many tasks to recompute (default 16)")
     for command in (show, report, verify):
         command.add_argument("folder", metavar="DIR")

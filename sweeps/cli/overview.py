@@ -8,11 +8,11 @@ from typing import Any
 import pandas as pd
 
 from psim.errors import InputError, suggest
+from sweeps.api.results import Results
 from sweeps.cli.printing import ends, print_table, say
-from sweeps.formatting import duration, grid_value, is_missing, reading
 from sweeps.report import attribution
+from sweeps.report.formatting import duration, grid_value, is_missing, reading
 from sweeps.report.words import sentences, when
-from sweeps.results import Results
 from sweeps.study.point import spell
 
 Row = dict[Any, Any]

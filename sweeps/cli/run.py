@@ -5,10 +5,10 @@ from __future__ import annotations
 import logging
 from argparse import Namespace
 
+from sweeps.api.running import Sweep
 from sweeps.cli.arguments import read_study
-from sweeps.cli.entry import FAILED
+from sweeps.cli.exit_status import FAILED
 from sweeps.cli.printing import say
-from sweeps.running import Sweep
 
 
 def run(options: Namespace) -> int:
@@ -17,7 +17,7 @@ def run(options: Namespace) -> int:
         for name in ("distributed", "distributed.client", "tornado", "tornado.application", "asyncio"):
             logging.getLogger(name).setLevel(logging.CRITICAL)
     results = Sweep(study, client=None, progress=True).run()
-    from sweeps.cli.overview import print_results  # imports pandas; see sweeps.running
+    from sweeps.cli.overview import print_results  # imports pandas; see sweeps.api.running
 
     print_results(results)
     if study.report.html:

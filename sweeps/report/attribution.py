@@ -6,17 +6,14 @@ All is read from the rows, since `auto` picks a method for each point, and in a 
 from __future__ import annotations
 
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from psim.errors import InputError
-from sweeps.formatting import is_missing
-from sweeps.guarantees import rank
+from sweeps.analysis.guarantees import rank
+from sweeps.report.formatting import is_missing
 from sweeps.report.words import when
-
-if TYPE_CHECKING:
-    from sweeps.results import Results
+from sweeps.results.frames import Frames
 
 _EVIDENCE = {
     "exact": "is exact",
@@ -26,25 +23,25 @@ _EVIDENCE = {
 }
 
 
-def methods(results: Results) -> list[str]:
+def methods(results: Frames) -> list[str]:
     searches = results.dimension.dropna(subset="guarantee")
     return list(dict.fromkeys([*results.points["method"], *searches["method"]]))
 
 
-def method_by_point(results: Results) -> dict[str, str]:
+def method_by_point(results: Frames) -> dict[str, str]:
     """For a table that has no column of methods. Empty if one method gave every point and no axis chose it."""
     points = results.points
     is_plain = points["method"].nunique() == 1 and "method" not in results.manifest["columns"]
     return {} if is_plain else dict(zip(points["point_id"], points["method"], strict=True))
 
 
-def level(results: Results) -> str:
+def level(results: Frames) -> str:
     """The confidence of the summary's intervals, in words that go before "intervals"."""
     manifest = results.manifest
     if "dimension.parquet" in manifest["files"]:
         return "the search's"
     try:
-        is_computed = manifest["points"] > 1 and "${" in str(results._study.config.get("confidence"))
+        is_computed = manifest["points"] > 1 and "${" in str(results.snapshot.study.config.get("confidence"))
     except InputError:  # the manifest has the confidence of the first point, and nothing says that it is everyone's
         is_computed = manifest["points"] > 1
     return "confidence" if is_computed or "confidence" in manifest["columns"] else _percent([manifest["confidence"]])
@@ -61,12 +58,12 @@ def of_points(points: pd.DataFrame, level: str) -> str:
     return " ".join(found)
 
 
-def of_point(results: Results, point_id: str) -> str:
+def of_point(results: Frames, point_id: str) -> str:
     points = results.points
     return of_points(points[points["point_id"] == point_id].head(1), level(results))
 
 
-def searches(results: Results) -> pd.DataFrame:
+def searches(results: Frames) -> pd.DataFrame:
     """The dimension table with the `methods` of both sides of each answer, and the weakest of their guarantees."""
     table, points = results.dimension, results.points
     kinds = dict(zip(points["point_id"], zip(points["method"], points["guarantee"], strict=True), strict=True))

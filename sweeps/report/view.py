@@ -12,14 +12,13 @@ import pandas as pd
 
 from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
-from sweeps.guarantees import GUARANTEES, rank
+from sweeps.analysis.guarantees import GUARANTEES, rank
 from sweeps.report import attribution
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
-from sweeps.store.tables import read_rows
+from sweeps.results.frames import Frames
 
 if TYPE_CHECKING:
-    from sweeps.results import Results
     from sweeps.study.settings import Requirement
     from sweeps.study.study import Study
 
@@ -44,13 +43,13 @@ class Quantity:
 class View:
     """In a search, a point of the grid stands for the answer found there."""
 
-    def __init__(self, results: Results, metrics: Sequence[str] | None) -> None:
+    def __init__(self, results: Frames, metrics: Sequence[str] | None) -> None:
         self.results, self.manifest = results, results.manifest
         self.keys: list[str] = [key for keys in self.manifest["axes"] for key in keys]
         self.is_search = "dimension.parquet" in self.manifest["files"]
         points = attribution.searches(results) if self.is_search else results.points
-        self._all_axes = [Axis(keys, points) for keys in self.manifest["axes"]] if len(points) else []
-        self.axes = [axis for axis in self._all_axes if len(axis) > 1]
+        axes = [Axis(keys, points) for keys in self.manifest["axes"]] if len(points) else []
+        self.axes = [axis for axis in axes if len(axis) > 1]
         self.methods = next((axis for axis in self.axes if axis.compares_methods), None)
         self.points = self.placed(points)
         names = [metrics] if isinstance(metrics, str) else metrics or self.manifest["metrics"]
@@ -71,10 +70,10 @@ class View:
     def study(self) -> Study | None:
         """None if this psim cannot read the folder's study. The tables still make a report."""
         try:
-            self.results._study.example(0)
+            self.results.snapshot.study.example(0)
         except InputError:
             return None
-        return self.results._study
+        return self.results.snapshot.study
 
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
@@ -89,9 +88,9 @@ class View:
         question = point.dimension or point.cheapest
         return question.require if question else ()
 
-    @cached_property
+    @property
     def study_text(self) -> str:
-        return self.results._study_text
+        return self.results.snapshot.study_text
 
     @property
     def characters(self) -> frozenset[str]:
@@ -101,12 +100,6 @@ class View:
     @cached_property
     def level(self) -> str:
         return attribution.level(self.results)
-
-    def read(self, table: str, columns: Sequence[str], *filters: tuple[str, str, Any]) -> pd.DataFrame:
-        """Some columns of the rows that pass the filters."""
-        found = read_rows(self.results._path(f"{table}.parquet"), filters, list(dict.fromkeys(columns)))
-        frame: pd.DataFrame = found.to_pandas()
-        return frame
 
     def placed(self, rows: pd.DataFrame) -> pd.DataFrame:
         """The rows with their level on each axis. Rows that agree in every level are one point listed twice."""
@@ -150,9 +143,7 @@ class View:
 
     def _metric(self, key: MetricKey) -> Quantity:
         about = ["point_id", "job_class", "estimate", "ci_low", "ci_high", "guarantee", "status", "message"]
-        filters = ("station", "==", key.station), ("metric", "==", key.metric)
-        rows = self.read("summary", [*self.manifest["columns"], *about], *filters)
-        rows = rows[rows["job_class"].isna() if key.job_class is None else rows["job_class"] == key.job_class]
+        rows = self.results.read_metric(key, [*self.manifest["columns"], *about])
         if self.is_search and len(rows):
             answers = self.solved.reindex(columns=["point_id", *self.keys])
             rows = rows.drop(columns=self.keys).merge(answers) if len(answers) else rows.head(0)
@@ -163,7 +154,8 @@ class View:
         for quantity in self.metrics:
             if len(self.solved) and quantity.rows.empty:
                 point_id = self.solved["point_id"].iloc[0]
-                rows = self.read("summary", ["station", "job_class", "metric"], ("point_id", "==", point_id))
+                parts = ["station", "job_class", "metric"]
+                rows = self.results.read("summary", ("point_id", "==", point_id), columns=parts)
                 known = [".".join(part for part in row if isinstance(part, str)) for row in rows.to_numpy().tolist()]
                 raise InputError(f'the results have no "{quantity.name}". {suggest(quantity.name, known)}', "metrics")
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from sweeps.formatting import grid_value, is_missing
+from sweeps.report.formatting import grid_value, is_missing
 
 
 def when(condition: object, text: str) -> str:

@@ -8,7 +8,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any
 
 from sweeps.errors import StoreError
 
@@ -64,8 +64,11 @@ def make_folder(folder: Path) -> None:
         sync_folder(folder.parent)
 
 
-def checksum(file: BinaryIO) -> str:
-    digest = hashlib.sha256()
-    while block := file.read(1 << 20):
-        digest.update(block)
-    return digest.hexdigest()
+def make_report_folder(folder: Path) -> None:
+    """A report can be written again, so its folder is not synced."""
+    with writing(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+
+
+def checksum(file: Any) -> str:
+    return hashlib.file_digest(file, "sha256").hexdigest()

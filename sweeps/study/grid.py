@@ -11,8 +11,9 @@ from typing import Any
 
 from psim import fields
 from psim.errors import InputError, KeyPath, under
-from sweeps.study import keys, ranges
+from sweeps.study import keys
 from sweeps.study.limits import MAX_POINTS
+from sweeps.study.parsing import ranges
 
 
 @dataclass(frozen=True)

@@ -20,12 +20,12 @@ from psim.model.network import Network
 from psim.model.traffic import unstable_stations
 from sweeps.study import interpolation, keys
 from sweeps.study.cluster_settings import ClusterSettings
-from sweeps.study.composition import Source, compose
+from sweeps.study.composition.compose import Source, compose
+from sweeps.study.composition.sources import choose_network
 from sweeps.study.grid import cell, same_key
 from sweeps.study.point import Point, spell
 from sweeps.study.schema import POINT_KEYS, check_settable
 from sweeps.study.settings import Dimension, Report
-from sweeps.study.sources import choose_network
 
 log = logging.getLogger("psim")
 

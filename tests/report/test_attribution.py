@@ -2,8 +2,8 @@
 
 import pytest
 
-from tests.analysis.searching import X, asking
-from tests.report.reading import CAPACITY, LOSS, Page, queue
+from tests.analysis.search.searching import X, asking
+from tests.report.support import CAPACITY, LOSS, Page, queue
 
 FAILING = {"stop": {"samples": 16}, "sampler": {"max_horizon": 5000}}
 

@@ -15,10 +15,10 @@ import pytest
 import sweeps
 from psim import methods
 from sweeps.errors import StoreError
+from sweeps.results.verify import verify
 from sweeps.store.journal import Journal, Kind, Record
 from sweeps.study.study import Study
-from sweeps.verify import verify
-from tests.store.write_folders import CHEAPEST, CLOSED, FAILING, GRID, SEARCH, TABLES
+from tests.results.write_folders import CHEAPEST, CLOSED, FAILING, GRID, SEARCH, TABLES
 
 
 def as_if_killed(folder):

@@ -10,10 +10,10 @@ import psim
 import sweeps
 from psim import methods
 from sweeps.errors import StoreError
+from sweeps.results.verify import verify
 from sweeps.store import folder as store
 from sweeps.store.journal import Kind
 from sweeps.study.study import Study
-from sweeps.verify import verify
 from tests.support.sweeping import assert_same_results, stored_replicates
 
 STUDY = {"network": {"topology": "line", "length": 2}, "grid": {"network.capacity": [2, 4]}, "stop": {"samples": 200}}

@@ -5,7 +5,8 @@ import pytest
 from hydra import compose, initialize_config_dir
 
 import psim
-from sweeps.study import ranges, shipped
+from sweeps.study import shipped
+from sweeps.study.parsing import ranges
 from sweeps.study.study import Study
 
 LINE = {"network": {"topology": "line", "length": 2}}

@@ -1,0 +1,1 @@
+"""Dimensioning: the search for the smallest or largest value of a key that meets every requirement."""

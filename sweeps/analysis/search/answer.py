@@ -1,0 +1,52 @@
+"""The end of a search, as a row of dimension.parquet."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sweeps.analysis import evidence
+from sweeps.analysis.guarantees import rank
+from sweeps.analysis.precision import Outcome
+from sweeps.analysis.search.probe import Probe
+from sweeps.study.point import Point
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A row of dimension.parquet, the points on the two sides of its value, and the methods of all its probes."""
+
+    row: dict[str, Any]
+    outcomes: list[Outcome]
+    methods: tuple[str, ...] = ()
+
+
+def answer(
+    latest: Point, status: str, message: str, probes: Sequence[Probe], feasible: Probe | None, infeasible: Probe | None
+) -> Answer:
+    """`latest` is the last point that a method took on.
+
+    The row has the least trusted method that the answer rests on: of its two sides, or without a value, of all probes.
+    """
+    asked = latest.dimension
+    assert asked is not None
+    row: dict[str, Any] = {"find": asked.find, "goal": asked.goal, "status": status, "message": message}
+    row |= {"value": feasible and feasible.value, "probes": len(probes), "method": latest.method.name}
+    row |= {"total_samples": sum(probe.solution.samples for probe in probes if probe.solution)}
+    basis = [probe.solution for probe in ((feasible, infeasible) if feasible else probes) if probe and probe.solution]
+    if basis and status != "failed":
+        weakest = max(basis, key=lambda solution: rank(solution.guarantee))
+        row |= {"method": weakest.method, "guarantee": weakest.guarantee}
+        row |= {"confidence": latest.confidence} if weakest.samples else {}
+    outcomes = []
+    for side, probe in (("infeasible", infeasible), ("feasible", feasible)):
+        if probe is not None:
+            found: dict[str, Any] = {"value": probe.value, "requirement": "stability"}
+            if probe.solution and probe.outcome:
+                outcomes.append(probe.outcome)
+                found |= evidence.decisive(probe.solution, asked.require)
+                found |= {"point_id": probe.outcome.point_id, "samples": probe.solution.samples}
+            row |= {f"{side}_{name}": item for name, item in found.items()}
+    used = {row["method"], *(probe.solution.method for probe in probes if probe.solution)}
+    return Answer(latest.values | row, outcomes, tuple(sorted(used)))

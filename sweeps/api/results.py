@@ -1,0 +1,67 @@
+"""`load`, and the `Results` that it returns: the frames of a folder, and their report.
+
+matplotlib and jinja2 are imported only by the methods that need them.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sweeps.results.frames import Frames
+from sweeps.store.folder import CSV, FIGURES, REPORT
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+PathLike = str | os.PathLike[str]
+
+
+def load(folder: PathLike) -> Results:
+    """Open a result folder. For a running or interrupted sweep, the results are those of its finished points."""
+    return Results(Path(folder).expanduser())
+
+
+class Results(Frames):
+    """The tables of a sweep as pandas frames, each read when first used. Later runs in the folder change none.
+
+    A point is selected by its `point_id`, or by a mapping of enough grid values to tell it from the others.
+    """
+
+    def __repr__(self) -> str:
+        counts = ", ".join(f"{count} {status}" for status, count in self.manifest["counts"].items() if count)
+        return f"<Results of {self.manifest['name']} in {self.folder}: {counts}>"
+
+    def write_report(self, path: PathLike | None = None, metrics: Sequence[str] | None = None) -> Path:
+        """Write the self-contained HTML report, by default to `report.html` in the result folder.
+
+        `metrics` takes the place of the study's `report.metrics`.
+        """
+        from sweeps.report.page.render import write_page
+
+        return write_page(self, self._target(path, REPORT), metrics)
+
+    def figures(self, metrics: Sequence[str] | None = None) -> dict[str, Figure]:
+        """The report's figures, by names that are safe as file names. `figure.get_label()` is the caption."""
+        from sweeps.report.figures.gallery import figures
+
+        return figures(self, metrics)
+
+    def save_figures(
+        self, folder: PathLike | None = None, format: str = "pdf", metrics: Sequence[str] | None = None
+    ) -> list[Path]:
+        """Save each figure as pdf, svg or png, by default under `figures/` in the result folder."""
+        from sweeps.report.export.figure_files import write_figures
+
+        return write_figures(self, self._target(folder, FIGURES), format, metrics)
+
+    def to_csv(self, folder: PathLike | None = None) -> list[Path]:
+        """Save each table that has rows as CSV, by default under `csv/` in the result folder."""
+        from sweeps.report.export.spreadsheet import write_tables
+
+        return write_tables(self, self._target(folder, CSV))
+
+    def _target(self, given: PathLike | None, usual: str) -> Path:
+        return Path(given or self.snapshot.home(self.folder) / usual)

@@ -1,0 +1,146 @@
+"""Run a study: compute what the journal lacks, then write the tables.
+
+pandas and pyarrow are imported only after the computing, so that the first task does not wait for them.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from psim.errors import InputError, PsimError
+from psim.interrupt import Interrupted, interruptible
+from sweeps import provenance
+from sweeps.analysis.jobs import Finding, jobs
+from sweeps.analysis.search.answer import Answer
+from sweeps.execution.clusters import open_pool
+from sweeps.execution.driver import Driver
+from sweeps.execution.pool import Pool
+from sweeps.execution.progress import meter
+from sweeps.results.description import describe
+from sweeps.results.rows import rows_of
+from sweeps.store import folder as store
+from sweeps.store.finished import Finished, next_generation
+from sweeps.store.journal import Journal
+from sweeps.study.composition.compose import Source
+from sweeps.study.point import spell
+from sweeps.study.study import Study
+
+if TYPE_CHECKING:
+    from sweeps.api.results import Results
+
+log = logging.getLogger("psim")
+
+# After Ctrl-C the tables are written only if that is quick. Readers can derive them from the journal.
+_PARTING_SECONDS = 1.5
+
+
+def run(
+    study: Source = None, overrides: Sequence[str] | None = None, client: Any = None, *, progress: bool = True
+) -> Results:
+    """Run a study, or resume or extend it, and return its results.
+
+    `study` is a file, the name of a shipped study, or a dict. `overrides` are as on the command line. `client` is a
+    Dask client of yours, which is used in place of the `cluster` group and left open.
+
+    Bad input raises `psim.InputError` before anything is written. A point that fails does not raise: its rows have
+    the status `failed`.
+    """
+    prepared = Study(study, overrides or ())
+    results = Sweep(prepared, client, progress).run()
+    if prepared.report.html:
+        results.write_report()
+    return results
+
+
+class Sweep:
+    def __init__(self, study: Study, client: Any, progress: bool) -> None:
+        if client is not None and (not hasattr(client, "submit") or getattr(client, "asynchronous", False)):
+            raise InputError("expected a synchronous dask.distributed.Client", "client")
+        self._study, self._client, self._progress = study, client, progress
+        self._folder: Path = study.output
+        self._survey = study.survey()
+        self._cluster = ExitStack()
+        self._pool: Pool | None = None
+
+    def run(self) -> Results:
+        store.check_output(self._folder)
+        began = time.monotonic()
+        with self._cluster:
+            if not self._folder.exists():  # there is work for certain, and a bad cluster must leave nothing behind
+                self._connect()
+            with store.locked(self._folder):
+                with Journal(self._folder) as journal:
+                    self._work(journal, began)
+                from sweeps.api.results import Results
+
+                return Results(self._folder)  # under the lock, or these could be the next run's
+
+    def _work(self, journal: Journal, began: float) -> None:
+        described = describe(self._study, self._survey)
+        runs = len(store.previous_manifest(self._folder).get("runs", []))
+        generation = next_generation(journal, described["edition"], runs)
+        manifest = store.begin(self._folder, described | {"generation": generation, "runs": [self._this_run()]})
+        rows = Finished(journal, manifest["edition"], generation)
+        try:
+            state = "complete" if self._compute(journal, rows) else "stopped"
+            self._cluster.close()
+            self._finish(journal, manifest, state, began)
+        except (KeyboardInterrupt, PsimError) as error:
+            if self._pool:
+                self._pool.cancel()
+            self._part(journal, manifest, "stopped" if isinstance(error, PsimError) else "interrupted", began)
+            raise
+
+    def _connect(self) -> Pool:
+        self._pool = self._pool or self._cluster.enter_context(open_pool(self._study.cluster, self._client))
+        return self._pool
+
+    def _compute(self, journal: Journal, rows: Finished) -> bool:
+        study = self._study
+        log.info("%s: %s", study.name, "1 point" if len(study) == 1 else f"{len(study):,} points")
+        with meter(len(study), self._progress) as shown:
+
+            def finished(ended: tuple[int, Finding]) -> bool:
+                index, finding = ended
+                rows.put(index, rows_of(finding, len(study)))
+                shown.done += 1
+                outcomes = finding.outcomes if isinstance(finding, Answer) else [finding]
+                failed = [outcome for outcome in outcomes if outcome.status == "failed"]
+                shown.failed += len(failed)
+                if failed and shown.failed <= 3:
+                    log.warning("Failed at %s: %s", spell(failed[0].work.point.values), failed[0].message)
+                return not (failed and study.fail_fast)
+
+            return Driver(jobs(study, journal), journal, self._connect, study.cluster, finished, shown.update).run()
+
+    def _this_run(self) -> dict[str, Any]:
+        this_run = {"started": store.now(), "client": provenance.machine(), "code_hash": provenance.code_hash()}
+        return this_run | {"cluster": self._study.cluster.kind if self._client is None else "the caller's client"}
+
+    def _finish(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
+        from sweeps.results.export import export, stored_rows
+
+        journal.sync()  # the manifest must not vouch for work that the disk has refused
+        manifest |= export(manifest, stored_rows(manifest, journal), journal, self._folder)
+        self._close_manifest(manifest, state, began)
+
+    def _part(self, journal: Journal, manifest: store.Manifest, state: str, began: float) -> None:
+        deadline = time.monotonic() + _PARTING_SECONDS
+        try:
+            with suppress(Interrupted), interruptible(lambda: time.monotonic() > deadline):
+                self._close_manifest(manifest, state, began)
+                self._finish(journal, manifest, state, began)
+        except PsimError as error:  # the caller gets the error that stopped the run
+            log.warning("The tables were not written: %s", error)
+
+    def _close_manifest(self, manifest: store.Manifest, state: str, began: float) -> None:
+        manifest["state"] = state
+        manifest["runs"][-1] |= {"ended": store.now(), "seconds": round(time.monotonic() - began, 3), "state": state}
+        manifest["runs"][-1] |= {"tasks": self._pool.tasks if self._pool else 0}
+        manifest["runs"][-1] |= {"machines": sorted(self._pool.machines) if self._pool else []}
+        store.write_manifest(self._folder, manifest)

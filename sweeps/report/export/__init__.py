@@ -1,0 +1,1 @@
+"""Figures and tables as files of their own, for papers and spreadsheets."""

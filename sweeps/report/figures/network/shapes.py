@@ -1,0 +1,81 @@
+"""Which of a study's networks the report draws: the one in focus, and those of another shape."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+from psim.errors import InputError
+from psim.model.network import Network
+from sweeps.report.axes import spread
+from sweeps.report.figures.drawing.style import Plate
+from sweeps.report.figures.network.diagram import Diagram
+from sweeps.report.view import Row, View
+from sweeps.report.words import counted, sentences, spell_values, when
+from sweeps.study.grid import cell
+
+if TYPE_CHECKING:
+    from sweeps.study.point import Point
+    from sweeps.study.study import Study
+
+_MOST_DRAWINGS = 4
+_MOST_TRIED = 8
+
+
+def network_plates(view: View) -> Iterator[Plate]:
+    if view.study is None:
+        return
+    points = _of_each_shape(view.study, view.focus(view.solved) if len(view.solved) else {})
+    shown = [points[place] for place in spread(len(points), _MOST_DRAWINGS)]
+    for number, point in enumerate(shown, start=1):
+        network, diagram = point.network, Diagram(point.network)
+        values = {key: value for key, value in point.values.items() if key.startswith(("network", "params"))}
+        closed = [f"{each.population:,} of class {each.name}" for each in network.classes if each.population]
+        notes = [
+            when(values, f"At {spell_values(values)}."),
+            when(view.is_search, f"The search varies {view.study.find}."),
+            when(network.population, f"The population is {network.population}."),
+            when(closed, f"Jobs that circulate: {', '.join(closed)}."),
+            *diagram.notes,
+            when(number == len(shown) < len(points), "The grid has further shapes, which are not drawn."),
+        ]
+        name, title = "network" if number == 1 else f"network-{number}", counted(len(network.stations), "station")
+        yield Plate(name, "network", title, sentences(*notes), diagram.figure)
+
+
+def _of_each_shape(study: Study, focus: Row) -> list[Point]:
+    """Move along each axis in turn from the focus. An axis of numbers whose ends agree with it is not searched."""
+    axes = study.grid.axes
+    strides = [math.prod(len(later.rows) for later in axes[place + 1 :]) for place in range(len(axes))]
+    home = [_row_of(axis.rows, focus) for axis in axes]
+    index = sum(row * stride for row, stride in zip(home, strides, strict=True))
+    centre = study.example(index)
+    if study.find in focus:
+        with suppress(InputError):  # the row of an axis whose values are computed may not be the focus's
+            value = focus[study.find]
+            centre = study.point(index, int(value) if value.is_integer() else value)
+    found = {_shape(centre.network): (index, centre)}
+    for axis, own, stride in zip(axes, home, strides, strict=True):
+        if any(key.startswith(("network", "params")) for key in axis.keys):
+            is_numeric = all(isinstance(value, int | float) for value in axis.rows[0].values())
+            known = len(found)
+            for most in (2, _MOST_TRIED):
+                for other in (index + (row - own) * stride for row in spread(len(axis.rows), most) if row != own):
+                    point = study.example(other)
+                    found.setdefault(_shape(point.network), (other, point))
+                if is_numeric and len(found) == known:
+                    break
+    return [point for _, point in sorted(found.values(), key=lambda pair: pair[0])]
+
+
+def _row_of(rows: Sequence[Row], focus: Row) -> int:
+    """The row of an axis that has the focus's values, else the first."""
+    matches = (all(cell(value) == focus.get(key) for key, value in row.items()) for row in rows)
+    return next((number for number, is_match in enumerate(matches) if is_match), 0)
+
+
+def _shape(network: Network) -> Hashable:
+    routes = tuple((route.origin, route.to, route.when_full, route.choose, route.negative) for route in network.routes)
+    return tuple(network.index), routes, tuple((each.to, each.choose, each.negative) for each in network.arrivals)

@@ -1,0 +1,74 @@
+"""What a reader must know before trusting the numbers: points that failed, are imprecise, or have not run."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from psim.metrics import NETWORK
+from sweeps.report import attribution
+from sweeps.report.page.agreement import Comparison
+from sweeps.report.page.blocks import Block, Table
+from sweeps.report.view import View, records
+from sweeps.report.words import counted, when
+
+_MOST_CAUSES = 50
+_MOST_CHARACTERS = 1000
+
+_FLAGS = {
+    "failed": ("alarm", "failed, without numbers"),
+    "imprecise": ("caution", "imprecise: short of the precision asked for, or doubted by the method"),
+    "undecided": ("caution", "undecided: the search could not prove an answer"),
+    "infeasible": ("caution", "infeasible: no value in the range meets the requirements"),
+    "unfinished": ("caution", "unfinished, and missing from this page"),
+}
+
+
+def alerts(view: View, compared: list[Comparison]) -> list[tuple[str, str]]:
+    """The sentences at the top of the page, each with its severity."""
+    manifest, found = view.manifest, []
+    if manifest["state"] != "complete":
+        state = "is running, or was killed" if manifest["state"] == "running" else f"was {manifest['state']}"
+        found.append(("caution", f"The sweep {state}. Run the study again to finish it; finished work is kept."))
+    for status, (severity, meaning) in _FLAGS.items():
+        if count := manifest["counts"].get(status):
+            verb = "" if status == "failed" else "is " if count == 1 else "are "
+            found.append((severity, f"{count:,} of {counted(manifest['points'], 'point')} {verb}{meaning}."))
+    if view.is_search:
+        warned = view.points[(view.points["status"] == "ok") & (view.points["message"] != "")]
+        found += [("caution", message) for message in warned["message"].unique()[:3]]
+    found += [("caution", message) for message in attribution.doubts_of_cheapest(view.results.cheapest)]
+    if "cheapest.parquet" in manifest["files"] and manifest["counts"].get("unfinished"):
+        found.append(("caution", "The cheapest points are chosen only when every point has finished."))
+    for each in (each for each in compared if each.is_contradiction):
+        found.append(("alarm", f"{each.method} and {each.reference} contradict each other on {each.metric}."))
+    return found
+
+
+def problems(view: View) -> Block | None:
+    """One row for each cause. Messages that differ only in their numbers are one cause."""
+    rows = _troubled(view)
+    if rows.empty:
+        return None
+    cause = rows["status"] + rows["message"].str.replace(r"\d[\d,.e+-]*", "0", regex=True)
+    rows = rows.assign(cause=cause, count=cause.map(cause.value_counts())).drop_duplicates("cause")
+    rows = rows.assign(mild=rows["status"] != "failed").sort_values(["mild", "count"], ascending=[True, False])
+    cells = [
+        [row["status"], f"{row['count']:,}", view.place(row) or "the only point", row["message"][:_MOST_CHARACTERS]]
+        for row in records(rows.head(_MOST_CAUSES))
+    ]
+    source = "dimension" if view.is_search else "summary"
+    note = when(len(rows) > _MOST_CAUSES, f"The {_MOST_CAUSES} commonest of {len(rows):,} causes. ")
+    note += f"The status and message columns of {source}.parquet cover every point."
+    header = ("status", "points", "the first of them", "its message")
+    return Block(tables=[Table(header, cells, note, prose=(header[0], *header[2:]))])
+
+
+def _troubled(view: View) -> pd.DataFrame:
+    if view.is_search:
+        rows = view.points[(view.points["status"] != "ok") | (view.points["message"] != "")]
+        return rows.assign(message=rows["message"].replace("", "No value in the range meets the requirements."))
+    if (view.points["status"] == "ok").all():
+        return view.points.head(0)
+    columns = [*view.keys, "status", "message"]
+    rows = view.results.read("summary", ("status", "!=", "ok"), ("station", "==", NETWORK), columns=columns)
+    return view.placed(rows)

@@ -1,0 +1,89 @@
+"""Turn the finding of a job into its rows: plain data, which `export` needs no method and no job to read."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from psim.errors import ComputationError
+from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.solution import Estimate, Solution
+from sweeps.analysis import cheapest
+from sweeps.analysis.jobs import Finding
+from sweeps.analysis.precision import Outcome
+from sweeps.analysis.scaling import student
+from sweeps.analysis.search.answer import Answer
+from sweeps.store.finished import Rows
+from sweeps.store.work import Work
+
+_QUANTILES = {"q10_steps": 0.1, "median_steps": 0.5, "q90_steps": 0.9, "q99_steps": 0.99, "max_steps": 1.0}
+
+
+def rows_of(finding: Finding, grid_size: int) -> Rows:
+    """The keys are part of the stored format; see docs/reference/results.md."""
+    if isinstance(finding, Answer):
+        points = [_point(outcome, _solution(outcome)) for outcome in finding.outcomes]
+        return {"status": finding.row["status"], "points": points, "dimension": finding.row, "methods": finding.methods}
+    solution = _solution(finding)
+    rows: Rows = {"status": solution.status, "points": [_point(finding, solution)]}
+    if finding.work.point.cheapest:
+        concluded = replace(finding, status=solution.status, message=solution.message)
+        rows["cheapest"] = cheapest.candidate(concluded, grid_size)
+    return rows
+
+
+def grid_rows(findings: Iterable[Finding | None], grid_size: int) -> Iterator[Rows | None]:
+    return (None if finding is None else rows_of(finding, grid_size) for finding in findings)
+
+
+def _point(outcome: Outcome, solution: Solution) -> dict[str, Any]:
+    work = outcome.work
+    summary: dict[str, Any] = dict(zip(MetricKey._fields, zip(*solution.estimates, strict=True), strict=True))
+    summary.update(zip(Estimate._fields, zip(*solution.estimates.values(), strict=True), strict=True))
+    if solution.message:
+        summary["message"] = [f"{solution.message} {note}".strip() for note in summary["message"]]
+    about = {key: getattr(solution, key) for key in ("samples", "method", "algorithm", "guarantee", "status")}
+    point: Rows = {"point_id": outcome.point_id, "values": work.point.values, "about": about, "summary": summary}
+    if (laws := solution.laws) is not None:
+        columns = {"station": [laws.stations[k] for k in laws.station.tolist()], "jobs": laws.jobs}
+        point["distribution"] = columns | {"probability": laws.probability, "ci_low": laws.low, "ci_high": laws.high}
+    if solution.status != "failed" and work.samples:
+        point |= {"work_id": work.point.work_id, "states": work.samples if work.with_states else 0}
+        if work.couplings:
+            point["coupling"] = _coupling(work) | {"algorithm": solution.algorithm, "method": solution.method}
+            point["confidence"] = work.point.confidence
+    return point
+
+
+def _coupling(work: Work) -> dict[str, Any]:
+    times, confidence = work.coupling_times(), work.point.confidence
+    count, mean, ordered = len(times.steps), float(times.steps.mean()), np.sort(times.steps)
+    error = float(times.steps.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
+    margin, seconds = error * student(count, confidence), work.sample_seconds() / work.samples
+    row = {"samples": count, "mean_steps": mean, "std_error": error}
+    row |= {"ci_low": max(mean - margin, 0.0), "ci_high": mean + margin, "mean_time": mean / times.event_rate}
+    row |= {name: int(ordered[math.ceil(round(share * count, 9)) - 1]) for name, share in _QUANTILES.items()}
+    return row | {"steps_per_sample": work.plan().steps, "seconds_per_sample": seconds}
+
+
+def _solution(outcome: Outcome) -> Solution:
+    """A failed point has all its rows too, without numbers, so that no selection of rows can hide it."""
+    message, point = outcome.message, outcome.work.point
+    if outcome.status != "failed":
+        try:
+            return outcome.solution()
+        except ComputationError as error:
+            message = str(error)
+    keys = [
+        MetricKey(station, metric, job_class)
+        for station in (*point.network.index, NETWORK)
+        for job_class in (None, *(each.name for each in point.network.classes))
+        for metric in (NETWORK_METRICS if station == NETWORK else STATION_METRICS)
+    ]
+    blank = Estimate(math.nan, math.nan, math.nan, math.nan)
+    estimates = {key: blank for key in keys if point.method.gives(key, point.request.options)}
+    return Solution(estimates, point.method.name, point.algorithm, point.method.guarantee, None, 0, "failed", message)

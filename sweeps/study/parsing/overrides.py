@@ -1,0 +1,85 @@
+"""Command-line overrides in Hydra's grammar."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.errors import HydraException
+
+from psim.errors import InputError
+from sweeps.study.parsing import ranges
+from sweeps.study.parsing.decoding import error_at
+
+_VERBATIM = ("output", "name", "cluster.scheduler_file", "cluster.tls.ca", "cluster.tls.cert", "cluster.tls.key")
+# Hydra's grammar has no letters beyond ASCII, and reads "1.000" as 1. Both pass through it disguised as words.
+_DISGUISED = re.compile(r"[^\x00-\x7f]|(?<![\w.])[1-9]\d{0,2}\.000(?!\w)")
+_DISGUISE = re.compile(r"__psim([0-9a-f]+)__")
+
+
+@dataclass(frozen=True)
+class Override:
+    """`key=value`, `+key=value` (the key is new) or `~key`. The value of a sweep is a list or the text of a range."""
+
+    origin: str
+    key: str
+    value: Any = None
+    is_sweep: bool = False
+    adds: bool = False
+    deletes: bool = False
+
+
+def parse_override(text: str) -> Override:
+    origin = f'override "{text}"'
+    left, equals, right = str(text).partition("=")
+    key = left.strip().lstrip("+~")
+    if left.startswith("~"):
+        return Override(origin, key, deletes=True)
+    if not equals or not key:
+        raise error_at(origin, "expected key=value")
+    try:
+        value, is_sweep = _parse_value(key, right.strip())
+    except InputError as error:
+        raise error_at(origin, error.cause, key) from None
+    return Override(origin, key, value, is_sweep, adds=left.startswith("+"))
+
+
+def _parse_value(key: str, text: str) -> tuple[Any, bool]:
+    if not text:
+        raise InputError("the value is missing; write null to clear a key")
+    unquoted = text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text
+    if key in _VERBATIM and text != "null":
+        return unquoted, False
+    if ranges.is_range(unquoted):
+        return unquoted, True
+    disguised = _DISGUISED.sub(lambda match: f"__psim{match[0].encode(errors='replace').hex()}__", text)
+    if key.endswith((".require", "metrics")) and re.search("[<>]", text) and not re.search("['\"]", text):
+        return [part.strip() for part in text.strip("[]").split(",")], False
+    try:
+        parsed = OverridesParser.create().parse_override(f"key={disguised}")
+    except HydraException as error:
+        detail = str(error).splitlines()[0]
+        raise InputError(f"not a value in Hydra's override grammar ({detail}); quote text with special signs") from None
+    if not parsed.is_sweep_override():
+        return _undisguise(parsed.value()), False
+    if not parsed.is_choice_sweep() or re.search(r"\b(range|shuffle)\s*\(", text):
+        raise InputError("sweep with a,b,c or with one of range, linspace, geomspace and logspace")
+    return [_undisguise(_unquote(item)) for item in parsed.sweep_iterator()], True
+
+
+def _unquote(item: Any) -> Any:
+    if isinstance(item, list):
+        return [_unquote(each) for each in item]
+    if isinstance(item, dict):
+        return {key: _unquote(each) for key, each in item.items()}
+    return getattr(item, "text", item)
+
+
+def _undisguise(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_undisguise(item) for item in value]
+    if isinstance(value, dict):
+        return {_undisguise(str(key)): _undisguise(item) for key, item in value.items()}
+    return _DISGUISE.sub(lambda match: bytes.fromhex(match[1]).decode(), value) if isinstance(value, str) else value
