@@ -88,7 +88,7 @@ def _overflow(chain: Chain, measures: Measures) -> str | None:
     that the cut drops, even at the fastest rate in the chain.
     """
     network, ceilings, jobs = chain.space.network, chain.space.ceilings, chain.jobs
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    flows: list[Arrival | Route] = [*network.arrivals, *(route for route in network.routes if route.p)]
     rivals = {network.index[name] for flow in flows if flow.choose == "shortest" and flow.to[1:] for name in flow.to}
     is_short = jobs < [_full_speed_from(station) for station in network.stations]
     fastest = np.bincount(chain.source, chain.rate).max()

@@ -106,7 +106,7 @@ class WaitingLine:
 
 def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int], jobs: float) -> list[WaitingLine]:
     """One line for each set of routes that share a destination, or an origin that negative customers strike."""
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
+    flows: list[Arrival | Route] = [*network.arrivals, *(route for route in network.routes if route.p)]
     struck = {network.index[flow.to[0]] for flow in flows if flow.negative}
     kinds: dict[Blocked, None] = {}
     for origin, station in enumerate(network.stations):

@@ -29,7 +29,7 @@ def forecast_moves(space: Space) -> float:
     for arrival in network.arrivals:
         fastest, memory = _pace(arrival.interarrival_time)
         total, lingering = total + fastest, max(lingering, memory)
-    barrier += longest * any(route.negative for route in network.routes)
+    barrier += longest * any(route.negative and route.p for route in network.routes)
     walk = total / slowest * longest
     steps = max(walk * longest, total * lingering * longest) * math.exp(min(barrier, _LARGEST_EXPONENT))
     return space.size * walk + steps * math.sqrt(space.size) / 4
