@@ -17,7 +17,7 @@ from benchmarks.measure import print_table, timed
 from benchmarks.yardstick import without_avx512
 from psim import Network
 from psim.contract import Request
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import SAMPLE_STREAM, events_of
 from psim.markov.walks.walkers import GRAIN, Walkers
 from psim.perfect.method import PERFECT

@@ -18,7 +18,7 @@ from pathlib import Path
 
 from benchmarks.measure import print_table, timed
 from psim import Network
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.perfect.sampling import sample
 
 # Our topology, the yardstick's name for it, and the samples that take about a second.

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.windows.replicate_layout import columns_of, layout_of
 from psim.markov.windows.window import measure, window_seconds, window_steps
 from psim.model.network import Network

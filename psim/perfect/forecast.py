@@ -11,7 +11,8 @@ import math
 from collections.abc import Sequence
 
 from psim.markov.events.dominating import bounding_of
-from psim.markov.events.dynamics import OUTSIDE, Dynamics, Speed
+from psim.markov.events.dynamics import Dynamics, Speed
+from psim.markov.transitions import OUTSIDE
 from psim.model.graphs import reachable
 from psim.model.saturation import solve_traffic
 

@@ -6,8 +6,10 @@ import functools
 
 from psim.markov.events.arrival_clocks import MOST_PHASES
 from psim.markov.events.dominating import bounding_of, can_block
-from psim.markov.events.dynamics import OUTSIDE, Dynamics, dynamics_of
+from psim.markov.events.dynamics import Dynamics
+from psim.markov.events.lowering import KINDS, dynamics_of
 from psim.markov.events.uniformization import SMALLEST_PROBABILITY
+from psim.markov.transitions import OUTSIDE, arrivals_of, unknown_kind
 from psim.model.network import Network
 
 MOST_EVENTS = 2_000_000
@@ -28,18 +30,11 @@ def event_obstacle(network: Network) -> str | None:
     """Events act on queue lengths and arrival phases, so those must be the whole state."""
     if not network.is_open:
         return "the network is closed, so it has no lowest and highest state"
-    if reason := service_obstacle(network):
+    if reason := service_obstacle(network) or unknown_kind(network, KINDS):
         return reason
-    for arrival in network.arrivals:
-        if arrival.interarrival is not None:
-            matrices = arrival.interarrival.as_map()
-            if matrices is None:
-                return f'the arrivals "{arrival.name}" have {arrival.interarrival.dist} times, which have no phases'
-            if len(matrices[0]) > MOST_PHASES:
-                return f'the arrivals "{arrival.name}" have over {MOST_PHASES} phases'
-    for route in network.routes:
-        if route.p and route.when_full == "block_after_service":
-            return f'the route from "{route.origin}" has block_after_service'
+    for each in arrivals_of(network):
+        if each.law and (matrices := each.law.as_map()) and len(matrices[0]) > MOST_PHASES:
+            return f'the arrivals "{each.name}" have over {MOST_PHASES} phases'
     return None
 
 
@@ -48,9 +43,9 @@ def order_obstacle(network: Network) -> str | None:
     dynamics = dynamics_of(network)
     if dynamics.is_monotone:
         return None
-    for route in network.routes:
-        if route.p and route.negative:
-            return f'the negative route from "{route.origin}" is not monotone'
+    for flow in dynamics.flows:
+        if flow.negative and flow.origin != OUTSIDE:
+            return f'the negative route from "{network.stations[flow.origin].name}" is not monotone'
     name = next(name for name, speed in zip(network.index, dynamics.speeds, strict=True) if speed.bands())
     return f'the rates of "{name}" decrease, which is not monotone'
 

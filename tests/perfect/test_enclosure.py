@@ -8,7 +8,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from psim.markov.events.dynamics import Speed, dynamics_of
+from psim.markov.events.dynamics import Speed
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import stream_indices
 from psim.perfect.enclosing import coupling, kernels
 from psim.perfect.enclosing import event_arrays as columns

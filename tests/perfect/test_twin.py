@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import psim
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import events_of, integer_type
 from psim.markov.walks.walkers import Walkers
 from psim.perfect.method import PERFECT

@@ -12,8 +12,8 @@ from psim.rare.splitting.arrays import COUNT, Grid
 from psim.rare.splitting.ensemble import Ensemble
 from psim.rare.splitting.event_arrays import LEAST, MOST, ORIGIN, chain_of, excess
 from psim.rare.splitting.guide import Guide, measure
-from psim.rare.splitting.moves import with_phases
 from psim.rare.splitting.parts import parts_of
+from psim.rare.splitting.state_rows import with_phases
 
 
 def random_network(random):

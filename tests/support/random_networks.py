@@ -8,7 +8,7 @@ import random
 import psim
 from psim.markov.chain.generator import build_chain
 from psim.markov.events.dominating import bounding_of
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.perfect.obstacles import domination_obstacle
 
 RENEWAL_LAWS = (

@@ -13,11 +13,10 @@ from psim.markov.chain.coverage import chain_refusal, feature_refusal, unbounded
 from psim.markov.chain.generator import Chain, chain_of
 from psim.markov.chain.rewards import chain_measures
 from psim.markov.chain.space import Space
-from psim.model.flows import Arrival, Route
+from psim.markov.transitions import steady_from, transitions_of
 from psim.model.network import Network
 from psim.model.saturation import Floats
 from psim.model.stability import proven_overload
-from psim.model.station import Station
 from psim.model.traffic import CRITICAL_LOAD, open_flows
 
 # The most probability that a ceiling may hold, and the most that a metric may move, relatively, as all are raised.
@@ -88,9 +87,9 @@ def _overflow(chain: Chain, measures: Measures) -> str | None:
     that the cut drops, even at the fastest rate in the chain.
     """
     network, ceilings, jobs = chain.space.network, chain.space.ceilings, chain.jobs
-    flows: list[Arrival | Route] = [*network.arrivals, *(route for route in network.routes if route.p)]
-    rivals = {network.index[name] for flow in flows if flow.choose == "shortest" and flow.to[1:] for name in flow.to}
-    is_short = jobs < [_full_speed_from(station) for station in network.stations]
+    rivals = {j for each in transitions_of(network) if each.choice == "shortest" and each.to[1:] for j in each.to}
+    # While a queue is short, more jobs change its speed or whether it has room.
+    is_short = jobs < [each.capacity if each.is_finite else steady_from(each) for each in network.stations]
     fastest = np.bincount(chain.source, chain.rate).max()
     for i, ceiling in ceilings.items():
         changed = (jobs[:, i] < ceiling // 2) | is_short[:, i]
@@ -105,11 +104,6 @@ def _overflow(chain: Chain, measures: Measures) -> str | None:
             name = network.stations[i].name
             return f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full at its top speed'
     return None
-
-
-def _full_speed_from(station: Station) -> float:
-    """The queue length from which more jobs change neither its speed nor whether it has room."""
-    return station.capacity if station.is_finite else len(station.rates) if station.rates else station.servers
 
 
 def _first_ceilings(network: Network) -> dict[int, int]:

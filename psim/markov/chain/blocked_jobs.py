@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.model.flows import Arrival, Route
+from psim.markov.transitions import transitions_of
 from psim.model.graphs import reachable
 from psim.model.network import Network
 
@@ -106,14 +106,14 @@ class WaitingLine:
 
 def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int], jobs: float) -> list[WaitingLine]:
     """One line for each set of routes that share a destination, or an origin that negative customers strike."""
-    flows: list[Arrival | Route] = [*network.arrivals, *(route for route in network.routes if route.p)]
-    struck = {network.index[flow.to[0]] for flow in flows if flow.negative}
-    kinds: dict[Blocked, None] = {}
-    for origin, station in enumerate(network.stations):
-        for route in network.routes_from(station.name, network.class_names[0]):
-            room = sum(network.station(name).capacity for name in route.to)
-            if route.when_full == "block_after_service" and station.name not in route.to and room < jobs:
-                kinds[Blocked(origin, frozenset(network.index[name] for name in route.to))] = None
+    transitions = transitions_of(network)
+    struck = {each.to[0] for each in transitions if each.effect == "remove"}
+    kinds = dict.fromkeys(
+        Blocked(each.origin, frozenset(each.to))
+        for each in transitions
+        if each.effect == "block_after_service" and each.origin not in each.to
+        if sum(network.stations[j].capacity for j in each.to) < jobs
+    )
     linked: dict[object, list[object]] = {}
     for kind in kinds:
         for tie in [*kind.destinations, *([("origin", kind.origin)] if kind.origin in struck else [])]:

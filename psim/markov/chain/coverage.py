@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 
 from psim.markov.chain.blocked_jobs import TooLargeError
 from psim.markov.chain.service_phases import Processes
 from psim.markov.chain.space import COUNTED_UP_TO, Space
+from psim.markov.chain.successors import KINDS
+from psim.markov.transitions import OUTSIDE, arrivals_of, transitions_of, unknown_kind
 from psim.model import structure
 from psim.model.distributions import MarkovianArrivalProcess
 from psim.model.graphs import reachable
@@ -46,14 +49,12 @@ def feature_refusal(network: Network) -> str | None:
     """What keeps the network from having a Markov chain here, whatever its size."""
     if len(network.classes) > 1:
         return "the Markov chain covers one class of jobs"
-    if network.arrivals and not network.is_open:
+    if not network.is_open and arrivals_of(network):
         return "the Markov chain covers open or closed jobs, but not both"
-    job_class = network.class_names[0]
-    for arrival in network.arrivals:
-        if arrival.interarrival and arrival.interarrival.as_map() is None:
-            return f'arrival "{arrival.name}" has {arrival.interarrival.dist} times, which have no phases'
+    if reason := unknown_kind(network, KINDS):
+        return reason
     for station in network.stations:
-        law = station.service_time(job_class)
+        law = station.service_time(network.class_names[0])
         if law.as_map() is None:
             return f'station "{station.name}" has {law.dist} service times, which have no phases'
         if isinstance(law, MarkovianArrivalProcess) and station.discipline != "fcfs":
@@ -72,18 +73,16 @@ def unbounded_stations(network: Network) -> list[int]:
 
 def most_states(space: Space) -> int:
     """How many states fit in `MEMORY`, given an estimate of the transitions out of each."""
-    network = space.network
-    served = []
-    for i, station in enumerate(network.stations):
-        ways = len(network.routes_from(station.name, space.job_class))
-        ways += network.exit_probability(station.name, space.job_class) > 0
+    leaving, served = Counter(each.origin for each in transitions_of(space.network)), []
+    for i, bound in enumerate(space.bounds):
+        ways = leaving[i]
         if service := space.services.get(i):
             steps = sum(
                 len(hidden) + ways * len(ends) for hidden, ends in zip(service.hidden, service.ending, strict=True)
             )
             ways = steps * (min(service.most, service.phases * service.count) or 1) // service.phases + 1
-        served.append(ways * space.bounds[i] / (space.bounds[i] + 1))
-    transitions = sum(sorted(served, reverse=True)[: space.population]) + len(network.arrivals)
+        served.append(ways * bound / (bound + 1))
+    transitions = sum(sorted(served, reverse=True)[: space.population]) + leaving[OUTSIDE]
     for source in space.sources.values():
         transitions += sum(map(len, source.hidden + source.ending)) / source.phases
     return int(float(f"{MEMORY / (_PER_STATE + _PER_CELL * space.width + _PER_TRANSITION * transitions):.2g}"))

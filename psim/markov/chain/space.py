@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from psim.markov.chain.blocked_jobs import TooLargeError, waiting_lines
 from psim.markov.chain.service_phases import OneProcess, Servers, servers_of
+from psim.markov.transitions import arrivals_of
 from psim.model import structure
 from psim.model.graphs import reachable
 from psim.model.network import Network
@@ -55,9 +56,7 @@ class Space:
                 if any(size > _MAX_CONFIGURATIONS for size in sizes):
                     raise TooLargeError(f'the services at "{station.name}" have too many combinations of phases')
                 self.services[i] = service
-        self.sources = {
-            a: OneProcess(flow.interarrival) for a, flow in enumerate(network.arrivals) if flow.interarrival
-        }
+        self.sources = {each.number: OneProcess(each.law) for each in arrivals_of(network) if each.law}
         self.lines = [line for line in waiting_lines(network, self.servers, self.bounds, jobs) if len(line.orders) > 1]
         columns = itertools.count(len(self.bounds))
         self.service_column = {i: next(columns) for i in self.services}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -12,15 +13,18 @@ from numpy.typing import NDArray
 from psim.markov.chain.blocked_jobs import Blocked
 from psim.markov.chain.service_phases import Table
 from psim.markov.chain.space import Space, States
-from psim.model.flows import Arrival, Route
+from psim.markov.transitions import OUTSIDE, Transition, known_transitions
 
 Floats = NDArray[np.float64]
+
+_EFFECTS = ("exit", "remove", "reject", "repeat_service", "block_after_service")
+KINDS = ("poisson", "phases", "service", *_EFFECTS, "first_free", "shortest")
 
 
 class Event(NamedTuple):
     """`arrival` or `arrival_phase` of a stream, `service` or `service_phase` at a station, by their numbers.
 
-    `route` is the place in `routes_from` of the route that a served job draws; -1 for the exit and for other kinds.
+    `route` is the `Transition.number` of the route that a served job draws; -1 for the exit and for other kinds.
     """
 
     kind: str
@@ -61,12 +65,13 @@ class Batch:
 class Moves:
     """The transitions of a space. On the way it adds up, in `counts`, how fast things happen in each state.
 
-    Its keys are (`departures`, `losses`, `removals` or `dropped`, station) and (`admissions` or `exits`, -1).
-    A job is dropped at the ceiling of an infinite queue.
+    Its keys are the (kind, station) of `Transition.counts`, with `removals` for the jobs that negative customers take,
+    and `dropped` for those that meet the ceiling of an infinite queue.
     """
 
     def __init__(self, space: Space, size: int) -> None:
         self.space, self.network, self.size = space, space.network, size
+        self._transitions = known_transitions(self.network, KINDS)
         self.counts: dict[tuple[str, int], Floats] = {}
         self._line_of = {kind: (line, column) for line, column in space.line_columns for kind in line.kinds}
         self._awaited = {j: (line, column) for line, column in space.line_columns for j in line.destinations}
@@ -80,28 +85,23 @@ class Moves:
                     yield event, settled
 
     def _events(self, here: Batch) -> Iterator[tuple[Event, Batch]]:
-        for a, arrival in enumerate(self.network.arrivals):
-            if a in self.space.sources:
-                column, tables = self.space.source_column[a], self.space.sources[a].tables
-                yield Event("arrival_phase", a), here.step(column, tables["changes"])
-                arrived = here.step(column, tables["finishes"])
+        triggers = {"poisson": self._arrive, "phases": self._arrive, "service": self._serve}
+        for (trigger, _), shared in itertools.groupby(self._transitions, lambda each: (each.trigger, each.row)):
+            yield from triggers[trigger](here, list(shared))
+
+    def _arrive(self, here: Batch, arrivals: list[Transition]) -> Iterator[tuple[Event, Batch]]:
+        for each in arrivals:
+            if source := self.space.sources.get(each.number):
+                column = self.space.source_column[each.number]
+                yield Event("arrival_phase", each.number), here.step(column, source.tables["changes"])
+                arrived = here.step(column, source.tables["finishes"])
             else:
-                arrived = here.scaled(arrival.mean_rate)
-            yield from ((Event("arrival", a), batch) for batch in self._arrive(arrived, arrival))
-        for i in range(len(self.network.stations)):
-            yield from self._serve(here, i)
+                arrived = here.scaled(each.weight)
+            yield from ((Event("arrival", each.number), batch) for batch in self._apply(arrived, each))
 
-    def _arrive(self, batch: Batch, arrival: Arrival) -> Iterator[Batch]:
-        if arrival.negative:
-            yield from self._strike(batch, self.network.index[arrival.to[0]])
-            return
-        chosen = self._destination(batch, arrival)
-        self._count("losses", self.network.index[arrival.to[-1]], batch, chosen < 0)
-        self._count("admissions", -1, batch, chosen >= 0)
-        self._enter(batch, chosen)
-        yield batch
-
-    def _serve(self, here: Batch, i: int) -> Iterator[tuple[Event, Batch]]:
+    def _serve(self, here: Batch, ways: list[Transition]) -> Iterator[tuple[Event, Batch]]:
+        """The transitions that share the services of one station."""
+        i = ways[0].origin
         station, job_class = self.network.stations[i], self.space.job_class
         blocked = self.space.blocked(here.state, i)
         working = np.minimum(here.state[:, i], self.space.servers[i]) > blocked
@@ -119,54 +119,52 @@ class Moves:
             finished = repeated = busy.scaled(np.array(station.rates)[np.minimum(able, len(station.rates)) - 1])
         else:
             finished = repeated = busy.scaled(np.minimum(able, servers) / station.service_time(job_class).mean_time)
-        for number, route in enumerate(self.network.routes_from(station.name, job_class)):
-            event = Event("service", i, number)
-            yield from ((event, batch) for batch in self._route(finished.scaled(route.p), i, route))
-            if route.when_full == "repeat_service" and repeated is not finished:
-                yield event, repeated.where(self._destination(repeated, route) < 0).scaled(route.p)
-        if leaving := self.network.exit_probability(station.name, job_class):
-            yield from ((Event("service", i), batch) for batch in self._route(finished.scaled(leaving), i, None))
+        for each in ways:
+            event = Event("service", i, each.number)
+            yield from ((event, batch) for batch in self._apply(finished.scaled(each.weight), each))
+            if each.effect == "repeat_service" and repeated is not finished:
+                yield event, repeated.where(self._destination(repeated, each) < 0).scaled(each.weight)
 
-    def _route(self, batch: Batch, i: int, route: Route | None) -> Iterator[Batch]:
-        """A job has just been served at station i, and takes a route or the exit."""
-        batch.state[:, i] -= 1
-        if route is None or route.negative:
-            self._count("departures", i, batch)
-            self._count("exits", -1, batch)
+    def _apply(self, batch: Batch, transition: Transition) -> Iterator[Batch]:
+        """The effect of a transition whose trigger has just gone off."""
+        i, effect = transition.origin, transition.effect
+        if i != OUTSIDE:
+            batch.state[:, i] -= 1
+        if effect in ("exit", "remove"):
+            for kind, station, _ in transition.counts:
+                self._count(kind, station, batch)
             for freed in self._fill_vacancy(batch, i):
-                if route is None:
+                if effect == "exit":
                     yield freed
                 else:
                     for settled in self._start_services(freed):
-                        yield from self._strike(settled, self.network.index[route.to[0]])
+                        yield from self._strike(settled, transition.to[0])
             return
-        chosen = self._destination(batch, route)
-        if route.when_full == "reject":
-            self._count("losses", self.network.index[route.to[-1]], batch, chosen < 0)
-        elif (refused := chosen < 0).any():
-            if route.when_full == "block_after_service":
-                kind = Blocked(i, frozenset(self.network.index[name] for name in route.to))
-                held, (line, column) = batch.where(refused), self._line_of[kind]
+        chosen = self._destination(batch, transition)
+        if effect != "reject" and (refused := chosen < 0).any():
+            if effect == "block_after_service":
+                blocked = Blocked(i, frozenset(transition.to))
+                held, (line, column) = batch.where(refused), self._line_of[blocked]
                 held.state[:, i] += 1
-                held.state[:, column] = line.joined[kind][held.state[:, column]]
+                held.state[:, column] = line.joined[blocked][held.state[:, column]]
                 yield held
             batch, chosen = batch.where(~refused), chosen[~refused]
-        self._count("departures", i, batch)
+        for kind, station, placed in transition.counts:
+            self._count(kind, station, batch, None if placed is None else chosen >= 0 if placed else chosen < 0)
         self._enter(batch, chosen)
-        if route.origin in route.to:
+        if i in transition.to:
             yield batch.where(chosen == i)
             batch = batch.where(chosen != i)
         yield from self._fill_vacancy(batch, i)
 
-    def _destination(self, batch: Batch, flow: Arrival | Route) -> NDArray[np.int32]:
+    def _destination(self, batch: Batch, transition: Transition) -> NDArray[np.int32]:
         """The station that takes the job in each row, or -1."""
         chosen = np.full(len(batch), -1, dtype=np.int32)
         fewest = np.full(len(batch), np.inf)
-        for name in flow.to:
-            jobs = batch.state[:, self.network.index[name]]
-            room = np.inf if isinstance(flow, Route) and name == flow.origin else self.network.station(name).capacity
-            better = (jobs < room) & (jobs < fewest if flow.choose == "shortest" else chosen < 0)
-            chosen[better], fewest[better] = self.network.index[name], jobs[better]
+        for j in transition.to:
+            jobs, room = batch.state[:, j], np.inf if j == transition.origin else self.network.stations[j].capacity
+            better = (jobs < room) & (jobs < fewest if transition.choice == "shortest" else chosen < 0)
+            chosen[better], fewest[better] = j, jobs[better]
         return chosen
 
     def _enter(self, batch: Batch, chosen: NDArray[np.int32]) -> None:

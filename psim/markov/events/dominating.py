@@ -15,13 +15,11 @@ from __future__ import annotations
 import bisect
 import functools
 import math
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+from psim.markov.events.dynamics import Dynamics, Flow, Speed
 from psim.model.saturation import solve_traffic
 from psim.model.traffic import CRITICAL_LOAD
-
-if TYPE_CHECKING:
-    from psim.markov.events.dynamics import Dynamics, Flow, Speed
 
 _NEGLIGIBLE_EXPONENT = 70.0  # exp(-70) is under 1e-30
 

@@ -5,18 +5,12 @@ Networks with equal `Dynamics` have the same events, so one pass of a kernel ser
 
 from __future__ import annotations
 
-import functools
 import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
-from psim.markov.events.arrival_clocks import Clock, clocks_of
-from psim.markov.events.dominating import enough_servers
-from psim.model.flows import Arrival, Route
-from psim.model.network import Network
-from psim.model.station import Station
-
-OUTSIDE = -1
+from psim.markov.events.arrival_clocks import Clock
 
 
 class Flow(NamedTuple):
@@ -74,19 +68,8 @@ class Speed(NamedTuple):
         return [after - before for before, after in zip((0.0, *floors), floors, strict=False)]
 
     def bands(self) -> list[tuple[int, int, float]]:
-        """The rest of `rates` that decrease, as (low, high, rate): that much more with over low, up to high jobs."""
-        bands = []
-        layers: list[tuple[int, float]] = []  # where each began, and the rate below it
-        height = 0.0
-        for before, rate in enumerate(self.rates):
-            if rate > height:
-                layers.append((before, height))
-            while rate < height:
-                low, below = layers.pop() if layers[-1][1] >= rate else layers[-1]
-                bands.append((low, before, height - max(below, rate)))
-                height = max(below, rate)
-            height = rate
-        return bands
+        """What the `increments` leave of `rates` that decrease."""
+        return bands_of(self.rates) if self.rates else []
 
     @property
     def final_rate(self) -> float:
@@ -112,52 +95,20 @@ class Dynamics(NamedTuple):
         return self.is_monotone and not self.phases
 
 
-@functools.lru_cache(maxsize=64)
-def dynamics_of(network: Network) -> Dynamics:
-    """For a network with no `psim.perfect.obstacles.event_obstacle`."""
-    removals = dict.fromkeys(network.index, 0.0)
-    flows, phases = [], list[int]()
-    for arrival in network.arrivals:
-        if arrival.interarrival is not None:
-            bringing, *others = clocks_of(arrival.interarrival)
-            row = len(network.stations) + len(phases)
-            flows.append(_flow(network, OUTSIDE, bringing.rate, arrival)._replace(clock=bringing, phase_row=row))
-            flows += [Flow(OUTSIDE, clock.rate, clock=clock, phase_row=row) for clock in others]
-            phases.append(len(bringing.law))
-        elif arrival.negative:
-            removals[arrival.to[0]] += arrival.mean_rate
-        else:
-            flows.append(_flow(network, OUTSIDE, arrival.mean_rate, arrival))
-    is_monotone = True
-    for origin, station in enumerate(network.stations):
-        for route in network.routes_from(station.name):
-            flows.append(_flow(network, origin, route.p, route, blocks=route.when_full == "repeat_service"))
-            is_monotone &= not route.negative
-        if leaving := network.exit_probability(station.name):
-            flows.append(Flow(origin, leaving))
-    speeds = tuple(_speed(station, removals[station.name]) for station in network.stations)
-    is_monotone &= not any(speed.rates and speed.bands() for speed in speeds)
-    found = Dynamics(speeds, tuple(flows), tuple(phases), is_monotone)
-    if any(speed.endless for speed in speeds):
-        sized = (s._replace(levels=enough_servers(found, i)) if s.endless else s for i, s in enumerate(speeds))
-        return found._replace(speeds=tuple(sized))
-    return found
+def bands_of(rates: Sequence[float]) -> list[tuple[int, int, float]]:
+    """Cut the graph of the rates with 1, 2, .. jobs into horizontal strips, and list those that end.
 
-
-def _flow(network: Network, origin: int, weight: float, given: Arrival | Route, blocks: bool = False) -> Flow:
-    destinations = tuple(network.index[name] for name in given.to)
-    shortest = given.choose == "shortest" and len(destinations) > 1
-    with_room = [
-        place for place, each in enumerate(destinations) if each == origin or not network.stations[each].is_finite
-    ]
-    if with_room and not shortest:
-        destinations = destinations[: with_room[0] + 1]
-    return Flow(origin, weight, destinations, shortest, blocks and origin not in destinations, given.negative)
-
-
-def _speed(station: Station, removal_rate: float) -> Speed:
-    most = min(station.capacity, len(station.rates) if station.rates else station.servers)
-    levels = 0 if most == math.inf else int(most)
-    servers = 1 if station.servers == math.inf else station.servers  # a delay station reports the number at work
-    rates = (station.rates or ())[:levels]
-    return Speed(levels, station.total_rate(1), rates, servers, removal_rate, station.is_finite, most == math.inf)
+    A strip is (low, high, rate): that much of the rate with over low and up to high jobs.
+    """
+    bands = []
+    layers: list[tuple[int, float]] = []  # where each began, and the rate below it
+    height = 0.0
+    for before, rate in enumerate(rates):
+        if rate > height:
+            layers.append((before, height))
+        while rate < height:
+            low, below = layers.pop() if layers[-1][1] >= rate else layers[-1]
+            bands.append((low, before, height - max(below, rate)))
+            height = max(below, rate)
+        height = rate
+    return bands

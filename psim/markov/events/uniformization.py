@@ -14,7 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.markov.events.dynamics import OUTSIDE, Dynamics, Flow
+from psim.markov.events.dynamics import Dynamics, Flow
+from psim.markov.transitions import OUTSIDE
 
 LANES = 32
 BLOCK = 8  # steps for each call of Philox

@@ -10,8 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.estimation.layout import Estimand, Layout
-from psim.markov.events.dynamics import OUTSIDE, Dynamics, dynamics_of
+from psim.markov.events.dynamics import Dynamics
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import BLOCK
+from psim.markov.transitions import OUTSIDE
 from psim.markov.windows.state_functions import UNLIMITED, Form, Probe, formulas
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network

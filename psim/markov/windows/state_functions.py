@@ -9,7 +9,8 @@ from __future__ import annotations
 from collections import defaultdict
 from typing import NamedTuple
 
-from psim.markov.events.dynamics import OUTSIDE, Dynamics, Flow, Speed
+from psim.markov.events.dynamics import Dynamics, Flow, Speed
+from psim.markov.transitions import OUTSIDE
 from psim.model.graphs import reachable
 
 UNLIMITED = 2**62

@@ -12,8 +12,10 @@ from numpy.typing import NDArray
 
 from psim.contract import Draws
 from psim.estimation.laws import Occupancy
-from psim.markov.events.dynamics import Dynamics, dynamics_of
+from psim.markov.events.dynamics import Dynamics
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import LANES, SAMPLE_STREAM, events_of
+from psim.markov.transitions import arrivals_of
 from psim.markov.walks.walkers import Tiles, Walkers, batch_size, parties, step_seconds
 from psim.markov.windows.length_counts import LengthCounts
 from psim.markov.windows.replicate_layout import BASE, Columns, columns_of
@@ -63,16 +65,17 @@ def measure(
         starts = np.stack([states[member] for member in party], axis=1)
         readings = [windows[member] // columns.stride + 1 for member in party]
         draws |= zip(party, _measure_party(dynamics, capacities, starts, readings, seed, start), strict=True)
-    return [with_phases(network, draws[member]) for member, network in enumerate(networks)]
+    return [with_phases(each, draws[member]) if last_phases else draws[member] for member, each in enumerate(networks)]
 
 
 def with_phases(network: Network, draws: Draws) -> Draws:
     """Move the rows after the stations from `states` to `phases`, where a Poisson stream has phase 0."""
-    streams = [place for place, arrival in enumerate(network.arrivals) if arrival.interarrival is not None]
+    arrivals = arrivals_of(network)
+    streams = [each.number for each in arrivals if each.law]
     if not streams:
         return draws
     assert draws.states is not None and draws.occupancy is not None
-    stations, phases = len(network.stations), np.zeros((len(draws.states), len(network.arrivals)), np.int64)
+    stations, phases = len(network.stations), np.zeros((len(draws.states), len(arrivals)), np.int64)
     phases[:, streams] = draws.states[:, stations:]
     seen = Occupancy(*(column[draws.occupancy.station < stations] for column in vars(draws.occupancy).values()))
     return Draws(draws.values, seen, np.ascontiguousarray(draws.states[:, :stations]), phases)

@@ -22,6 +22,7 @@ from psim.estimation.layout import Layout
 from psim.markov.chain.coverage import chain_refusal
 from psim.markov.chain.space import Space
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
+from psim.markov.transitions import transitions_of
 from psim.markov.windows.feature_sums import Integers, read_windows, stride_of
 from psim.markov.windows.window import with_phases
 from psim.model.network import Network
@@ -47,7 +48,8 @@ class AllStates(Algorithm):
     def refusal(self, network: Network) -> str | None:
         if reason := chain_refusal(network):
             return reason
-        most = min(MOST_STATES, MOST_CELLS // (8 * len(network.stations) + len(network.routes) + len(network.arrivals)))
+        cells = 8 * len(network.stations) + sum(1 for each in transitions_of(network) if each.to)  # of a state
+        most = min(MOST_STATES, MOST_CELLS // cells)
         if (size := _space(network).size) > most:
             return f"the Markov chain has {size:,} states, and at most {most:,} can be followed"
         return None

@@ -7,7 +7,8 @@ import math
 import numpy as np
 
 from psim.markov.chain.space import Space
-from psim.model.distributions import Distribution
+from psim.markov.transitions import OUTSIDE, arrivals_of, transitions_of
+from psim.model.distributions import Distribution, Exponential
 from psim.model.network import Network
 
 _LARGEST_EXPONENT = 300
@@ -26,10 +27,10 @@ def forecast_moves(space: Space) -> float:
         total, slowest = total + fastest * max(speeds), min(slowest, speeds[-1] / law.mean_time)
         lingering = max(lingering, memory / min(speeds))
         barrier += math.fsum(math.log(speed / min(speeds[place:])) for place, speed in enumerate(speeds[:longest]))
-    for arrival in network.arrivals:
-        fastest, memory = _pace(arrival.interarrival_time)
+    for law in _arrival_laws(network):
+        fastest, memory = _pace(law)
         total, lingering = total + fastest, max(lingering, memory)
-    barrier += longest * any(route.negative and route.p for route in network.routes)
+    barrier += longest * any(each.effect == "remove" and each.origin != OUTSIDE for each in transitions_of(network))
     walk = total / slowest * longest
     steps = max(walk * longest, total * lingering * longest) * math.exp(min(barrier, _LARGEST_EXPONENT))
     return space.size * walk + steps * math.sqrt(space.size) / 4
@@ -46,12 +47,15 @@ def event_rate(network: Network) -> float:
         return math.fsum(each.sum(axis=1).max() for each in kinds)
 
     jobs = network.population or sum(each.population or 0 for each in network.classes) or math.inf
-    total = math.fsum(rate(arrival.interarrival_time) for arrival in network.arrivals)
+    total = math.fsum(map(rate, _arrival_laws(network)))
     for station in network.stations:
-        if station.by_class is None or network.class_names[0] in station.by_class:
-            speed = max(station.rates or [min(station.servers, station.capacity, jobs)])
-            total += rate(station.service_time(network.class_names[0])) * (speed if speed < math.inf else 0)
+        speed = max(station.rates or [min(station.servers, station.capacity, jobs)])
+        total += rate(station.service_time(network.class_names[0])) * (speed if speed < math.inf else 0)
     return total
+
+
+def _arrival_laws(network: Network) -> list[Distribution]:
+    return [each.law or Exponential(each.weight) for each in arrivals_of(network)]
 
 
 def _pace(law: Distribution) -> tuple[float, float]:

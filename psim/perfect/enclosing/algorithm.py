@@ -10,7 +10,7 @@ import numpy as np
 
 from psim.contract import CouplingTimes, Request
 from psim.markov.events.dominating import bounding_of
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow

@@ -20,8 +20,9 @@ from numpy.typing import NDArray
 from psim.kernels.discrete_laws import ALWAYS_ZERO, Law, LawTable
 from psim.markov.events.arrival_clocks import Clock
 from psim.markov.events.dominating import Bounding, bounding_of, counts_removals
-from psim.markov.events.dynamics import OUTSIDE, Dynamics, Flow
+from psim.markov.events.dynamics import Dynamics, Flow
 from psim.markov.events.uniformization import boundaries_of, lookup_of
+from psim.markov.transitions import OUTSIDE
 
 Integers = NDArray[np.int64]
 

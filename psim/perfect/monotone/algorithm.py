@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from psim.contract import CouplingTimes
-from psim.markov.events.dynamics import dynamics_of
+from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, Events, events_of
 from psim.markov.walks.walkers import parties, step_seconds
 from psim.model.network import Network

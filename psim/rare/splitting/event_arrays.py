@@ -14,9 +14,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.markov.events.dynamics import bands_of
+from psim.markov.transitions import OUTSIDE, Transition, known_transitions, transitions_of
 from psim.model.network import Network
-from psim.rare.splitting.moves import SELDOM, Move, Stream, moves_of, speed_of, steady_from, streams_of
+from psim.rare.splitting.state_rows import SELDOM, Stream, busiest, speed_of, streams_of
 
+KINDS = frozenset(
+    {"poisson", "phases", "service", "exit", "remove", "reject", "repeat_service", "first_free", "shortest"}
+)
 UNLIMITED = 2**62
 # An event happens if its ORIGIN holds LEAST to MOST. That changes by SHIFT, and the TARGET by CHANGE unless it holds
 # EDGE jobs; then the job goes back if it RETURNS. With a list, the target is one of those LISTED.
@@ -33,7 +38,7 @@ class Event(NamedTuple):
     """A forced event is drawn at `rate`, which is above its own, and happens to this `share` of a particle's weight."""
 
     rate: float
-    move: Move
+    move: Transition
     least: int = -UNLIMITED
     most: int = UNLIMITED
     shift: int = -1
@@ -42,7 +47,7 @@ class Event(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Chain:
-    """`speeds` and `capacities` are those of the items of a state. The kernels add two items, for the outside.
+    """`speeds` and `capacities` are those of the rows of a state. The kernels add two rows, for the outside.
 
     `lists[LISTED:]` holds the length of an event's list, whether it picks the shortest queue, and its stations.
     Column k of the alias table gives event k if the other random bits are below `aliases[k, 0]`, else `aliases[k, 1]`.
@@ -50,7 +55,7 @@ class Chain:
     """
 
     stations: int
-    moves: tuple[Move, ...]
+    moves: tuple[Transition, ...]
     events: tuple[Event, ...]
     speeds: tuple[tuple[float, ...], ...]
     capacities: NDArray[np.int64]
@@ -71,17 +76,17 @@ class Chain:
 
     def share_of_steps(self, stations: tuple[int, ...]) -> float:
         """The probability that a step draws an event that can change one of these stations."""
-        own = (event.rate for event in self.events if not {event.move.origin, *event.move.to}.isdisjoint(stations))
+        own = (event.rate for event in self.events if not {event.move.row, *event.move.to}.isdisjoint(stations))
         return math.fsum(own) / self.rate
 
 
 def excess(network: Network) -> str | None:
-    """Why the events of a network without `obstacle` do not fit the tables."""
-    levels = {number: steady_from(station, network) for number, station in enumerate(network.stations)}
-    for station, level in zip(network.stations, levels.values(), strict=True):
-        if level == math.inf:
+    """Why the events of a network that is otherwise covered do not fit the tables."""
+    for row, station in enumerate(network.stations):
+        if busiest(network, row) == math.inf:
             return f'"{station.name}" has unlimited servers and capacity, so its rate has no bound: give it a capacity'
-    count = sum(1 if move.origin is None else levels.get(move.origin, 1) for move in moves_of(network))
+    moves = known_transitions(network, KINDS)
+    count = sum(busiest(network, each.row) if each.trigger == "service" else 1 for each in moves)
     if count > _MOST_EVENTS:
         return f"its servers and routes make {count:,} events, and the limit is {_MOST_EVENTS:,}"
     rates = [event.rate for event in _events(network)]
@@ -96,19 +101,19 @@ def chain_of(network: Network) -> Chain:
     capacities += [len(stream.ranks) - 1 for stream in streams_of(network)]
     events = tuple(sorted(_events(network), key=lambda event: event.share < 1))
     outside, rules, lists = len(capacities), [], [0]
-    places: dict[Move, int] = {}
+    places: dict[Transition, int] = {}
     for _, move, *condition, _ in events:
         if len(move.to) > 1 and move not in places:
             places[move] = len(lists)
-            lists += [len(move.to), move.shortest, *move.to]
-        origin, target = outside if move.origin is None else move.origin, move.to[0] if move.to else outside + 1
-        edge = UNLIMITED if not move.to else 0 if move.negative else capacities[target]
-        rules.append((origin, *condition, target, edge, -1 if move.negative else 1, move.repeats, places.get(move, 0)))
+            lists += [len(move.to), move.choice == "shortest", *move.to]
+        origin, target = outside if move.row == OUTSIDE else move.row, move.to[0] if move.to else outside + 1
+        edge, change = (0, -1) if move.effect == "remove" else (capacities[target] if move.to else UNLIMITED, 1)
+        rules.append((origin, *condition, target, edge, change, move.effect == "repeat_service", places.get(move, 0)))
     return Chain(
         len(network.stations),
-        moves_of(network),
+        transitions_of(network),
         events,
-        tuple(speed_of(network, item) for item in range(outside)),
+        tuple(speed_of(network, row) for row in range(outside)),
         np.array(capacities, np.int64),
         np.array(rules, np.int64),
         np.array(lists, np.int64),
@@ -118,36 +123,20 @@ def chain_of(network: Network) -> Chain:
 
 
 def _events(network: Network) -> Iterator[Event]:
-    for move in moves_of(network):
-        if move.origin is None:
+    for move in known_transitions(network, KINDS):
+        if move.trigger == "poisson":
             yield Event(move.weight, move)
-        elif move.origin < len(network.stations):
-            yield from (
-                Event(move.weight * rate, move, *jobs) for rate, *jobs in _layers(speed_of(network, move.origin))
-            )
+        elif move.trigger == "service":
+            speeds = speed_of(network, move.row)[1:]
+            for low, high, rate in bands_of((*speeds, 0.0)):
+                yield Event(move.weight * rate, move, low + 1, high if high < len(speeds) else UNLIMITED)
         else:
-            stream = streams_of(network)[move.origin - len(network.stations)]
-            for rates, kind in ((stream.d1, move), (stream.d0, Move(move.origin, 1.0))):
+            stream = streams_of(network)[move.row - len(network.stations)]
+            for rates, kind in ((stream.d1, move), (stream.d0, move._replace(effect="exit", to=()))):
                 for before, after in np.argwhere(rates > 0).tolist():
                     rate = float(rates[before, after])
                     drawn = _FORCED * stream.top_rate if stream.forced[before, after] else rate
                     yield Event(drawn, kind, before, before, after - before, rate / drawn)
-
-
-def _layers(speed: tuple[float, ...]) -> list[tuple[float, int, int]]:
-    """Cut the graph of a rate into horizontal strips: (height, least jobs, most jobs)."""
-    strips: list[tuple[float, int, int]] = []
-    rising: list[tuple[float, int]] = []  # the open strips, lowest first, as (bottom, least jobs)
-    top = 0.0
-    for jobs, rate in [*enumerate(speed), (UNLIMITED, 0.0)]:
-        if rate > top:
-            rising.append((top, jobs))
-        while top > rate:
-            bottom, least = rising[-1]
-            strips.append((top - max(bottom, rate), least, jobs - 1))
-            top = rising.pop()[0] if bottom >= rate else rate
-        top = rate
-    return strips
 
 
 def _alias_table(rates: list[float]) -> NDArray[np.int64]:

@@ -16,17 +16,19 @@ from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
+from psim.markov.transitions import unknown_kind
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from psim.perfect.algorithms import choose
 from psim.perfect.method import ADVICE, PERFECT
+from psim.perfect.obstacles import service_obstacle
 from psim.perfect.options import SamplerOptions
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
-from psim.rare.splitting.event_arrays import chain_of, excess
+from psim.rare.splitting.event_arrays import KINDS, chain_of, excess
 from psim.rare.splitting.guide import Guide, measure
-from psim.rare.splitting.moves import obstacle, with_phases
 from psim.rare.splitting.parts import METRICS, parts_of, shared_parts
 from psim.rare.splitting.review import doubt, unreached
+from psim.rare.splitting.state_rows import with_phases
 from psim.rare.splitting.targets import Target, plan_targets
 from psim.solution import Solution
 
@@ -57,8 +59,10 @@ class Splitting(Sampler[SplittingOptions]):
         return SplittingOptions(PERFECT.read_options(blocks, targets), tuple(sorted(map(str, small))))
 
     def refusal(self, network: Network, options: SplittingOptions) -> str | None:
-        if reason := obstacle(network):
+        if reason := service_obstacle(network):
             return f"{reason}, so queue lengths and arrival phases are not the whole state"
+        if reason := unknown_kind(network, KINDS):
+            return reason
         if reason := PERFECT.refusal(network, options.sampler):
             return f"it starts from exact samples, and there are none: {reason}"
         return excess(network)

@@ -6,9 +6,10 @@ import functools
 from collections import defaultdict
 from typing import NamedTuple
 
+from psim.markov.transitions import OUTSIDE, transitions_of
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
-from psim.rare.splitting.moves import moves_of, speed_of
+from psim.rare.splitting.state_rows import speed_of
 
 METRICS = ("p_full", "loss_rate", "loss_probability")
 
@@ -31,16 +32,16 @@ def parts_of(network: Network, key: MetricKey) -> dict[Part, float]:
         return {Part((network.index[key.station],), 1.0): 1.0} if _can_fill(network, network.index[key.station]) else {}
     if not network.is_open:  # a closed network loses no job
         return {}
-    weights: dict[tuple[int, ...], dict[int | None, float]] = defaultdict(lambda: defaultdict(float))
-    for move in moves_of(network):
-        is_counted = move.can_lose and (key.station == NETWORK or network.index[key.station] == move.to[-1])
-        if is_counted and all(_can_fill(network, station) for station in move.to):
-            weights[tuple(sorted(move.to))][move.origin] += move.weight
+    weights: dict[tuple[int, ...], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    for each in transitions_of(network):
+        is_counted = each.lost_at is not None and (key.station == NETWORK or network.index[key.station] == each.lost_at)
+        if is_counted and all(_can_fill(network, station) for station in each.to):
+            weights[tuple(sorted(each.to))][each.row] += each.weight
     parts = {}
-    for full, by_origin in weights.items():
-        peak = sum(weight * _top_speed(network, origin) for origin, weight in by_origin.items())
-        origins = tuple((origin, weight / peak) for origin, weight in by_origin.items() if origin is not None)
-        part = Part(full, by_origin.get(None, 0.0) / peak, origins)
+    for full, by_row in weights.items():
+        peak = sum(weight * (1.0 if row == OUTSIDE else max(speed_of(network, row))) for row, weight in by_row.items())
+        origins = tuple((row, weight / peak) for row, weight in by_row.items() if row != OUTSIDE)
+        part = Part(full, by_row.get(OUTSIDE, 0.0) / peak, origins)
         parts[part] = peak / network.arrival_rate if key.metric == "loss_probability" else peak
     return parts
 
@@ -53,7 +54,3 @@ def shared_parts(network: Network, keys: tuple[MetricKey, ...]) -> list[Part]:
 def _can_fill(network: Network, station: int) -> bool:
     capacity = network.stations[station].capacity
     return network.stations[station].is_finite and capacity <= (network.population or capacity)
-
-
-def _top_speed(network: Network, origin: int | None) -> float:
-    return 1.0 if origin is None else max(speed_of(network, origin))

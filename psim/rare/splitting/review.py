@@ -53,7 +53,7 @@ def unreached(
     split = {part: guide for part, guide in guides.items() if guide.lead} or guides
     lead = min(guide.stride * guide.lead for guide in split.values()) / chain.rate
     span = min(guide.stride * guide.window * guide.effort for guide in split.values()) / chain.rate
-    streams = {network.arrivals[stream.number].name for stream in layered_streams(chain)}
+    streams = {stream.name for stream in layered_streams(chain)}
     stations = {station for part in split for station in part.full}
 
     def is_reached(cause: Cause) -> bool:

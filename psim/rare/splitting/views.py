@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.markov.transitions import OUTSIDE
 from psim.rare.splitting.arrays import Grid
 from psim.rare.splitting.event_arrays import Chain
-from psim.rare.splitting.moves import Stream
+from psim.rare.splitting.state_rows import Stream
 
 Floats = NDArray[np.float64]
 
@@ -161,11 +162,10 @@ def _links(chain: Chain) -> tuple[dict[int, set[int]], ...]:
     """For each station: those that send it jobs, those that can block it, and those that take or remove its jobs."""
     feeders, blockers, rivals = ({station: set[int]() for station in range(len(chain.capacities))} for _ in range(3))
     for move in chain.moves:
-        origin = set() if move.origin is None or move.origin >= chain.stations else {move.origin}
         for place, station in enumerate(move.to):
-            (rivals if move.negative else feeders)[station] |= origin
-            rivals[station] |= set(move.to if move.shortest else move.to[:place])
-        if move.repeats and move.origin is not None:
+            (rivals if move.effect == "remove" else feeders)[station] |= {move.origin} - {OUTSIDE}
+            rivals[station] |= set(move.to if move.choice == "shortest" else move.to[:place])
+        if move.effect == "repeat_service":
             blockers[move.origin] |= set(move.to)
     return feeders, blockers, rivals
 
@@ -188,8 +188,8 @@ def _feeding(full: tuple[int, ...], chain: Chain, typical: Typical, decay: float
     """
     routing = np.zeros((len(chain.capacities),) * 2)
     for move in chain.moves:
-        if move.origin is not None and move.to and not move.negative:
-            routing[move.origin, list(move.to)] += move.weight / len(move.to)
+        if move.row != OUTSIDE and move.to and move.effect != "remove":
+            routing[move.row, list(move.to)] += move.weight / len(move.to)
     gains, most = np.zeros(len(routing)), np.expm1(typical.decays)
     for _ in range(len(routing) + 30):
         gains[list(full)] = math.expm1(min(decay, 30.0))
