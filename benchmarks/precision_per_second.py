@@ -19,7 +19,7 @@ import numpy as np
 import psim
 from benchmarks import peers
 from benchmarks.measure import print_table, timed
-from psim.estimation.sums import Floats
+from psim.kernels.array_types import Floats
 
 METRICS = ("network.mean_jobs", "network.loss_probability")
 

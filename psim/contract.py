@@ -18,6 +18,7 @@ from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
 from psim.estimation.sums import Sums
 from psim.metrics import MetricKey
+from psim.metrics.quantities import USUAL
 from psim.model.network import Network
 from psim.solution import Estimate, Solution
 
@@ -41,6 +42,7 @@ class Method(ABC, Generic[Options]):
     name: str
     guarantee: str
     version: int
+    quantities = USUAL  # those that it measures
 
     @abstractmethod
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
@@ -73,7 +75,7 @@ class Method(ABC, Generic[Options]):
 
     def gives(self, key: MetricKey, options: Options) -> bool:
         """Whether solutions hold this metric, so that a study that asks for another is refused before it runs."""
-        return key.metric != "overflow_probability"
+        return key.declaration.follows_from(self.quantities, key.job_class is not None)
 
 
 class Solver(Method[Options]):

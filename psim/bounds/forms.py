@@ -1,14 +1,15 @@
-"""Every metric as a linear function of the unknowns, or as a ratio of two."""
+"""Every quantity as a linear function of the unknowns, and so every metric as one or as a ratio of two."""
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from psim.bounds.polytope.unknowns import Unknowns
 from psim.kernels.array_types import Flags, Floats, Integers
-from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.metrics.rows import Formula, Term
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
 
@@ -24,10 +25,15 @@ class Linear:
     def at(self, point: Floats) -> float:
         return self.constant + self.scale * float(self.weights @ point)
 
+    def over(self, divisor: float) -> Linear:
+        if not divisor:
+            return Linear(0 * self.weights, constant=math.nan)
+        return Linear(self.weights, self.scale / divisor, self.constant / divisor)
+
 
 @dataclass(frozen=True)
 class Ratio:
-    """A time by Little's law. `jobs` is either constant or without a constant, and `throughput` has none."""
+    """Such as a time by Little's law. `jobs` is either constant or without a constant, and `throughput` has none."""
 
     jobs: Linear
     throughput: Linear
@@ -36,33 +42,28 @@ class Ratio:
         return self.jobs.at(point) / self.throughput.at(point)
 
 
-def metric_keys(network: Network) -> list[MetricKey]:
-    keys = [MetricKey(name, metric) for name in network.index for metric in STATION_METRICS]
-    return keys + [MetricKey(NETWORK, metric) for metric in NETWORK_METRICS if metric != "overflow_probability"]
+def form_of(formula: Formula, network: Network, unknowns: Unknowns) -> Linear | Ratio:
+    above, (quantity, place, _) = _quantity(formula.above, network, unknowns), formula.above
+    if formula.below:
+        below = _quantity(formula.below, network, unknowns)
+        return Ratio(above, below) if below.weights.any() else above.over(below.constant)
+    if quantity == "empty" and above.weights.any() and not unknowns.queues.holding[place]:
+        busy = _utilization(unknowns, place)
+        above = Linear(busy.weights, -busy.scale, 1.0)
+    return above.over(formula.metric.divisor(offered=0))
 
 
-def form_of(key: MetricKey, network: Network, unknowns: Unknowns) -> Linear | Ratio:
-    queues, whole = unknowns.queues, key.station == NETWORK
-    place = 0 if whole else network.index[key.station]
-    nothing = Linear(np.zeros(unknowns.count))
-    jobs = Linear(nothing.weights, constant=queues.population) if whole else _mean(unknowns, place, unknowns.jobs)
-    busy = _utilization(unknowns, place)
-    throughput = Linear(busy.weights - _wasted(unknowns, place), busy.scale / queues.mean_service[place])
-    empty = _mean(unknowns, place, unknowns.jobs == 0)
-    if empty.weights.any() and not queues.holding[place]:
-        empty = Linear(busy.weights, -busy.scale, 1.0)
-    forms: dict[str, Linear | Ratio] = {
-        "mean_jobs": jobs,
-        "utilization": busy,
-        "throughput": throughput,
-        "response_time": Ratio(jobs, throughput),
-        "p_empty": empty,
-        "p_full": _mean(unknowns, place, unknowns.jobs == network.stations[place].capacity),
-        "p_blocked": _mean(unknowns, place, unknowns.blocked),
-        "loss_rate": nothing,
-        "loss_probability": nothing,
-    }
-    return forms[key.metric]
+def _quantity(term: Term, network: Network, unknowns: Unknowns) -> Linear:
+    """The network is closed: it loses no job, and counts its cycles at the first station."""
+    queues, quantity, place = unknowns.queues, term[0], max(term[1], 0)
+    if quantity in ("population", "losses", "all_losses"):
+        return Linear(np.zeros(unknowns.count), constant=queues.population * (quantity == "population"))
+    busy, jobs = _utilization(unknowns, place), unknowns.jobs
+    if quantity in ("departures", "visits", "completions", "entries"):
+        return Linear(busy.weights - _wasted(unknowns, place), busy.scale / queues.mean_service[place])
+    full = jobs == network.stations[place].capacity
+    by_cell: dict[str, Integers | Flags] = {"jobs": jobs, "empty": jobs == 0, "full": full, "blocked": unknowns.blocked}
+    return busy if quantity == "busy" else _mean(unknowns, place, by_cell[quantity])
 
 
 def _mean(unknowns: Unknowns, place: int, values: Integers | Flags) -> Linear:

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from psim.bounds.forms import form_of, metric_keys
+from psim.bounds.forms import form_of
 from psim.bounds.polytope.queues import Queues, blocking_stations, objection
 from psim.bounds.polytope.unknowns import MAX_LISTS, MAX_UNKNOWNS, Unknowns
 from psim.contract import Solver
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
 from psim.metrics import MetricKey
+from psim.metrics.rows import rows
 from psim.model.network import Network
 from psim.solution import Estimate, Solution
 
@@ -59,11 +60,11 @@ class Bounds(_Reduction[Wanted]):
 
         unknowns = _unknowns(network)
         program, estimates, doubtful = Program(Polytope.of(unknowns)), {}, []
-        for key in metric_keys(network):
+        for key, formula in rows(network).items():
             if options.metrics and str(key) not in options.metrics:
                 estimates[key] = Estimate(math.nan, math.nan, math.nan, math.nan, "not among stop.metrics")
                 continue
-            low, high, sharp = program.range_of(form_of(key, network, unknowns))
+            low, high, sharp = program.range_of(form_of(formula, network, unknowns))
             estimates[key] = Estimate(math.nan, math.nan, low, high)
             if not sharp:
                 doubtful.append(str(key))
@@ -98,8 +99,8 @@ class Approximation(_Reduction[None]):
         point = getattr(entropy, self.name)(Polytope.of(unknowns))
         point /= np.bincount(unknowns.law, point)[unknowns.law]
         estimates = {
-            key: Estimate(max(0.0, float(form_of(key, network, unknowns).at(point))), math.nan, math.nan, math.nan)
-            for key in metric_keys(network)
+            key: Estimate(max(float(form_of(formula, network, unknowns).at(point)), 0.0), math.nan, math.nan, math.nan)
+            for key, formula in rows(network).items()
         }
         at_stations = (np.flatnonzero(unknowns.station == place) for place in network.index.values())
         lengths = [np.bincount(unknowns.jobs[cells], point[cells]).astype(np.float64) for cells in at_stations]

@@ -9,8 +9,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from psim.causes.cause import Cause
-from psim.causes.sketch import OUTSIDE, Floats, Sketch
-from psim.metrics import NETWORK, MetricKey
+from psim.causes.sketch import OUTSIDE, Sketch
+from psim.kernels.array_types import Floats
+from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.metrics.quantities import OF_NETWORK
 from psim.model import structure
 from psim.model.flows import Route
 from psim.model.graphs import reachable
@@ -20,7 +22,10 @@ from psim.solution import Estimate
 # time full, throughput, losses, and the share of the time for which ordinary work may stop.
 JOBS, TIME, FULL, FLOW, LOST, STOPPED = range(6)
 
-_ROWS = {"mean_jobs": JOBS, "p_full": FULL, "throughput": FLOW, "loss_rate": LOST, "loss_probability": LOST}
+# The row that moves each quantity, and the metric that shows its size. Any other moves with the time disturbed.
+_ROWS = {"jobs": JOBS, "population": JOBS, "full": FULL, "losses": LOST, "all_losses": LOST}
+_ROWS |= dict.fromkeys(("departures", "visits", "completions", "entries"), FLOW)
+_SHOWN_BY = {m.quantity: m.name for table in (STATION_METRICS, NETWORK_METRICS) for m in table.values() if not m.per}
 
 
 class Effects:
@@ -81,22 +86,23 @@ class Effects:
             found = estimates.get(MetricKey(key.station, metric, job_class))
             return 0.0 if found is None or math.isnan(found.estimate) else found.estimate
 
-        network, flow = self.sketch.network, value("throughput")
+        network, metric, flow = self.sketch.network, key.declaration, value("throughput")
         sums = self._whole if key.station == NETWORK else self.sums[:, network.index[key.station]].tolist()
         own, stopped = value(key.metric, key.job_class), min(sums[STOPPED], 1.0)
-        if key.metric == "response_time":
-            if not value("mean_jobs"):
+        rise = sums[_ROWS.get(metric.quantity, TIME)]
+        if metric.per == "offered":
+            return own * stopped, rise / metric.divisor(network.arrival_rate)
+        if metric.per:
+            if not (above := value(_SHOWN_BY.get(metric.quantity, "throughput"))):
                 return 0.0, 0.0
-            pace = value("mean_jobs") / (value("response_time") or math.inf) or math.inf
-            return own * min(sums[FLOW] / pace, 1.0), sums[JOBS] / pace + own * stopped
-        rise = sums[_ROWS.get(key.metric, TIME)]
-        if key.metric == "loss_probability":
-            return own * stopped, rise / (network.arrival_rate or math.inf)
-        if key.metric == "utilization" and network.station(key.station).servers == math.inf:
+            below = above / (value(key.metric) or math.inf) or math.inf
+            rise_below = (self._whole if metric.per in OF_NETWORK else sums)[_ROWS.get(metric.per, TIME)]
+            return own * min(rise_below / below, 1.0), rise / below + own * stopped
+        if metric.quantity == "busy" and network.station(key.station).servers == math.inf:
             rise = sums[JOBS]
         if key.job_class is not None and flow:
             rise *= min(value("throughput", key.job_class) / flow, 1.0)
-        return max(own * stopped, rise * (key.metric == "p_empty")), rise
+        return max(own * stopped, rise * (metric.quantity == "empty")), rise
 
     @functools.cached_property
     def _whole(self) -> list[float]:

@@ -14,7 +14,8 @@ from psim.causes.cause import MANY_JOBS, MANY_VISITS, Cause, Kind, Sign
 from psim.causes.clusters import clusters
 from psim.causes.outcomes import outcomes_of
 from psim.causes.regimes import fast_levels, regimes, slows_down
-from psim.causes.sketch import OUTSIDE, ROOMY, Floats, Sketch, sketch_of
+from psim.causes.sketch import OUTSIDE, ROOMY, Sketch, sketch_of
+from psim.kernels.array_types import Floats
 from psim.model import distributions as dist
 from psim.model import structure
 from psim.model.flows import Route

@@ -11,19 +11,16 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import special
 
 from psim.causes.clusters import Link
+from psim.kernels.array_types import Floats, Integers
 from psim.model import structure
 from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.station import Station
 from psim.model.structure import Node
-
-Floats = NDArray[np.float64]
-Integers = NDArray[np.intp]
 
 OUTSIDE = -1
 ROOMY = 1e9  # stands in for no limit

@@ -16,7 +16,8 @@ import numpy as np
 from scipy import special
 
 from psim.estimation.layout import Layout
-from psim.estimation.sums import Floats, Sums
+from psim.estimation.sums import Sums
+from psim.kernels.array_types import Floats
 
 # Where a column has no upper limit, a single hit is taken to allow values this many times as large.
 _UNBOUNDED_REACH = 1000.0

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Integers = NDArray[np.int64]
+from psim.kernels.array_types import Floats, Integers
 
 
 @dataclass(frozen=True)
@@ -20,12 +20,12 @@ class Laws:
     stations: tuple[str, ...]
     station: Integers
     jobs: Integers
-    probability: NDArray[np.float64]
-    low: NDArray[np.float64]
-    high: NDArray[np.float64]
+    probability: Floats
+    low: Floats
+    high: Floats
 
     @classmethod
-    def exact(cls, laws: dict[str, NDArray[np.float64]]) -> Laws:
+    def exact(cls, laws: dict[str, Floats]) -> Laws:
         """From the probabilities of 0, 1, 2, .. jobs at each station."""
         station, jobs, probability = _sparse(list(laws.values()))
         return cls(tuple(laws), station, jobs, probability, probability, probability)
@@ -75,7 +75,7 @@ class Occupancy:
         return Laws(stations, self.station, self.jobs, probability, low, high)
 
 
-def _sparse(rows: Sequence[NDArray[np.float64] | Integers]) -> tuple[Integers, Integers, NDArray[Any]]:
+def _sparse(rows: Sequence[Floats | Integers]) -> tuple[Integers, Integers, NDArray[Any]]:
     lengths = [len(row) for row in rows]
     values = np.concatenate(rows)
     kept = np.flatnonzero(values)

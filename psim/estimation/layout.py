@@ -4,12 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-
-from psim.metrics import MetricKey
 
 
 class Estimand(NamedTuple):
@@ -20,7 +18,7 @@ class Estimand(NamedTuple):
     at least one service) lets the interval see that the rest is a rare event.
     """
 
-    key: MetricKey
+    key: Any  # the caller's name for it; a method gives a `MetricKey`
     column: int
     denominator: int | None = None
     scale: float = 1.0

@@ -7,12 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.errors import ComputationError
 from psim.estimation.layout import Layout
-
-Floats = NDArray[np.float64]
+from psim.kernels.array_types import Floats
 
 _CACHED_VALUES = 1 << 15
 

@@ -9,14 +9,14 @@ from psim.contract import Solver
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
 from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, expected_states, solve_truncated, truncation_refusal
-from psim.exact.measures import Measures
-from psim.exact.product_form.marginals import product_form_measures
 from psim.markov.chain.generator import Chain
 from psim.metrics import MetricKey
+from psim.metrics.measures import Measures
 from psim.model.network import Network
 from psim.model.stability import sure_instability
 from psim.product_form.conditions import broken_condition
 from psim.product_form.demands import ProductForm
+from psim.product_form.marginals import Marginals
 from psim.solution import Estimate, Solution
 
 _QUICK_STATES = 200_000
@@ -41,9 +41,6 @@ class Exact(Solver[None]):
     def algorithm(self, network: Network, options: None) -> str:
         return "markov_chain" if broken_condition(network) else "product_form"
 
-    def gives(self, key: MetricKey, options: None) -> bool:
-        return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
-
     def is_quick(self, network: Network, options: None) -> bool:
         return not broken_condition(network) or expected_states(network) <= _QUICK_STATES
 
@@ -53,7 +50,7 @@ class Exact(Solver[None]):
         form = ProductForm(network)
         if reason := form.refusal:
             raise UnsupportedError(reason, "method")
-        measures = product_form_measures(form)
+        measures = Marginals(form).measures()
         return self._solution(measures, "product_form", _cut_laws(measures))
 
     def by_markov_chain(self, network: Network) -> Solution:

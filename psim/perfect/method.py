@@ -52,9 +52,6 @@ class Perfect(Sampler[SamplerOptions]):
     def algorithm(self, network: Network, options: SamplerOptions) -> str:
         return choose(network, options).name
 
-    def gives(self, key: MetricKey, options: SamplerOptions) -> bool:
-        return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
-
     def is_demanded(self, options: SamplerOptions) -> bool:
         return options.algorithm != "auto"
 

@@ -1,1 +1,1 @@
-"""Networks with a product form: the conditions, the demands and the normalizing constants, to solve or to sample."""
+"""Networks with a product form: conditions, demands, normalizing constants and marginals, to solve or to sample."""

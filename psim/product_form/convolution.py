@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import gammaln, xlogy
 
 from psim.interrupt import checkpoint
-from psim.model.saturation import Floats
+from psim.kernels.array_types import Floats
 
 
 @dataclass(frozen=True)

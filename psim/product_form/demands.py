@@ -8,8 +8,8 @@ from functools import cached_property
 import numpy as np
 from scipy.special import gammaln
 
+from psim.kernels.array_types import Floats
 from psim.model.network import Network
-from psim.model.saturation import Floats
 from psim.model.traffic import CRITICAL_LOAD, closed_chains, describe_overload, open_flows
 from psim.product_form.convolution import Factor, Lattice
 from psim.product_form.queues import LONGEST_LAW, Queue
@@ -76,6 +76,11 @@ class ProductForm:
         ):
             return f"convolution over {points:,} combinations of populations is too much work"
         return None
+
+    @cached_property
+    def work(self) -> Floats:
+        """`[station, source, class]`: the work of the open jobs (source 0), and up to a factor, of chain c (c + 1)."""
+        return np.concatenate([self.open_work[None], self.visits * self.times]).transpose(1, 0, 2)
 
     @cached_property
     def lattice(self) -> Lattice:

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import gammaln
 
-from psim.model.saturation import Floats
+from psim.kernels.array_types import Floats
 from psim.model.station import Station
 
 LONGEST_LAW = 4_000_000
@@ -46,6 +46,11 @@ class Queue:
     @property
     def peak(self) -> float:
         return self.station.rates[-1] if self.station.rates is not None else float(self.station.servers)
+
+    @property
+    def seats(self) -> float:
+        """What the servers at work are a share of. A delay station reports their number."""
+        return 1 if self.station.servers == math.inf else self.station.servers
 
     def log_speeds(self, jobs: NDArray[np.int64]) -> Floats:
         """log S(n)."""

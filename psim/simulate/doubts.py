@@ -30,7 +30,7 @@ def drift(columns: Columns, sums: Sums, warmup: float) -> str | None:
 
 def standstill(columns: Columns, sums: Sums) -> str | None:
     """Jobs that stand at a station while none comes or goes, though the routes alone would let them out."""
-    jobs, entered, departed = (sums.largest[columns.places[block]] for block in ("jobs", "entered", "departed"))
+    jobs, entered, departed = (sums.largest[columns.places[block]] for block in ("jobs", "visits", "departures"))
     for station, _ in np.argwhere((jobs > 0.5) & (entered == 0) & (departed == 0)).tolist():
         return (
             f'jobs stood at station "{columns.network.stations[station].name}" and none of them ever left: '

@@ -78,9 +78,6 @@ class Simulate(Sampler[Options]):
     def algorithm(self, network: Network, options: Options) -> str:
         return "replications"
 
-    def gives(self, key: MetricKey, options: Options) -> bool:
-        return super().gives(key, options) and not (key.job_class and key.metric.startswith("p_"))
-
     def plan(self, request: Request[Options]) -> Plan:
         from psim.simulate.engine.lowering import lower
         from psim.simulate.pilot.second_regime import second_regime

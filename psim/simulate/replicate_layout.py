@@ -1,21 +1,20 @@
-"""The numbers of one replication, and the metrics that they give.
+"""The numbers of one replication: a block of columns for each quantity of `psim.metrics`, and two blocks more.
 
-A group is all jobs together (group 0) or, in a network with classes, one class. The columns come in named blocks, of
-the shape (stations, groups), (stations,) or (groups,). Each is a time average over the measured span.
+A block has the shape (stations, groups), (stations,) or (groups,). Each is a time average over the measured span.
 """
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psim.estimation.layout import Estimand, Layout
-from psim.estimation.sums import Floats
-from psim.metrics import NETWORK, STATION_METRICS, MetricKey
+from psim.kernels.array_types import Floats
+from psim.metrics.rows import grouped, look_up, offered_rates, rows
 from psim.model import structure
 from psim.model.network import Network
 from psim.model.structure import Node
@@ -25,13 +24,10 @@ from psim.simulate.reach import can_be_refused, closed_reach, open_nodes
 # Where a replication is read, as shares of its measured span. `drift` is the last quarter's jobs less the first's.
 MARKS = np.array([0, 0.25, 0.75, 1])
 
-_BY_GROUP = {"mean_jobs": "jobs", "utilization": "busy", "throughput": "departed", "loss_rate": "lost"}
-_BY_STATION = {"p_empty": "empty", "p_full": "full", "p_blocked": "blocked"}
-
 
 class Columns:
     def __init__(self, network: Network) -> None:
-        self.network = network
+        self.network, self._grouped = network, functools.partial(grouped, network)
         self._shape = (len(network.stations), len(network.class_names))
         self._capacity = np.array([station.capacity for station in network.stations], dtype=np.float64)
         self._servers = np.array([station.servers for station in network.stations], dtype=np.float64)
@@ -46,7 +42,8 @@ class Columns:
         }
         lows = {name: low.get(name, np.zeros(block.shape)) for name, block in high.items()}
         self.layout = Layout(self._join(lows), self._join(high), tuple(self._estimands()))
-        self._ceiling = self._join(high | {name: np.full(high[name].shape, math.inf) for name in ("lost", "all_lost")})
+        unlimited = {name: np.full(high[name].shape, math.inf) for name in ("losses", "all_losses")}
+        self._ceiling = self._join(high | unlimited)
 
     def read(self, world: World, areas: Floats, duration: float, ticks: int) -> Floats:
         """The row of a finished replication; `areas` holds its integrals of jobs at the `MARKS`."""
@@ -63,17 +60,17 @@ class Columns:
         blocks = {
             "jobs": self._grouped(means[3]),
             "busy": self._grouped(work / span / self._seats),
-            "departed": self._grouped(nodes["departed"] / duration),
-            "entered": self._grouped(nodes["entered"] / duration),
-            "lost": self._grouped(nodes["lost"] / duration),
+            "departures": self._grouped(nodes["departed"] / duration),
+            "visits": self._grouped(nodes["entered"] / duration),
+            "losses": self._grouped(nodes["lost"] / duration),
             "drift": self._grouped(4 * (means[3] - means[2] - means[1])),
             "empty": world.histogram[stations["offset"]] / span,
             "full": world.histogram[stations["offset"] + np.where(fits, self._capacity, 0).astype(int)] * fits / span,
             "blocked": stations["blocked_time"] / span,
-            "all_jobs": self._grouped(means[3].sum(axis=0)),
-            "done": done / duration,
-            "begun": begun / duration,
-            "all_lost": self._grouped(nodes["lost"].sum(axis=0) / duration),
+            "population": self._grouped(means[3].sum(axis=0)),
+            "completions": done / duration,
+            "entries": begun / duration,
+            "all_losses": self._grouped(nodes["lost"].sum(axis=0) / duration),
             "zero": np.zeros(1),
         }
         return np.clip(self._join(blocks), self.layout.low, self._ceiling)
@@ -101,20 +98,20 @@ class Columns:
         high = {
             "jobs": most,
             "busy": np.minimum(most, self._servers[:, None]) / self._seats,
-            "departed": rate,
-            "entered": rate,
-            "lost": lost,
+            "departures": rate,
+            "visits": rate,
+            "losses": lost,
             "drift": most,
             "empty": np.ones(len(most)),
             "full": 1.0 * (most[:, 0] == self._capacity) * np.isfinite(self._capacity),
             "blocked": 1.0 * blocking * (most[:, 0] > 0),
-            "all_jobs": np.minimum(all_most, most.sum(axis=0)),
-            "done": np.where(done > 0, math.inf, 0),
-            "begun": rate.max(axis=0),
-            "all_lost": lost.max(axis=0),
+            "population": np.minimum(all_most, most.sum(axis=0)),
+            "completions": np.where(done > 0, math.inf, 0),
+            "entries": rate.max(axis=0),
+            "all_losses": lost.max(axis=0),
             "zero": np.zeros(1),
         }
-        return {"drift": -np.minimum(most, 1e100), "empty": 1.0 * (most[:, 0] == 0), "all_jobs": fewest}, high
+        return {"drift": -np.minimum(most, 1e100), "empty": 1.0 * (most[:, 0] == 0), "population": fewest}, high
 
     def _ways(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_], NDArray[np.bool_]]:
         """The stations that can lose a job, those that can be blocked, and the nodes from which a job can leave."""
@@ -132,36 +129,15 @@ class Columns:
         return np.isin(names, list(losing)), np.isin(names, list(blocking)), self._mask(leaving)
 
     def _estimands(self) -> Iterator[Estimand]:
-        network, at = self.network, {name: places.tolist() for name, places in self.places.items()}
-        groups = list(enumerate([None, *(job_class.name for job_class in network.classes)]))
-        for i, station in enumerate(network.index):
-            for group, job_class in groups:
-                columns: dict[str, tuple[int, ...]] = {
-                    metric: (at[block][i][group],) for metric, block in _BY_GROUP.items()
-                }
-                columns["response_time"] = (at["jobs"][i][group], at["entered"][i][group])
-                if job_class is None:
-                    columns |= {metric: (at[block][i],) for metric, block in _BY_STATION.items()}
-                for metric in filter(columns.__contains__, STATION_METRICS):
-                    yield Estimand(MetricKey(station, metric, job_class), *columns[metric])
-        for group, job_class in groups:
-            streams = [each for each in network.arrivals if job_class in (None, network.class_of(each))]
-            offered = math.fsum(each.mean_rate for each in streams if not each.negative)
-            jobs, lost = at["all_jobs"][group], at["all_lost"][group]
-            yield Estimand(MetricKey(NETWORK, "mean_jobs", job_class), jobs)
-            yield Estimand(MetricKey(NETWORK, "throughput", job_class), at["done"][group])
-            yield Estimand(MetricKey(NETWORK, "response_time", job_class), jobs, at["begun"][group])
-            yield Estimand(MetricKey(NETWORK, "loss_rate", job_class), lost)
-            key = MetricKey(NETWORK, "loss_probability", job_class)
-            yield Estimand(key, lost, scale=1 / offered) if offered else Estimand(key, at["zero"][0])
+        offered, places = offered_rates(self.network), self.places
+        for key, (metric, above, below, group) in rows(self.network).items():
+            if scale := 1 / metric.divisor(offered[group]):
+                yield Estimand(key, look_up(places, above), look_up(places, below) if below else None, scale)
+            else:
+                yield Estimand(key, places["zero"].item())
 
     def _mask(self, nodes: set[Node]) -> NDArray[np.bool_]:
         return np.array([[(name, each) in nodes for each in self.network.class_names] for name in self.network.index])
-
-    def _grouped(self, by_class: NDArray[Any]) -> Floats:
-        """From a last axis of classes to one of groups."""
-        total: Floats = by_class.sum(axis=-1, keepdims=True, dtype=np.float64)
-        return np.concatenate([total, by_class], axis=-1) if self.network.classes else total
 
     def _join(self, blocks: dict[str, Floats]) -> Floats:
         return np.concatenate([blocks[name].ravel() for name in self.places])

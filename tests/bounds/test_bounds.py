@@ -8,9 +8,10 @@ import psim
 from benchmarks.bounds_networks import bursty_network
 from psim import interrupt
 from psim.bounds import linear_program
-from psim.bounds.forms import form_of, metric_keys
+from psim.bounds.forms import form_of
 from psim.bounds.linear_program import Program
 from psim.metrics import MetricKey
+from psim.metrics.rows import rows
 from tests.bounds.support import KINDS, exact_point, polytope_of, random_network
 from tests.support.reference import OTHER, reference_metrics, reference_network
 
@@ -44,8 +45,10 @@ def test_each_form_gives_its_metric_at_the_exact_laws(kind):
         network = random_network(kind, seed)
         polytope, exact = polytope_of(network, fine_pairs=seed % 2 * 10_000), psim.solve(network, "exact")
         point = exact_point(network, polytope)
-        for key in metric_keys(network):
-            assert form_of(key, network, polytope.unknowns).at(point) == pytest.approx(exact[key].estimate, abs=1e-9)
+        for key, formula in rows(network).items():
+            assert form_of(formula, network, polytope.unknowns).at(point) == pytest.approx(
+                exact[key].estimate, abs=1e-9
+            )
 
 
 @pytest.mark.parametrize("name", REFERENCES)
@@ -82,7 +85,7 @@ def test_a_response_time_is_bounded_as_a_ratio():
     """At the extreme t of jobs / throughput, the extreme of jobs - t * throughput is 0."""
     network = reference_network("closed_map_rsrd")
     polytope = polytope_of(network)
-    form = form_of(MetricKey("a", "response_time"), network, polytope.unknowns)
+    form = form_of(rows(network)[MetricKey("a", "response_time")], network, polytope.unknowns)
     low, high, _ = Program(polytope).range_of(form)
     for sign, end in ((1, low), (-1, high)):
         costs = sign * (form.jobs.weights - end * form.throughput.scale * form.throughput.weights)
@@ -93,7 +96,7 @@ def test_thinned_laws_give_wider_bounds():
     network = reference_network("closed_map_rsrd")
     for metric in ("utilization", "throughput", "mean_jobs", "response_time"):
         whole, thinned = (
-            Program(polytope).range_of(form_of(MetricKey("b", metric), network, polytope.unknowns))
+            Program(polytope).range_of(form_of(rows(network)[MetricKey("b", metric)], network, polytope.unknowns))
             for polytope in (polytope_of(network), polytope_of(network, fine_pairs=0))
         )
         assert 0 < thinned.low < whole.low < whole.high < thinned.high + 1e-6
@@ -133,7 +136,7 @@ def test_an_interrupt_stops_highs_in_the_middle_of_a_solve(stop):
     """The first checkpoint comes before the solve. The second comes in it: the program takes seconds."""
     network = bursty_network(np.random.default_rng(1), 50, [10] * 10, "repeat_service")
     polytope, calls = polytope_of(network), []
-    form, solver = form_of(MetricKey("q1", "mean_jobs"), network, polytope.unknowns), Program(polytope)
+    form, solver = form_of(rows(network)[MetricKey("q1", "mean_jobs")], network, polytope.unknowns), Program(polytope)
 
     def wanted():
         calls.append(1)

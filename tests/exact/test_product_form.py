@@ -8,9 +8,9 @@ import pytest
 
 import psim
 from psim.exact.method import EXACT
-from psim.exact.product_form import marginals
-from psim.exact.product_form.mean_values import mean_value_analysis
+from psim.product_form import marginals
 from psim.product_form.conditions import broken_condition
+from psim.product_form.mean_values import mean_value_analysis
 from tests.exact.networks import BURSTY, ERLANG, bcmp, build, cycle, values
 
 FIXED = {"dist": "deterministic", "value": 1}

@@ -13,12 +13,10 @@ from psim.estimation.layout import Estimand, Layout
 from psim.markov.events.dynamics import Dynamics
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import BLOCK
-from psim.markov.transitions import OUTSIDE
-from psim.markov.windows.state_functions import UNLIMITED, Form, Probe, formulas
-from psim.metrics import NETWORK, MetricKey
+from psim.markov.windows.linear_forms import Placed, Terms, share_columns
+from psim.markov.windows.state_functions import UNLIMITED, Probe, probe_ratios
+from psim.metrics.rows import rows
 from psim.model.network import Network
-
-Terms = tuple[tuple[Probe, float], ...]
 
 # The columns of `Columns.probes`.
 STATION, BASE, SPAN, TOP, ROOM, SPARED, FIRST, LAST = range(8)
@@ -28,8 +26,8 @@ STATION, BASE, SPAN, TOP, ROOM, SPARED, FIRST, LAST = range(8)
 class Columns:
     """Term t adds `weight[t]` times the mean of probe `probe[t]` to column `column[t]`. Equal forms share a column.
 
-    A probe watches the stations `watched[FIRST:LAST]`. `peaks` bounds each column while no job waits. `metrics` holds
-    (station, metric, column, denominator, scale, offset). The state is read every `stride` steps.
+    A probe watches the stations `watched[FIRST:LAST]`. `peaks` bounds each column while no job waits. `placed` has an
+    item for each row of a solution. The state is read every `stride` steps.
     """
 
     probes: NDArray[np.int64]
@@ -38,7 +36,7 @@ class Columns:
     probe: NDArray[np.int64]
     weight: NDArray[np.float64]
     peaks: NDArray[np.float64]
-    metrics: tuple[tuple[int, str, int, int | None, float, float], ...]
+    placed: list[Placed]
     stride: int
 
     @functools.cached_property
@@ -55,49 +53,36 @@ class Columns:
 
 @functools.lru_cache(maxsize=16)
 def columns_of(dynamics: Dynamics) -> Columns:
-    columns: dict[Terms, int] = {}
-
-    def place(form: Form) -> tuple[int, float]:
-        """The column and scale of a form. Its largest weight becomes 1, so no unit of time can underflow."""
-        scale = max(form.values(), default=1.0)
-        terms = tuple((probe, weight / scale) for probe, weight in form.items())
-        return columns.setdefault(terms, len(columns)), scale
-
-    metrics = []
-    for (station, name), formula in formulas(dynamics).items():
-        above, scale = place(formula.above)
-        below, unit = (None, 1.0) if formula.below is None else place(formula.below)
-        metrics.append((station, name, above, below, scale / unit, formula.offset))
+    columns, placed = share_columns(probe_ratios(dynamics))
     numbers: dict[Probe, int] = {}
     terms = [(c, numbers.setdefault(p, len(numbers)), w) for c, form in enumerate(columns) for p, w in form]
-    rows: list[tuple[int, ...]] = []
+    probes: list[tuple[int, ...]] = []
     watched: list[int] = []
     for each in numbers:
-        rows.append((*each[:4], each.room, each.spared, len(watched), len(watched) + len(each.watched)))
+        probes.append((*each[:4], each.room, each.spared, len(watched), len(watched) + len(each.watched)))
         watched += each.watched
     return Columns(
-        np.array(rows, np.int64).reshape(-1, LAST + 1),
+        np.array(probes, np.int64).reshape(-1, LAST + 1),
         np.array(watched, np.int64),
         np.array([column for column, _, _ in terms], np.int64),
         np.array([probe for _, probe, _ in terms], np.int64),
         np.array([weight for _, _, weight in terms], np.float64),
         np.array([_peak(form) for form in columns]),
-        tuple(metrics),
+        placed,
         # A reading costs something for each station and probe; this keeps it a small part of the steps between two.
-        2 * BLOCK * max(len(dynamics.speeds), (len(rows) + len(watched)) // 12),
+        2 * BLOCK * max(len(dynamics.speeds), (len(probes) + len(watched)) // 12),
     )
 
 
 @functools.lru_cache(maxsize=64)
 def layout_of(network: Network) -> Layout:
     columns = columns_of(dynamics_of(network))
-    names = dict(enumerate(network.index)) | {OUTSIDE: NETWORK}
-    estimands = tuple(Estimand(MetricKey(names[each[0]], each[1]), *each[2:]) for each in columns.metrics)
+    estimands = tuple(Estimand(key, *place) for key, place in zip(rows(network), columns.placed, strict=True))
     high = columns.highs([station.capacity for station in network.stations])
     return Layout(np.zeros(len(high)), high, estimands)
 
 
-def _peak(terms: Terms) -> float:
+def _peak(terms: Terms[Probe]) -> float:
     """The probes of one station that hold for one number of jobs each exclude one another; the others add up."""
     by_level: dict[tuple[int, int], float] = defaultdict(float)
     constant = 0.0

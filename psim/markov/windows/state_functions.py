@@ -1,4 +1,4 @@
-"""Every metric as a weighted sum of probes: whole-number functions of the state, which a window adds up exactly.
+"""Every quantity as a weighted sum of probes: whole-number functions of the state, which a window adds up exactly.
 
 Throughputs and losses are expected rates given the state, so no event is counted and a single state is a valid
 reading. All weights are positive, so nothing cancels, and what never happened is exactly 0.
@@ -7,14 +7,17 @@ reading. All weights are positive, so nothing cancels, and what never happened i
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from psim.markov.events.dynamics import Dynamics, Flow, Speed
 from psim.markov.transitions import OUTSIDE
+from psim.markov.windows.linear_forms import ROUNDING, Form, Ratio, add, divided, total
+from psim.metrics.quantities import USUAL, Quantity
+from psim.metrics.rows import WHOLE, formulas
 from psim.model.graphs import reachable
 
 UNLIMITED = 2**62
-_ROUNDING = 1e-14
 
 
 class Probe(NamedTuple):
@@ -33,17 +36,6 @@ class Probe(NamedTuple):
     spared: int = -1
 
 
-Form = dict[Probe, float]
-
-
-class Formula(NamedTuple):
-    """`offset + E[above]`, or `offset + E[above] / E[below]`."""
-
-    above: Form
-    below: Form | None = None
-    offset: float = 0.0
-
-
 class _Piece(NamedTuple):
     """What each unit of a probe adds to a station's jobs, service rate, busy servers, and to its being occupied."""
 
@@ -54,59 +46,65 @@ class _Piece(NamedTuple):
     occupied: float = 0.0
 
 
-def formulas(dynamics: Dynamics) -> dict[tuple[int, str], Formula]:
-    """The metrics of each station in turn, and then those of the network, which has the number `OUTSIDE`."""
-    links: dict[int, list[int]] = defaultdict(list)
-    for flow in dynamics.flows:
-        links[flow.origin] += flow.receivers
-    visited = reachable([OUTSIDE], links)
-    pieces = [_pieces(place, speed) if place in visited else [] for place, speed in enumerate(dynamics.speeds)]
-    rates = _Rates(dynamics, pieces)
-    found: dict[tuple[int, str], Formula] = {}
-    for place, (speed, own) in enumerate(zip(dynamics.speeds, pieces, strict=True)):
-        metrics = {
-            "mean_jobs": Formula({piece.probe: piece.jobs for piece in own}),
-            "utilization": Formula({piece.probe: piece.busy / speed.servers for piece in own if piece.busy}),
-            "throughput": Formula(rates.served[place]),
-            "response_time": rates.response_time([place]),
-            "p_empty": Formula({Probe(place, -1, top=0): 1.0}) if own else Formula({}, offset=1.0),
-            "p_full": Formula({_always((place,)): 1.0} if own and speed.finite else {}),
-            "p_blocked": Formula({}),
-            "loss_rate": Formula(rates.lost[place]),
-        }
-        found |= {(place, name): formula for name, formula in metrics.items()}
-    jobs = {piece.probe: piece.jobs for own in pieces for piece in own}
-    lost = _total(*rates.lost.values())
+def probe_ratios(dynamics: Dynamics) -> Iterator[Ratio[Probe]]:
+    """One for each row of a solution."""
+    rates = _Rates(dynamics)
+    forms, everywhere = rates.quantities(), range(len(dynamics.speeds))
     offered = sum(flow.mean_weight for flow in dynamics.flows if flow.origin == OUTSIDE and not flow.negative)
-    one_visit = not any(links[place] for place in visited - {OUTSIDE}) and not rates.struck
-    metrics = {
-        "mean_jobs": Formula(jobs),
-        "throughput": Formula(rates.finished),
-        "response_time": rates.response_time(range(len(pieces))) if one_visit else Formula(jobs, rates.admitted),
-        "loss_rate": Formula(lost),
-        "loss_probability": Formula({probe: rate / offered for probe, rate in lost.items()}),
-    }
-    return found | {(OUTSIDE, name): formula for name, formula in metrics.items()}
+    for metric, (quantity, place, _), below, _ in formulas(len(everywhere), 1, USUAL):
+        above, offset = forms[quantity][place], 0.0
+        if (quantity, metric.per) == ("jobs", "visits"):
+            above, offset = rates.excess([place]) or (above, offset)
+        elif (quantity, metric.per) == ("population", "entries") and rates.one_visit:
+            above, offset = rates.excess(everywhere) or (above, offset)
+        elif quantity == "empty" and not metric.per and not rates.pieces[place]:
+            above, offset = {}, 1.0
+        yield divided(above, metric.divisor(offered)), forms[below[0]][below[1]] if below else None, offset
 
 
 class _Rates:
     """The rates at which jobs are served, blocked and lost at each station, and enter and finish in the network."""
 
-    def __init__(self, dynamics: Dynamics, pieces: list[list[_Piece]]) -> None:
-        self.speeds, self.pieces = dynamics.speeds, pieces
-        self.served: dict[int, Form] = defaultdict(dict)
-        self.blocked: dict[int, Form] = defaultdict(dict)
-        self.lost: dict[int, Form] = defaultdict(dict)
-        self.struck: dict[int, Form] = defaultdict(dict)  # removals whose rate depends on more than their station
-        self.admitted: Form = {}
-        self.finished: Form = {}
+    def __init__(self, dynamics: Dynamics) -> None:
+        links: dict[int, list[int]] = defaultdict(list)
+        for flow in dynamics.flows:
+            links[flow.origin] += flow.receivers
+        visited, self.speeds = reachable([OUTSIDE], links), dynamics.speeds
+        self.pieces = [_pieces(place, speed) if place in visited else [] for place, speed in enumerate(self.speeds)]
+        self.served: dict[int, Form[Probe]] = defaultdict(dict)
+        self.blocked: dict[int, Form[Probe]] = defaultdict(dict)
+        self.lost: dict[int, Form[Probe]] = defaultdict(dict)
+        self.struck: dict[int, Form[Probe]] = defaultdict(dict)  # removals whose rate depends on other stations too
+        self.admitted: Form[Probe] = {}
+        self.finished: Form[Probe] = {}
         for flow in dynamics.flows:
             if flow.origin == OUTSIDE:
                 for probe, rate in _arrival_rates(flow):
                     self._add_arrivals(flow, probe, rate)
             else:
-                for piece in pieces[flow.origin]:
+                for piece in self.pieces[flow.origin]:
                     self._add_services(flow, piece.probe, flow.weight * piece.rate)
+        self.one_visit = not any(links[place] for place in visited - {OUTSIDE}) and not self.struck
+
+    def quantities(self) -> dict[Quantity, Sequence[Form[Probe]] | Mapping[int, Form[Probe]]]:
+        """The form of each, by station."""
+        pieces, speeds, places = self.pieces, self.speeds, range(len(self.speeds))
+        return {
+            "jobs": [{piece.probe: piece.jobs for piece in own} for own in pieces],
+            "busy": [
+                {piece.probe: piece.busy / speeds[s].servers for piece in pieces[s] if piece.busy} for s in places
+            ],
+            "departures": self.served,
+            "visits": [self._leaving([s]) if pieces[s] else {} for s in places],
+            "losses": self.lost,
+            "empty": [{Probe(s, -1, top=0): 1.0} for s in places],
+            "full": [{_always((s,)): 1.0} if pieces[s] and speeds[s].finite else {} for s in places],
+            "blocked": defaultdict(dict),
+            "population": {WHOLE: {piece.probe: piece.jobs for own in pieces for piece in own}},
+            "completions": {WHOLE: self.finished},
+            "entries": {WHOLE: self._leaving(places) if self.one_visit else self.admitted},
+            "all_losses": {WHOLE: total(*self.lost.values())},
+        }
 
     def _can_fail(self, flow: Flow) -> bool:
         """Whether the job may find no room. Its own origin always has some."""
@@ -114,40 +112,43 @@ class _Rates:
 
     def _add_arrivals(self, flow: Flow, no_room: Probe, rate: float) -> None:
         if flow.negative:
-            _add(self.struck[flow.destinations[0]], no_room._replace(room=True, spared=0), rate)
+            add(self.struck[flow.destinations[0]], no_room._replace(room=True, spared=0), rate)
             return
         if self._can_fail(flow):
-            _add(self.lost[flow.destinations[-1]], no_room, rate)
-        _add(self.admitted, no_room._replace(room=True), rate)
+            add(self.lost[flow.destinations[-1]], no_room, rate)
+        add(self.admitted, no_room._replace(room=True), rate)
 
     def _add_services(self, flow: Flow, probe: Probe, rate: float) -> None:
         no_room = probe._replace(watched=flow.destinations)
-        _add(self.served[flow.origin], no_room._replace(room=True) if flow.blocks else probe, rate)
+        add(self.served[flow.origin], no_room._replace(room=True) if flow.blocks else probe, rate)
         if flow.negative:
             (victim,) = flow.destinations
-            _add(self.struck[victim], no_room._replace(room=True, spared=int(victim == flow.origin)), rate)
-            _add(self.finished, probe, rate)
+            add(self.struck[victim], no_room._replace(room=True, spared=int(victim == flow.origin)), rate)
+            add(self.finished, probe, rate)
         elif self._can_fail(flow):
-            _add(self.blocked[flow.origin] if flow.blocks else self.lost[flow.destinations[-1]], no_room, rate)
+            add(self.blocked[flow.origin] if flow.blocks else self.lost[flow.destinations[-1]], no_room, rate)
         elif not flow.destinations:
-            _add(self.finished, probe, rate)
+            add(self.finished, probe, rate)
 
-    def response_time(self, stations: range | list[int]) -> Formula:
-        """Little's law with the rate out, which equals the rate in, as the shortest possible time plus an excess.
+    def _leaving(self, stations: Sequence[int]) -> Form[Probe]:
+        """The rate out, which equals the rate in."""
+        removals = {p.probe: self.speeds[s].removal_rate * p.occupied for s in stations for p in self.pieces[s]}
+        return total(removals, *[rates.get(s, {}) for rates in (self.served, self.struck) for s in stations])
 
-        The excess is `jobs - shortest * rate out`, so it is 0 while every job is served at the best speed.
+    def excess(self, stations: Sequence[int]) -> tuple[Form[Probe], float] | None:
+        """For Little's law: `jobs - shortest * rate out`, and that shortest possible time, if there is one.
+
+        The excess is 0 while every job is served at the best speed.
         """
-        removals = {p: self.speeds[s].removal_rate * p.occupied for s in stations for p in self.pieces[s]}
-        if not removals:
-            return Formula({}, {})
-        paces = {piece: (piece.rate + removal) / piece.jobs for piece, removal in removals.items()}
+        paces = {
+            p: (p.rate + self.speeds[s].removal_rate * p.occupied) / p.jobs for s in stations for p in self.pieces[s]
+        }
+        if not paces or not self.struck.keys().isdisjoint(stations):
+            return None
         best = max(paces.values())
-        slack = {p.probe: p.jobs * (1 - pace / best) for p, pace in paces.items() if pace < best * (1 - _ROUNDING)}
+        slack = {p.probe: p.jobs * (1 - pace / best) for p, pace in paces.items() if pace < best * (1 - ROUNDING)}
         held = {probe: rate / best for station in stations for probe, rate in self.blocked[station].items()}
-        leaving = _total({piece.probe: rate for piece, rate in removals.items()}, *(self.served[s] for s in stations))
-        if struck := [self.struck[station] for station in stations if station in self.struck]:
-            return Formula({piece.probe: piece.jobs for piece in removals}, _total(leaving, *struck))
-        return Formula(_total(slack, held), leaving, 1 / best)
+        return total(slack, held), 1 / best
 
 
 def _pieces(station: int, speed: Speed) -> list[_Piece]:
@@ -174,16 +175,3 @@ def _arrival_rates(flow: Flow) -> list[tuple[Probe, float]]:
 def _always(watched: tuple[int, ...]) -> Probe:
     """1 if the watched stations are full."""
     return Probe(watched[0], -1, watched=watched)
-
-
-def _add(form: Form, probe: Probe, weight: float) -> None:
-    if weight:
-        form[probe] = form.get(probe, 0.0) + weight
-
-
-def _total(*forms: Form) -> Form:
-    total: Form = {}
-    for form in forms:
-        for probe, weight in form.items():
-            _add(total, probe, weight)
-    return total

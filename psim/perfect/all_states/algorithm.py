@@ -19,11 +19,12 @@ from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.errors import ComputationError
 from psim.estimation.layout import Layout
+from psim.kernels.array_types import Integers
 from psim.markov.chain.coverage import chain_refusal
 from psim.markov.chain.space import Space
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
 from psim.markov.transitions import transitions_of
-from psim.markov.windows.feature_sums import Integers, read_windows, stride_of
+from psim.markov.windows.feature_sums import read_windows, stride_of
 from psim.markov.windows.window import with_phases
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests

@@ -8,29 +8,24 @@ states merge soon, since the same arrival or service acts on all of them.
 from __future__ import annotations
 
 import functools
+import itertools
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.markov.chain.generator import Chain, build_chain
 from psim.markov.chain.rewards import network_rewards, station_rewards
-from psim.markov.windows.feature_sums import ROUNDING, Floats, Integers, Ledger, Sheet
-from psim.metrics import NETWORK
+from psim.markov.windows.feature_sums import Ledger, Sheet
+from psim.markov.windows.linear_forms import ROUNDING
+from psim.metrics.quantities import Quantity
+from psim.metrics.rows import WHOLE
 from psim.model.network import Network
 
-_STATION_ENTRIES = (
-    "mean_jobs",
-    "utilization",
-    "throughput",
-    "p_empty",
-    "p_full",
-    "p_blocked",
-    "loss_rate",
-    "visits",
-    "delayed",
-)
-_NETWORK_ENTRIES = {"mean_jobs": "mean_jobs", "throughput": "throughput", "loss_rate": "loss_rate", "visits": "entries"}
+# The features, in the order of the ranges in stored plans. After those of each station come its delayed jobs.
+_OF_STATION: tuple[Quantity, ...] = ("jobs", "busy", "departures", "empty", "full", "blocked", "losses", "visits")
+_OF_NETWORK: tuple[Quantity, ...] = ("population", "completions", "all_losses", "entries")
 
 
 class Maps(NamedTuple):
@@ -67,24 +62,24 @@ def tables_of(network: Network) -> Tables:
     features, shortest = [], []
     for station in range(len(network.stations)):
         rewards = station_rewards(chain, station)
-        jobs, visits = rewards["mean_jobs"], rewards["visits"]
+        jobs, visits = rewards["jobs"], rewards["visits"]
         shortest.append((jobs[visits > 0] / visits[visits > 0]).min() if visits.any() else 0.0)
         delayed = jobs - shortest[-1] * visits
-        rewards["delayed"] = delayed * (delayed > ROUNDING * jobs)
-        features += [rewards[entry] for entry in _STATION_ENTRIES]
-    features += map(network_rewards(chain).__getitem__, _NETWORK_ENTRIES.values())
+        features += [*(rewards[quantity] for quantity in _OF_STATION), delayed * (delayed > ROUNDING * jobs)]
+    features += map(network_rewards(chain).__getitem__, _OF_NETWORK)
     return Tables(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features), np.array(shortest))
 
 
 def sheet_of(network: Network, lows: list[float], highs: list[float], shortest: list[float]) -> Sheet:
     """For features with these ranges. If the one class has a name, it has the same rows again."""
-    ledger, job_class = Ledger(network), network.class_names[0]
-    entries = [(name, entry) for name in network.index for entry in _STATION_ENTRIES]
-    for feature, (name, entry) in enumerate(entries + [(NETWORK, entry) for entry in _NETWORK_ENTRIES]):
-        ledger.add(name, entry, job_class, {feature: 1.0})
-    for name, time in zip(network.index, shortest, strict=True):
-        ledger.add(name, "stay", job_class, ledger.form(name, "visits", job_class), time)
-        ledger.add(name, "stay", job_class, ledger.form(name, "delayed", job_class))
+    ledger, job_class, features = Ledger(network), network.class_names[0], itertools.count()
+    for station, time in enumerate(shortest):
+        for quantity in _OF_STATION:
+            ledger.add(quantity, station, job_class, {next(features): 1.0})
+        ledger.add("stay", station, job_class, ledger.form("visits", station, job_class), time)
+        ledger.add("stay", station, job_class, {next(features): 1.0})
+    for quantity in _OF_NETWORK:
+        ledger.add(quantity, WHOLE, job_class, {next(features): 1.0})
     return ledger.sheet(lows, highs)
 
 

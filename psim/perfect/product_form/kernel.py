@@ -3,60 +3,61 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from psim.kernels.inversion import draw_count, uniforms
+from psim.kernels.array_types import Floats, Integers
+from psim.kernels.inversion import U64, draw_count, uniforms
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat
 from psim.markov.events.uniformization import START_OFFSET
-from psim.perfect.product_form.station_laws import (
-    BUSY,
-    DELAYED,
-    EMPTY,
-    FULL,
-    JOBS,
-    ROOM,
-    SERVICE,
-    SHARE,
-    SLOT_FEATURES,
-    STATION_FEATURES,
-)
+from psim.perfect.product_form import features
+from psim.perfect.product_form.station_laws import ClosedJobs, Stations, Tables
 
 _BLOCK_BITS = 24  # each reading has this many bits of Philox blocks to itself
 
 
+class Streams(NamedTuple):
+    """Replicate r takes `readings` states from the random stream `indices[r]`."""
+
+    seed: U64
+    indices: NDArray[U64]
+    readings: int
+
+
 @kernel
-def read(tables: Any, seed: Any, indices: Any, readings: int, first: int, totals: Any, jobs: Any) -> None:
+def read(tables: Tables, streams: Streams, first: int, totals: Floats, jobs: Integers) -> None:
     """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state."""
-    stations, groups = jobs.shape[1], len(tables.populations) + 1
-    counts, left = np.zeros((stations, groups), np.int64), np.zeros(groups - 1, np.int64)
+    stations, sources, seed = jobs.shape[1], len(tables.closed.populations) + 1, streams.seed
+    counts, left = np.zeros((stations, sources), np.int64), np.zeros(sources - 1, np.int64)
     for row in range(len(jobs)):
-        replicate, reading = divmod(first + row, readings)
-        block = _place_closed(tables, seed, indices[replicate], reading << _BLOCK_BITS, flat(counts), flat(left))
+        replicate, reading = divmod(first + row, streams.readings)
+        index = streams.indices[replicate]
+        block = _place_closed(tables.closed, seed, index, reading << _BLOCK_BITS, flat(counts), flat(left))
         for i in range(stations):
             closed = 0
-            for group in range(1, groups):
-                closed += counts[i, group]
-            if tables.open_work[i]:
-                counts[i, 0], block = _open_jobs(tables, seed, indices[replicate], block, i, closed)
+            for source in range(1, sources):
+                closed += counts[i, source]
+            if tables.open.work[i]:
+                counts[i, 0], block = _open_jobs(tables, seed, index, block, i, closed)
             jobs[row, i] = closed + counts[i, 0]
-        _add_features(tables, flat(counts), groups, flat(jobs[row]), flat(totals[replicate]))
+        _add_features(tables.stations, flat(counts), sources, flat(jobs[row]), flat(totals[replicate]))
 
 
 @helper
-def _place_closed(tables: Any, seed: Any, index: Any, block: int, counts: Any, left: Any) -> int:
+def _place_closed(closed: ClosedJobs, seed: U64, index: U64, block: int, counts: Integers, left: Integers) -> int:
     """Fill the chains' columns of `counts`, and return the next unused block.
 
     A scan of the probabilities that rounding leaves short of its uniform number is done again with a new one.
     """
-    chains, size, strides = len(tables.populations), tables.factors.shape[1], flat(tables.strides)
-    factors, constants, rest = flat(tables.factors), flat(tables.constants), size - 1
+    chains, size, strides = len(closed.populations), closed.factors.shape[1], flat(closed.strides)
+    factors, constants, rest = flat(closed.factors), flat(closed.constants), size - 1
     for chain in range(chains):
-        left[chain] = tables.populations[chain]
-    for k in range(len(tables.order) - 1, -1, -1):
-        own, total = tables.order[k] * (chains + 1) + 1, constants[(k + 1) * size + rest]
+        left[chain] = closed.populations[chain]
+    for k in range(len(closed.order) - 1, -1, -1):
+        own, total = closed.order[k] * (chains + 1) + 1, constants[(k + 1) * size + rest]
         for chain in range(chains):
             counts[own + chain] = 0 if k else left[chain]
         taken, uniform = 0, 0.0
@@ -78,46 +79,49 @@ def _place_closed(tables: Any, seed: Any, index: Any, block: int, counts: Any, l
 
 
 @helper
-def _open_jobs(tables: Any, seed: Any, index: Any, block: int, i: int, closed: int) -> tuple[int, int]:
+def _open_jobs(tables: Tables, seed: U64, index: U64, block: int, i: int, closed: int) -> tuple[int, int]:
     """Beside m closed jobs, n - m open ones have the weight C(n, m) w^(n - m) / (s(1) .. s(n)), at speeds s."""
-    laws = tables.laws
+    laws, mixed = tables.open.laws, tables.open.mixed[i]
     while True:
         uniform, tail = uniforms(seed, block, index, START_OFFSET)
         block += 1
-        if tables.mixed[i] < 0:
+        if mixed < 0:
             return draw_count(flat(laws.firsts), flat(laws.cumulative), flat(laws.log_ratios), i, uniform, tail), block
-        count, log, peak = 0, tables.openings[tables.mixed[i], closed], -math.inf
+        count, log, peak = 0, tables.open.openings[mixed, closed], -math.inf
         while log > peak - 745:
             uniform -= math.exp(log)
             if uniform < 0:
                 return count, block
             count, peak = count + 1, max(peak, log)
-            log += math.log(tables.open_work[i] * (closed + count) / (count * _speed(tables, i, closed + count)))
+            speed = _speed(tables.stations, i, closed + count)
+            log += math.log(tables.open.work[i] * (closed + count) / (count * speed))
 
 
 @helper
-def _speed(tables: Any, i: int, jobs: int) -> Any:
-    first, last = flat(tables.rate_firsts)[i], flat(tables.rate_firsts)[i + 1]
-    return flat(tables.rates)[min(first + jobs, last) - 1] if last > first else min(jobs, flat(tables.servers)[i])
+def _speed(stations: Stations, i: int, jobs: int) -> float:
+    first, last = flat(stations.rate_firsts)[i], flat(stations.rate_firsts)[i + 1]
+    if last > first:
+        return float(flat(stations.rates)[min(first + jobs, last) - 1])
+    return float(min(jobs, flat(stations.servers)[i]))
 
 
 @helper
-def _add_features(tables: Any, counts: Any, groups: int, jobs: Any, totals: Any) -> None:
+def _add_features(stations: Stations, counts: Integers, sources: int, jobs: Integers, totals: Floats) -> None:
     totals[0] += 1
-    at, servers, capacities, slots = 1, flat(tables.servers), flat(tables.capacities), flat(tables.slots)
-    for i in range(len(tables.servers)):
-        totals[at + EMPTY] += jobs[i] == 0
-        totals[at + FULL] += jobs[i] == capacities[i]
-        totals[at + ROOM] += jobs[i] != capacities[i]
-        totals[at + BUSY] += min(jobs[i], servers[i])
-        at += STATION_FEATURES
-    for slot in range(len(tables.slots)):
+    at, servers, capacities, slots = 1, flat(stations.servers), flat(stations.capacities), flat(stations.slots)
+    for i in range(len(stations.servers)):
+        totals[at + features.EMPTY] += jobs[i] == 0
+        totals[at + features.FULL] += jobs[i] == capacities[i]
+        totals[at + features.ROOM] += jobs[i] != capacities[i]
+        totals[at + features.BUSY] += min(jobs[i], servers[i])
+        at += features.STATION_FEATURES
+    for slot in range(len(stations.slots)):
         i = slots[2 * slot]
-        own = counts[i * groups + slots[2 * slot + 1]]
+        own = counts[i * sources + slots[2 * slot + 1]]
         if own:
-            totals[at + JOBS] += own
-            pace = _speed(tables, i, jobs[i]) / jobs[i]
-            totals[at + SERVICE] += own * pace
-            totals[at + DELAYED] += own * (1 - pace / flat(tables.paces)[i])
-            totals[at + SHARE] += own / jobs[i]
-        at += SLOT_FEATURES
+            totals[at + features.JOBS] += own
+            pace = _speed(stations, i, jobs[i]) / jobs[i]
+            totals[at + features.SERVICE] += own * pace
+            totals[at + features.DELAYED] += own * (1 - pace / flat(stations.paces)[i])
+            totals[at + features.SHARE] += own / jobs[i]
+        at += features.SLOT_FEATURES

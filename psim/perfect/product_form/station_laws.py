@@ -12,42 +12,40 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.kernels.discrete_laws import ALWAYS_ZERO, Law, LawTable
 from psim.model.network import Network
 from psim.model.station import Station
 from psim.product_form.demands import ProductForm
 from psim.product_form.queues import Queue
 
-Floats = NDArray[np.float64]
-Integers = NDArray[np.int64]
 
-# After the constant feature, each station has these, and then each slot. A slot is a chain, or the open jobs, at a
-# station. Its SHARE of the jobs there is also its share of the station's speed, which makes its SERVICE.
-# DELAYED is what its JOBS exceed the number that this service would keep at the station's best pace.
-EMPTY, FULL, ROOM, BUSY = range(4)
-JOBS, SERVICE, SHARE, DELAYED = range(4)
-STATION_FEATURES, SLOT_FEATURES = 4, 4
-
-
-class Tables(NamedTuple):
-    """Station `order[k]` has log F_k in `factors[k]` and log G_k in `constants[k]`, over the flat lattice.
-
-    Law i of `laws` gives the open jobs of station i, unless they depend on its m closed jobs. Then `mixed[i]` is its k,
-    and `openings[k, m]` the log probability of no open job. Station i works at `rates[rate_firsts[i]:..]` if it has
-    any. Row s of `slots` is (station, group): group 0 holds the open jobs, and group c + 1 chain c.
-    """
+class ClosedJobs(NamedTuple):
+    """Station `order[k]` has log F_k in `factors[k]` and log G_k in `constants[k]`, over the flat lattice."""
 
     populations: Integers
     strides: Integers
     order: Integers
     factors: Floats
     constants: Floats
+
+
+class OpenJobs(NamedTuple):
+    """Law i of `laws` gives those of station i, unless they depend on its m closed jobs.
+
+    Then `mixed[i]` is its place k in the order, and `openings[k, m]` the log probability of no open job.
+    """
+
     laws: LawTable
     mixed: Integers
     openings: Floats
-    open_work: Floats
+    work: Floats
+
+
+class Stations(NamedTuple):
+    """Station i works at `rates[rate_firsts[i]:..]` if it has any. Row s of `slots` is (station, source of jobs)."""
+
     servers: Floats
     capacities: Floats
     rate_firsts: Integers
@@ -56,18 +54,19 @@ class Tables(NamedTuple):
     slots: Integers
 
 
+class Tables(NamedTuple):
+    closed: ClosedJobs
+    open: OpenJobs
+    stations: Stations
+
+
 @functools.lru_cache(maxsize=16)
 def form_of(network: Network) -> ProductForm:
     return ProductForm(network)
 
 
-def work_of(form: ProductForm) -> Floats:
-    """`[station, group, class]`: the work that each class brings, up to a factor for each chain."""
-    return np.concatenate([form.open_work[None], form.visits * form.times]).transpose(1, 0, 2)
-
-
 def slots_of(form: ProductForm) -> Integers:
-    return np.ascontiguousarray(np.argwhere(work_of(form).sum(axis=2)))
+    return np.ascontiguousarray(np.argwhere(form.work.sum(axis=2)))
 
 
 def best_pace(station: Station) -> float:
@@ -103,16 +102,10 @@ def tables_of(network: Network) -> Tables:
             constants[k + 1] = lattice.times(constants[k].reshape(shape), factor).ravel()
         if is_mixed(queue):
             mixed[i], openings[k] = k, -queue.log_speeds(np.arange(openings.shape[1])) - factor.log_weights
-    return Tables(
-        np.array(form.populations, np.int64),
-        np.array([math.prod(shape[axis + 1 :]) for axis in range(len(shape))], np.int64),
-        np.array(order, np.int64),
-        factors,
-        constants,
-        LawTable.of([_open_law(queue) for queue in form.queues]),
-        mixed,
-        openings,
-        np.array([queue.open_work for queue in form.queues]),
+    strides = [math.prod(shape[axis + 1 :]) for axis in range(len(shape))]
+    populations, steps, places = (np.array(each, np.int64) for each in (form.populations, strides, order))
+    laws, work = LawTable.of([_open_law(queue) for queue in form.queues]), [queue.open_work for queue in form.queues]
+    speeds = Stations(
         np.array([station.servers for station in stations], float),
         np.array([station.capacity for station in stations], float),
         np.cumsum([0, *(len(station.rates or ()) for station in stations)]),
@@ -120,6 +113,8 @@ def tables_of(network: Network) -> Tables:
         np.array([best_pace(station) for station in stations]),
         slots_of(form),
     )
+    closed = ClosedJobs(populations, steps, places, factors, constants)
+    return Tables(closed, OpenJobs(laws, mixed, openings, np.array(work)), speeds)
 
 
 def _open_law(queue: Queue) -> Law:

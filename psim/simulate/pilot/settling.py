@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psim.errors import UnstableError
-from psim.estimation.sums import Floats
+from psim.kernels.array_types import Floats
 from psim.simulate import time_scales
 from psim.simulate.engine.lowering import Lowered
 from psim.simulate.engine.replication import PILOT, Replication

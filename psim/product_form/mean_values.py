@@ -11,7 +11,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from psim.model.saturation import Floats
+from psim.kernels.array_types import Floats
 from psim.product_form.convolution import levels
 
 

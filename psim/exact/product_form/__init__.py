@@ -1,1 +1,0 @@
-"""The exact means and laws of a product form."""

@@ -1,0 +1,25 @@
+"""The metrics from quantities that are known as numbers."""
+
+import math
+from typing import NamedTuple
+
+from psim.kernels.array_types import Floats
+from psim.metrics.keys import MetricKey
+from psim.metrics.quantities import Quantity
+from psim.metrics.rows import look_up, offered_rates, rows
+from psim.model.network import Network
+
+
+class Measures(NamedTuple):
+    """What an exact solver finds: arrays of means as `look_up` reads them, and the queue-length law of each station."""
+
+    network: Network
+    means: dict[Quantity, Floats]
+    laws: dict[str, Floats]
+
+    def metrics(self) -> dict[MetricKey, float]:
+        found, offered = {}, offered_rates(self.network)
+        for key, (metric, above, below, group) in rows(self.network, frozenset(self.means)).items():
+            divisor = look_up(self.means, below) if below else metric.divisor(offered[group])
+            found[key] = look_up(self.means, above) / divisor if divisor else math.nan
+        return found

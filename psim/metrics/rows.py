@@ -1,0 +1,81 @@
+"""The rows of a solution and their formulas: each station and then the network, and for those each group in turn.
+
+Group 0 is all jobs together. In a network with classes, group r + 1 is class r.
+"""
+
+import functools
+import itertools
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.kernels.array_types import Floats
+from psim.metrics.definitions import NETWORK_METRICS, STATION_METRICS, Metric
+from psim.metrics.keys import NETWORK, MetricKey
+from psim.metrics.quantities import OF_NETWORK, USUAL, Quantity
+from psim.model.network import Network
+
+WHOLE = -1  # the network, among the numbers of stations
+
+Term = tuple[Quantity, int, int]  # of a station or the `WHOLE`, and of a group
+
+
+class Formula(NamedTuple):
+    """A row is `above / below`, or NaN if `below` is 0. With no `below` it is `above / metric.divisor(offered)`."""
+
+    metric: Metric
+    above: Term
+    below: Term | None
+    group: int
+
+
+def rows(network: Network, measured: frozenset[Quantity] = USUAL) -> Mapping[MetricKey, Formula]:
+    """The rows that follow from these quantities, in their order."""
+    return _named((*network.index, NETWORK), group_names(network), measured)
+
+
+@functools.lru_cache(maxsize=16)
+def _named(
+    places: tuple[str, ...], groups: tuple[str | None, ...], measured: frozenset[Quantity]
+) -> dict[MetricKey, Formula]:
+    found = formulas(len(places) - 1, len(groups), measured)
+    return {MetricKey(places[each.above[1]], each.metric.name, groups[each.group]): each for each in found}
+
+
+@functools.lru_cache(maxsize=16)
+def formulas(stations: int, groups: int, measured: frozenset[Quantity]) -> tuple[Formula, ...]:
+    """The rows of any network of this size."""
+    found = []
+    for places, table in ((range(stations), STATION_METRICS), ([WHOLE], NETWORK_METRICS)):
+        given = [(g, each) for g in range(groups) for each in table.values() if each.follows_from(measured, g > 0)]
+        for place, (group, metric) in itertools.product(places, given):
+            per = None if metric.per == "offered" else metric.per
+            below = None if per is None else (per, WHOLE if per in OF_NETWORK else place, group)
+            found.append(Formula(metric, (metric.quantity, place, group), below, group))
+    return tuple(found)
+
+
+def group_names(network: Network) -> tuple[str | None, ...]:
+    return (None, *(each.name for each in network.classes))
+
+
+def offered_rates(network: Network, add: Callable[[Iterable[float]], float] = math.fsum) -> list[float]:
+    """The rate at which jobs of each group come from outside. Negative customers are not jobs."""
+    streams = [(network.class_of(each), each.mean_rate) for each in network.arrivals if not each.negative]
+    return [add(rate for own, rate in streams if name in (None, own)) for name in group_names(network)]
+
+
+def grouped(network: Network, by_class: NDArray[Any]) -> Floats:
+    """From a last axis of classes to one of groups."""
+    total: Floats = by_class.sum(axis=-1, keepdims=True, dtype=np.float64)
+    return np.concatenate([total, by_class], axis=-1) if network.classes else total
+
+
+def look_up(blocks: Mapping[Any, NDArray[Any]], term: Term) -> Any:
+    """In arrays by quantity, each of the shape (stations, groups), (stations,) or, for the network, (groups,)."""
+    quantity, station, group = term
+    block = blocks[quantity]
+    return block.item(station, group) if block.ndim == 2 else block.item(group if station == WHOLE else station)
