@@ -15,8 +15,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from psim.exact.markov_chain import aggregation_kernels as loops
-from psim.exact.markov_chain.balance_kernels import FLOOR, SMALLEST, Floats, Numbers, sojourn_times
+from psim.exact.markov_chain.balance_kernels import FLOOR, SMALLEST, Graph, sojourn_times
 from psim.interrupt import checkpoint
+from psim.kernels.array_types import Floats, Numbers
 
 _TOLERANCE = 1e-12
 _FOLLOWED = SMALLEST / 1e20
@@ -32,15 +33,13 @@ _OVERSHOOT, _OVERSHOOT_UNTIL = 0.3, 100
 class _Level:
     """A chain by its incoming edges, and if it is not the coarsest, how it maps to the next."""
 
-    start: Numbers
-    origin: Numbers
-    rate: Floats
+    edges: Graph
     leaving: Floats
     coarser: _Grouping | None = None
 
     def sweep(self, law: Floats) -> None:
         checkpoint()
-        loops.sweep(self.start, self.origin, self.rate, self.leaving, law)
+        loops.sweep(self.edges, self.leaving, law)
 
 
 class _Grouping:
@@ -48,19 +47,19 @@ class _Grouping:
 
     def __init__(self, fine: _Level, group: Numbers) -> None:
         self.group, size = group, int(group.max()) + 1
-        start, origin, self.edge = np.zeros(size + 1, np.int32), np.empty_like(fine.origin), np.empty_like(fine.origin)
-        order = np.argsort(group, kind="stable").astype(np.int32)
-        count = loops.link_groups(fine.start, fine.origin, group, order, start, origin, self.edge)
+        coarse = Graph(np.zeros(size + 1, np.int32), np.empty_like(fine.edges.other), np.empty(0))
+        order, self.edge = np.argsort(group, kind="stable").astype(np.int32), np.empty_like(coarse.other)
+        count = loops.link_groups(fine.edges, group, order, coarse, self.edge)
         self.edge[self.edge < 0] = count
         self._rates = np.empty(count + 1)
-        self.level = _Level(start, origin[:count].copy(), self._rates[:count], np.empty(size))
+        self.level = _Level(Graph(coarse.start, coarse.other[:count].copy(), self._rates[:count]), np.empty(size))
 
     def restrict(self, fine: _Level, law: Floats) -> tuple[Floats, Floats]:
         """Set the rates between groups. Returns the groups' probabilities and each state's share of its own."""
         totals = np.asarray(np.bincount(self.group, law), dtype=np.float64)
         share = law / totals[self.group]
-        loops.restrict(fine.origin, fine.rate, share, self.edge, self._rates)
-        self.level.leaving = np.maximum(np.bincount(self.level.origin, self.level.rate, len(totals)), FLOOR)
+        loops.restrict(fine.edges, share, self.edge, self._rates)
+        self.level.leaving = np.maximum(np.bincount(self.level.edges.other, self.level.edges.rate, len(totals)), FLOOR)
         return totals, share
 
 
@@ -71,8 +70,7 @@ def aggregate(rates: Any) -> Floats | None:
 
 
 def _iterate(rates: Any) -> Floats | None:
-    incoming = rates.T.tocsr()
-    finest = _Level(incoming.indptr, incoming.indices, incoming.data, rates @ np.ones(rates.shape[0]))
+    finest = _Level(Graph.of(rates.T.tocsr()), rates @ np.ones(rates.shape[0]))
     logs = np.full(rates.shape[0], -np.log(rates.shape[0]))
     mixer = _Mixer(len(logs))
     for cycle in range(_MAX_CYCLES):
@@ -133,7 +131,7 @@ def _cycle(level: _Level, law: Floats, overshoot: float) -> None:
 def _solve_dense(level: _Level, law: Floats) -> None:
     size, last = len(law), law.argmax()
     rates = np.zeros((size, size))
-    rates[level.origin, np.repeat(np.arange(size), np.diff(level.start))] = level.rate
+    rates[level.edges.other, np.repeat(np.arange(size), np.diff(level.edges.start))] = level.edges.rate
     others = np.flatnonzero(np.arange(size) != last)
     times = rates[np.ix_(others, others)]
     if sojourn_times(times, rates[others, last]) < 0:
@@ -152,13 +150,10 @@ def _group(level: _Level, law: Floats) -> _Grouping:
 
 def _pairs(level: _Level, law: Floats) -> Numbers:
     checkpoint()
-    size = len(law)
-    flows = sparse.csr_array(
-        (np.maximum(law[level.origin] * level.rate, 1e-305), level.origin, level.start), (size, size)
-    )
-    both = flows + flows.T
+    (start, origin, rate), size = level.edges, len(law)
+    flows = sparse.csr_array((np.maximum(law[origin] * rate, 1e-305), origin, start), (size, size))
     group = np.full(size, -1, dtype=np.int32)
-    loops.pair_up(both.indptr, both.indices, both.data, group)
+    loops.pair_up(Graph.of(flows + flows.T), group)
     return group
 
 
@@ -185,5 +180,4 @@ class _Mixer:
         weights = scale * np.linalg.solve(
             self.products[:used, :used] * np.outer(scale, scale) + 1e-10 * np.eye(used), scale
         )
-        mixed: Floats = (weights / weights.sum()) @ self.results[:used]
-        return mixed
+        return np.asarray((weights / weights.sum()) @ self.results[:used])

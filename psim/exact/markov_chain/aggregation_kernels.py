@@ -1,20 +1,18 @@
-"""The inner loops of multilevel aggregation. None of them subtracts.
-
-The edges INTO state j are numbers `start[j]` to `start[j + 1] - 1` of `origin` and `rate`.
-"""
+"""The inner loops of multilevel aggregation. None of them subtracts. A chain is the graph of its INCOMING edges."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from psim.exact.markov_chain.balance_kernels import FLOOR, Floats, Numbers
+from psim.exact.markov_chain.balance_kernels import FLOOR, Graph
+from psim.kernels.array_types import Floats, Numbers
 from psim.kernels.jit import kernel
 
 
 @kernel
-def sweep(start: Numbers, origin: Numbers, rate: Floats, leaving: Floats, law: Floats) -> None:
+def sweep(chain: Graph, leaving: Floats, law: Floats) -> None:
     """Balance each state in turn, forward and then backward (Gauss-Seidel)."""
-    size = len(law)
+    (start, origin, rate), size = chain, len(law)
     for step in range(2 * size):
         j = np.uint32(step if step < size else 2 * size - 1 - step)
         inflow = 0.0
@@ -24,17 +22,18 @@ def sweep(start: Numbers, origin: Numbers, rate: Floats, leaving: Floats, law: F
 
 
 @kernel
-def restrict(origin: Numbers, rate: Floats, share: Floats, coarse_edge: Numbers, coarse_rate: Floats) -> None:
+def restrict(fine: Graph, share: Floats, coarse_edge: Numbers, coarse_rate: Floats) -> None:
     """The rates between groups, given each state's share of its group. The last coarse edge takes the inner ones."""
+    _, origin, rate = fine
     coarse_rate[:] = 0.0
     for edge in range(len(rate)):
         coarse_rate[np.uint32(coarse_edge[edge])] += share[np.uint32(origin[edge])] * rate[edge]
 
 
 @kernel
-def pair_up(start: Numbers, other: Numbers, strength: Floats, group: Numbers) -> int:
+def pair_up(flows: Graph, group: Numbers) -> int:
     """Pair each state with its strongest free neighbour, or if that one is weak, put it with its strongest of all."""
-    groups = 0
+    (start, other, strength), groups = flows, 0
     for i in range(len(group)):
         if group[i] >= 0:
             continue
@@ -53,18 +52,10 @@ def pair_up(start: Numbers, other: Numbers, strength: Floats, group: Numbers) ->
 
 
 @kernel
-def link_groups(
-    start: Numbers,
-    origin: Numbers,
-    group: Numbers,
-    order: Numbers,
-    coarse_start: Numbers,
-    coarse_origin: Numbers,
-    coarse_edge: Numbers,
-) -> int:
+def link_groups(fine: Graph, group: Numbers, order: Numbers, coarse: Graph, coarse_edge: Numbers) -> int:
     """List the edges between groups, and which of them each edge falls in (-1: none). `order` sorts by group."""
-    latest = np.empty(len(coarse_start), dtype=np.int32)
-    latest[:] = -1
+    (start, origin, _), (coarse_start, coarse_origin, _) = fine, coarse
+    latest = np.full(len(coarse_start), -1, dtype=np.int32)
     count = 0
     for j in order:
         for edge in range(start[j], start[j + 1]):

@@ -1,17 +1,13 @@
-"""The inner loops of the two solvers of balance equations. None of them subtracts, so small values stay accurate.
-
-A graph is three arrays: the edges of node i are numbers `start[i]` to `start[i + 1] - 1` of `other` and `rate`.
-"""
+"""The inner loops of the two solvers of balance equations. None of them subtracts, so small values stay accurate."""
 
 from __future__ import annotations
 
+from typing import Any, NamedTuple
+
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Numbers
 from psim.kernels.jit import kernel
-
-Floats = NDArray[np.float64]
-Numbers = NDArray[np.int32]
 
 # Probabilities are kept above this share of the largest, and times below its inverse.
 FLOOR = 1e-290
@@ -19,9 +15,22 @@ FLOOR = 1e-290
 SMALLEST = 1e-250
 
 
+class Graph(NamedTuple):
+    """The edges of node i are numbers `start[i]` to `start[i + 1] - 1` of `other` and `rate`."""
+
+    start: Numbers
+    other: Numbers
+    rate: Floats
+
+    @classmethod
+    def of(cls, matrix: Any) -> Graph:
+        return cls(matrix.indptr, matrix.indices, matrix.data)
+
+
 @kernel
-def wander(start: Numbers, other: Numbers, rate: Floats, steps: int) -> int:
+def wander(graph: Graph, steps: int) -> int:
     """Where a fixed pseudo-random walk from state 0 ends: a state that is not very unlikely."""
+    start, other, rate = graph
     state, bits = 0, np.uint64(1)
     for _ in range(steps):
         bits = bits * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
@@ -38,8 +47,9 @@ def wander(start: Numbers, other: Numbers, rate: Floats, steps: int) -> int:
 
 
 @kernel
-def neighbours(start: Numbers, other: Numbers, members: Numbers, mark: Numbers, found: Numbers) -> int:
+def neighbours(graph: Graph, members: Numbers, mark: Numbers, found: Numbers) -> int:
     """Put in `found` the nodes next to `members` but outside them, and count them. `mark` is left all zero."""
+    start, other, _ = graph
     for node in members:
         mark[node] = 1
     count = 0
@@ -57,10 +67,9 @@ def neighbours(start: Numbers, other: Numbers, members: Numbers, mark: Numbers, 
 
 
 @kernel
-def add_edges(
-    start: Numbers, other: Numbers, rate: Floats, nodes: Numbers, own: int, place: Numbers, front: Floats
-) -> None:
+def add_edges(graph: Graph, nodes: Numbers, own: int, place: Numbers, front: Floats) -> None:
     """Write into `front` the rates among `nodes` that begin or end at one of the first `own`. `place` stays -1."""
+    start, other, rate = graph
     for k in range(len(nodes)):
         place[nodes[k]] = k
     for k in range(len(nodes)):

@@ -7,16 +7,15 @@ error however stiff the chain is. The states are cut along their coordinates, an
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.errors import ComputationError
 from psim.exact.markov_chain import balance_kernels
-from psim.exact.markov_chain.balance_kernels import Floats, Numbers
+from psim.exact.markov_chain.balance_kernels import Graph
 from psim.interrupt import checkpoint
+from psim.kernels.array_types import Floats, Numbers
 
 _LEAF = 64
 _PANEL = 128
@@ -25,8 +24,7 @@ _MAX_CELLS = 250_000_000
 _UNDERFLOW = 1e-305
 
 
-@dataclass(frozen=True)
-class _Front:
+class _Front(NamedTuple):
     """`nodes` are `own` states to eliminate, then their boundary. The last `children` results are added in first."""
 
     nodes: Numbers
@@ -46,10 +44,10 @@ class _TrapError(Exception):
     """Some state is so much likelier than the one kept for last that their ratio overflows."""
 
 
-def eliminate(rates: Any, coordinates: NDArray[np.int32], most_work: float) -> Floats | None:
+def eliminate(rates: Any, coordinates: Numbers, most_work: float) -> Floats | None:
     """The law of the irreducible chain with these CSR rates, or None if it takes over `most_work` operations."""
     size = rates.shape[0]
-    last = balance_kernels.wander(rates.indptr, rates.indices, rates.data, min(20 * size, 4_000_000))
+    last = balance_kernels.wander(Graph.of(rates), min(20 * size, 4_000_000))
     for _ in range(_ATTEMPTS):
         fronts = _dissect(rates, coordinates, last, most_work)
         if fronts is None:
@@ -64,18 +62,18 @@ def eliminate(rates: Any, coordinates: NDArray[np.int32], most_work: float) -> F
     )
 
 
-def _dissect(rates: Any, coordinates: NDArray[np.int32], last: int, most_work: float) -> list[_Front] | None:
+def _dissect(rates: Any, coordinates: Numbers, last: int, most_work: float) -> list[_Front] | None:
     """The fronts of all states but `last`, each after its children."""
     size = rates.shape[0]
     everyone = np.delete(np.arange(size, dtype=np.int32), last)
     if size <= 2 * _PANEL:
         return [_Front(np.append(everyone, np.int32(last)), size - 1, 0)]
     pattern = rates.astype(bool)
-    pattern = (pattern + pattern.T).tocsr()
+    graph = Graph.of((pattern + pattern.T).tocsr())
     mark, found = np.zeros(size, dtype=np.int32), np.empty(size, dtype=np.int32)
 
     def around(members: Numbers) -> Numbers:
-        return found[: balance_kernels.neighbours(pattern.indptr, pattern.indices, members, mark, found)].copy()
+        return found[: balance_kernels.neighbours(graph, members, mark, found)].copy()
 
     fronts, pending = [], [everyone]
     work = stored = 0.0
@@ -100,7 +98,7 @@ def _dissect(rates: Any, coordinates: NDArray[np.int32], last: int, most_work: f
     return fronts[::-1]
 
 
-def _halve(members: Numbers, coordinates: NDArray[np.int32]) -> tuple[Numbers, Numbers]:
+def _halve(members: Numbers, coordinates: Numbers) -> tuple[Numbers, Numbers]:
     """Split at the middle of the coordinate that varies most, as judged from a sample."""
     sample = coordinates[members[:: 1 + len(members) // 200]]
     values = coordinates[members, (sample.max(axis=0) - sample.min(axis=0)).argmax()]
@@ -111,14 +109,14 @@ def _halve(members: Numbers, coordinates: NDArray[np.int32]) -> tuple[Numbers, N
 
 
 def _solve(rates: Any, fronts: list[_Front], last: int) -> Floats:
-    size = rates.shape[0]
+    size, graph = rates.shape[0], Graph.of(rates)
     place, scratch = np.full(size, -1, dtype=np.int32), np.empty(size, dtype=np.int32)
     results: list[tuple[Floats, Numbers]] = []
     steps: list[_Step] = []
     for front in fronts:
         nodes = front.nodes
         block = np.zeros((len(nodes), len(nodes)))
-        balance_kernels.add_edges(rates.indptr, rates.indices, rates.data, nodes, front.own, place, block)
+        balance_kernels.add_edges(graph, nodes, front.own, place, block)
         for _ in range(front.children):
             balance_kernels.add_block(*results.pop(), nodes, scratch, block)
         for first in range(0, front.own, _PANEL):
@@ -149,5 +147,4 @@ def _substitute(steps: list[_Step], size: int, last: int) -> Floats:
             raise _TrapError(int(nodes[found.max(axis=0).argmax()]))
     if (doubt > 1e-10 * np.maximum(law, balance_kernels.SMALLEST * law.sum())).any():
         raise _TrapError(int(doubt.argmax()))
-    normalized: Floats = law / law.sum()
-    return normalized
+    return np.asarray(law / law.sum())

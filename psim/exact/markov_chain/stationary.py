@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from psim.errors import ComputationError
 from psim.exact.markov_chain.aggregation import aggregate
-from psim.exact.markov_chain.balance_kernels import SMALLEST, Floats, Numbers
+from psim.exact.markov_chain.balance_kernels import SMALLEST
 from psim.exact.markov_chain.elimination import eliminate
+from psim.kernels.array_types import Floats, Numbers
 
 _MAX_RESIDUAL = 1e-9
 # Elimination comes first if it takes at most so many operations for each transition; otherwise it is the last resort.
@@ -29,7 +29,7 @@ class Stationary:
     solver: str
 
 
-def solve_balance(source: Numbers, target: Numbers, rate: Floats, coordinates: NDArray[np.int32]) -> Stationary:
+def solve_balance(source: Numbers, target: Numbers, rate: Floats, coordinates: Numbers) -> Stationary:
     size = len(coordinates)
     if size == 1:
         return Stationary(np.ones(1), 0.0, "elimination")
