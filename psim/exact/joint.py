@@ -9,11 +9,13 @@ import numpy as np
 from scipy.special import gammaln, xlogy
 
 from psim.exact.markov_chain.truncation import solve_truncated
-from psim.exact.states import Jobs
+from psim.kernels.array_types import Floats
 from psim.markov.chain.coverage import unbounded_stations
 from psim.model.network import Network
-from psim.model.saturation import Floats
 from psim.product_form.demands import ProductForm
+
+# The jobs at one station: in all, or for each class in turn.
+Jobs = int | tuple[int, ...]
 
 
 def chain_probability(network: Network, jobs: Sequence[int]) -> float:

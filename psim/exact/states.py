@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from psim import fields
 from psim.errors import InputError, UnsupportedError
 from psim.model.network import Network
 
-# The jobs at one station: in all, or for each class in turn.
-Jobs = int | tuple[int, ...]
+if TYPE_CHECKING:
+    from psim.exact.joint import Jobs
 
 
 def state_probability(network: Network, state: Mapping[str, int | Mapping[str, int]] | Sequence[int]) -> float:
