@@ -7,9 +7,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from psim.kernels.array_types import Floats, Integers
 
 
 class Law(NamedTuple):
@@ -29,7 +28,7 @@ ALWAYS_ZERO = Law(np.ones(1))
 class LawTable(NamedTuple):
     """Law k has the distribution function `cumulative[firsts[k]:firsts[k + 1]]`, whose last entry takes in its tail."""
 
-    firsts: NDArray[np.int64]
+    firsts: Integers
     cumulative: Floats
     log_ratios: Floats
 

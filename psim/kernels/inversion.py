@@ -1,32 +1,28 @@
-"""Kernel helpers that draw from the tables of `psim.kernels.discrete_laws`."""
+"""Kernel helpers that draw by inversion, from running totals or from the tables of `psim.kernels.discrete_laws`."""
 
 from __future__ import annotations
 
 import math
 from typing import Any
 
-import numpy as np
-
 from psim.kernels.jit import helper
-from psim.kernels.philox import STREAM_SHIFT, open_unit, philox
-
-U64 = np.uint64
+from psim.kernels.philox import STREAM_SHIFT, U64, open_unit, philox
 
 
 @helper
-def uniforms(seed: Any, block: int, index: Any, offset: int) -> tuple[float, float]:
+def uniforms(seed: U64, block: int, index: U64, offset: int) -> tuple[float, float]:
     """Two numbers between 0 and 1, from the stream that is `offset` after that of `index`."""
     first, second = philox(seed, U64(block), index + (U64(offset) << U64(STREAM_SHIFT)))
     return open_unit(first), open_unit(second)
 
 
 @helper
-def search(cumulative: Any, first: int, last: int, value: float) -> int:
-    """The first place from `first` whose entry is above the value; `last - 1` if none before it is."""
-    count = last - first
+def search(cumulative: Any, first: int, last: int, value: float, step: int = 1) -> int:
+    """The first place in `range(first, last, step)` whose entry is above the value; the last one if none before is."""
+    count = (last - first) // step
     while count > 1:
         half = count >> 1
-        first += half * (cumulative[first + half - 1] <= value)
+        first += half * step * (cumulative[first + (half - 1) * step] <= value)
         count -= half
     return first
 

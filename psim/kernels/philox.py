@@ -7,6 +7,8 @@ random numbers with replicates. All arithmetic is in uint64: mixed with a signed
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from psim.kernels.jit import helper
@@ -44,3 +46,11 @@ def stream_index(stream: int, replicate: int) -> np.uint64:
 def open_unit(bits: np.uint64) -> float:
     """A uniform number strictly between 0 and 1, from the high 52 of 64 random bits."""
     return (float(np.int64(bits >> U64(12))) + 0.5) * 2.0**-52
+
+
+@helper
+def fill_uniforms(buffer: Any, first: int, blocks: int, seed: np.uint64, block: int, index: np.uint64) -> None:
+    """Write two uniform numbers for each of so many blocks, from `block` on, into an array or a pointer to one."""
+    for place in range(blocks):
+        one, other = philox(seed, U64(block + place), index)
+        buffer[first + 2 * place], buffer[first + 2 * place + 1] = open_unit(one), open_unit(other)

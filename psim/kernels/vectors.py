@@ -4,7 +4,7 @@
 `+ - * & | ^ >>` and comparisons, with a vector of the same type or a scalar on the right. Arithmetic wraps around in
 the item type. A comparison gives a mask, which has `& | ^ ~`. These names exist in compiled code only.
 
-`lanes` and `flat` do not keep their array alive: use them on a kernel's arguments.
+`lanes`, `flat` and `flat_fields` do not keep an array alive: use them on a kernel's arguments.
 """
 
 from __future__ import annotations
@@ -47,9 +47,7 @@ def _model(kind: type, llvm_type: Callable[[Any], Any]) -> None:
 _model(Vector, _llvm)
 _model(Lanes, lambda kind: _llvm(kind.vector).element.as_pointer())
 
-
-def _primitive(definition: Callable[..., Any]) -> Any:
-    return extending.intrinsic(prefer_literal=True)(definition)
+_primitive: Callable[[Callable[..., Any]], Any] = extending.intrinsic(prefer_literal=True)
 
 
 def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Vector) -> Any:
@@ -132,6 +130,14 @@ def _data(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return context.make_array(signature.args[0])(context, builder, values[0]).data
 
 
+def addresses(context: Any, builder: Any, group: Any, value: Any) -> list[Any]:
+    """For the code of an intrinsic: the items of a tuple, with each array replaced by the address of its data."""
+    return [
+        context.make_array(kind)(context, builder, item).data if isinstance(kind, types.Array) else item
+        for kind, item in zip(group, cgutils.unpack_tuple(builder, value), strict=True)
+    ]
+
+
 @_primitive
 def lanes(typing: Any, array: Any, count: Any) -> Any:
     """A contiguous array, accessed `count` items at a time: a constant, or a tuple of that length."""
@@ -143,6 +149,18 @@ def lanes(typing: Any, array: Any, count: Any) -> Any:
 def flat(typing: Any, array: Any) -> Any:
     """A contiguous array as a bare pointer, which helpers take without counting references."""
     return (types.CPointer(array.dtype)(array), _data) if array.layout == "C" else None
+
+
+@_primitive
+def flat_fields(typing: Any, group: Any) -> Any:
+    """A named tuple of the same class, with `flat` applied to each of its arrays."""
+    kinds = [types.CPointer(kind.dtype) if getattr(kind, "layout", None) == "C" else kind for kind in group]
+    result = types.BaseTuple.from_types(kinds, group.instance_class)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return context.make_tuple(builder, result, addresses(context, builder, group, values[0]))
+
+    return None if any(isinstance(kind, types.Array) for kind in kinds) else (result(group), emit)
 
 
 @_primitive

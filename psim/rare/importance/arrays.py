@@ -5,10 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from psim.kernels.array_types import Floats, Integers
 from psim.rare.importance.tandem import Tandem
 
 BUFFERED = 16
@@ -27,12 +28,12 @@ class Measure(NamedTuple):
     The laws of `slots` states are remembered at a time, or none if the states are too many to number.
     """
 
-    first: Any
-    shapes: Any
-    values: Any
-    probabilities: Any
-    pushes: Any
-    widths: Any
+    first: Integers
+    shapes: Floats
+    values: Floats
+    probabilities: Floats
+    pushes: Floats
+    widths: Integers
     nodes: int
     level: int
     slots: int
@@ -47,15 +48,15 @@ class Paths(NamedTuple):
     a row for each slot and branch, and `tags` names the state that each slot and law was last computed for.
     """
 
-    jobs: Any
-    due: Any
-    slopes: Any
-    scales: Any
-    log_weight: Any
-    counters: Any
-    uniforms: Any
-    twisted: Any
-    tags: Any
+    jobs: Integers
+    due: Floats
+    slopes: Floats
+    scales: Floats
+    log_weight: Floats
+    counters: Integers
+    uniforms: Floats
+    twisted: Floats
+    tags: Integers
 
 
 def measure_of(tandem: Tandem, widths: Sequence[int], twist: str, level: int) -> Measure:

@@ -7,20 +7,20 @@ memory, so what is left of it follows the state. A service that ends at the inst
 from __future__ import annotations
 
 import math
-from typing import Any
 
+from psim.kernels.array_types import Floats
 from psim.kernels.jit import helper, kernel
-from psim.kernels.philox import stream_index
-from psim.kernels.vectors import flat
+from psim.kernels.philox import U64, stream_index
+from psim.kernels.vectors import flat_fields
 from psim.rare.importance.arrays import BLOCK, EVENTS, PATH, POPULATION, SCALE, SLOPE, UNUSED, Measure, Paths
 from psim.rare.importance.twisting import log_ratio, state_tag, twisted_law
 from psim.rare.importance.variates import draw_time
 
 
 @kernel
-def follow(given: Measure, kept: Paths, seed: Any, stream: int, start: int, budget: int, log_weights: Any) -> None:
+def follow(given: Measure, kept: Paths, seed: U64, stream: int, start: int, budget: int, log_weights: Floats) -> None:
     """Go on for `budget` events. `log_weights[k]` gets the log likelihood ratio of path `start + k`, or -inf."""
-    measure, paths = _as_pointers(given, kept)
+    measure, paths = flat_fields(given), flat_fields(kept)
     counters, events = paths.counters, 0
     while events < budget and counters[PATH] < len(log_weights):
         if counters[POPULATION] == 0:
@@ -34,26 +34,6 @@ def follow(given: Measure, kept: Paths, seed: Any, stream: int, start: int, budg
             counters[PATH] += 1
             counters[POPULATION] = 0
     counters[EVENTS] += events
-
-
-@helper
-def _as_pointers(given: Measure, kept: Paths) -> tuple[Measure, Paths]:
-    first, shapes, values, probabilities, pushes, widths = given[:6]
-    jobs, due, slopes, scales, log_weight, counters, uniforms, twisted, tags = kept
-    return (
-        Measure(flat(first), flat(shapes), flat(values), flat(probabilities), flat(pushes), flat(widths), *given[6:]),
-        Paths(
-            flat(jobs),
-            flat(due),
-            flat(slopes),
-            flat(scales),
-            flat(log_weight),
-            flat(counters),
-            flat(uniforms),
-            flat(twisted),
-            flat(tags),
-        ),
-    )
 
 
 @helper
@@ -79,7 +59,7 @@ def _end_next_time(measure: Measure, paths: Paths) -> float:
 
 
 @helper
-def _start_times(measure: Measure, paths: Paths, now: float, seed: Any, index: Any) -> None:
+def _start_times(measure: Measure, paths: Paths, now: float, seed: U64, index: U64) -> None:
     tag, rows = state_tag(measure, paths), paths.twisted
     for law in range(measure.nodes + 1):
         if paths.due[law] < math.inf:

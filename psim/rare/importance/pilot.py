@@ -35,11 +35,6 @@ class Trial(NamedTuple):
         return self.log_estimate + math.log(share) if share > 0 else -math.inf
 
 
-class Survey(NamedTuple):
-    best: Trial
-    log_lower_bound: float
-
-
 @functools.lru_cache(maxsize=256)
 def trial(tandem: Tandem, widths: tuple[int, ...], twist: str, level: int, seed: int) -> Trial:
     logs, events = weigh(measure_of(tandem, widths, twist, level), seed, PILOT_STREAM, 0, _PATHS, _EVENTS)
@@ -51,12 +46,12 @@ def trial(tandem: Tandem, widths: tuple[int, ...], twist: str, level: int, seed:
     return Trial(widths, top + math.log(mean), float(np.mean(weights**2)) / mean**2, paths, events / paths)
 
 
-def survey(tandem: Tandem, twist: str, level: int, seed: int) -> Survey:
-    """Try growing widths, the same for all nodes, and again with a third of that for all nodes but the last."""
+def survey(tandem: Tandem, twist: str, level: int, seed: int) -> tuple[Trial, float]:
+    """The best trial and the highest `log_lower_bound`, of growing widths: equal, or a third for all but the last."""
     ladders = [_ladder(tandem, twist, level, seed, divisor) for divisor in (1, 3)]
     bound = max(each.log_lower_bound for ladder in ladders for each in ladder)
     ranked = [pair for ladder in ladders for pair in zip(_cautious_costs(ladder, bound), ladder, strict=True)]
-    return Survey(min(ranked)[1], bound)
+    return min(ranked)[1], bound
 
 
 def _ladder(tandem: Tandem, twist: str, level: int, seed: int, divisor: int) -> list[Trial]:

@@ -3,25 +3,20 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
-import numpy as np
-
+from psim.kernels.array_types import Floats
+from psim.kernels.inversion import search
 from psim.kernels.jit import helper, subroutine
-from psim.kernels.philox import open_unit, philox
+from psim.kernels.philox import U64, fill_uniforms
 from psim.rare.importance.arrays import BLOCK, BUFFERED, ODDS, ROW, SCALE, UNUSED, Measure, Paths
 
 
 @helper
-def draw_time(measure: Measure, paths: Paths, law: int, row: int, seed: Any, index: Any) -> tuple[float, int]:
+def draw_time(measure: Measure, paths: Paths, law: int, row: int, seed: U64, index: U64) -> tuple[float, int]:
     """A time from the twisted law that starts at `row`, and the row of its branch."""
     count, shape = measure.first[law + 1] - measure.first[law], measure.shapes[law]
     if count > 1:
-        coin = _uniform(paths, seed, index)
-        while count > 1:
-            half = count >> 1
-            row += half * ROW * (paths.twisted[row + (half - 1) * ROW + ODDS] <= coin)
-            count -= half
+        row = search(paths.twisted, row + ODDS, row + ODDS + count * ROW, _uniform(paths, seed, index), ROW) - ODDS
     time = paths.twisted[row + SCALE]
     if shape == 1:
         time *= -math.log(_uniform(paths, seed, index))
@@ -31,7 +26,7 @@ def draw_time(measure: Measure, paths: Paths, law: int, row: int, seed: Any, ind
 
 
 @helper
-def _uniform(paths: Paths, seed: Any, index: Any) -> float:
+def _uniform(paths: Paths, seed: U64, index: U64) -> float:
     counters = paths.counters
     if counters[UNUSED] == 0:
         _refill(paths.uniforms, seed, counters[BLOCK], index)
@@ -42,14 +37,12 @@ def _uniform(paths: Paths, seed: Any, index: Any) -> float:
 
 
 @subroutine
-def _refill(uniforms: Any, seed: Any, block: int, index: Any) -> None:
-    for place in range(BUFFERED // 2):
-        one, other = philox(seed, np.uint64(block + place), index)
-        uniforms[2 * place], uniforms[2 * place + 1] = open_unit(one), open_unit(other)
+def _refill(uniforms: Floats, seed: U64, block: int, index: U64) -> None:
+    fill_uniforms(uniforms, 0, BUFFERED // 2, seed, block, index)
 
 
 @subroutine
-def _gamma(paths: Paths, shape: float, seed: Any, index: Any) -> float:
+def _gamma(paths: Paths, shape: float, seed: U64, index: U64) -> float:
     """Marsaglia and Tsang's rejection from a cubed normal (2000); a shape below 1 is reached from the shape plus 1."""
     factor = _uniform(paths, seed, index) ** (1 / shape) if shape < 1 else 1.0
     mode = shape + (shape < 1) - 1 / 3

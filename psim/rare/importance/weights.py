@@ -5,10 +5,10 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.errors import ComputationError
 from psim.interrupt import checkpoint
+from psim.kernels.array_types import Floats
 from psim.rare.importance.arrays import EVENTS, PATH, Measure, new_paths
 
 SAMPLE_STREAM, PILOT_STREAM = 0, 1
@@ -20,7 +20,7 @@ _WORK_OF_A_CALL = 1 << 20
 class Weights(NamedTuple):
     """`logs` is -inf for a path that did not overflow."""
 
-    logs: NDArray[np.float64]
+    logs: Floats
     events: int
 
 

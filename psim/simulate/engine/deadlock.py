@@ -62,5 +62,5 @@ def _targets(world: World, route: int) -> list[int]:
     return list(world.links[first : first + count].tolist())
 
 
-def _ring(jobs: Any, station: Any, which: str) -> Any:
+def _ring(jobs: records.Records, station: Any, which: str) -> Any:
     return jobs[station["offset"] + (station[f"first_{which}"] + np.arange(station[which])) % station["room"]]

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats
 from psim.kernels.jit import helper, kernel
 from psim.simulate.engine.moves import arrive, end_service, release, strike
 from psim.simulate.engine.pointers import borrow
@@ -13,7 +13,7 @@ from psim.simulate.engine.stations import catch_up, enter, leave, set_timer
 
 
 @kernel
-def advance(arrays: World, marks: NDArray[np.float64], areas: NDArray[np.float64], budget: int) -> None:
+def advance(arrays: World, marks: Floats, areas: Floats, budget: int) -> None:
     """Run until the last mark, or for `budget` events, or until a station is short of slots.
 
     Row m of `areas` gets each node's integral of jobs from the first mark to `marks[m]`. At the first mark all
@@ -55,7 +55,7 @@ def advance(arrays: World, marks: NDArray[np.float64], areas: NDArray[np.float64
 
 
 @helper
-def _take_reading(world: World, now: float, areas: NDArray[np.float64]) -> None:
+def _take_reading(world: World, now: float, areas: Floats) -> None:
     run = world.run[0]
     for number in range(run.stations):
         station = world.stations[number]

@@ -16,6 +16,7 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, models, register_model
 
+from psim.kernels.vectors import addresses
 from psim.simulate.engine.records import World
 
 
@@ -72,10 +73,7 @@ def _point(typing_context: Any, arrays: Any) -> Any:
     result = Borrowed(arrays)
 
     def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, arguments[0])
-        data = [
-            context.make_array(kind)(context, builder, each).data for kind, each in zip(arrays, values, strict=True)
-        ]
+        data = addresses(context, builder, arrays, arguments[0])
         return cgutils.alloca_once_value(builder, context.make_tuple(builder, result.dtype, data))
 
     return result(arrays), generate
@@ -93,7 +91,7 @@ def _forbid_inlining(typing_context: Any) -> Any:
 
 
 def _with_attributes(arrays: World) -> World:
-    return World(*(array.view(np.recarray) if array.dtype.names else array for array in arrays))
+    return World._make(array.view(np.recarray) if array.dtype.names else array for array in arrays)
 
 
 # With NUMBA_DISABLE_JIT=1 the engine runs as plain Python, on arrays that keep their bounds.

@@ -6,9 +6,14 @@ numbered after the stations.
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
+
+from psim.kernels.array_types import Floats, Integers
+
+Records = NDArray[np.void]
 
 FCFS, PS, LCFS_PR = range(3)
 EXIT, REJECT, REPEAT, BLOCK, NEGATIVE = range(5)
@@ -72,23 +77,23 @@ RUN = _record("seed index stations streams classes leaves order mark events crow
 class World(NamedTuple):
     """One replication: the network, its state and its counters, as flat arrays."""
 
-    run: Any
-    stations: Any
-    nodes: Any
-    routes: Any
-    route_odds: Any
-    links: Any
-    rates: Any
-    laws: Any
-    phases: Any
-    choices: Any
-    choice_odds: Any
-    sources: Any
-    buffers: Any
-    timer_times: Any
-    timer_numbers: Any
-    serving: Any
-    waiting: Any
-    blocked: Any
-    histogram: Any
-    newcomers: Any
+    run: Records
+    stations: Records
+    nodes: Records
+    routes: Records
+    route_odds: Floats
+    links: Integers
+    rates: Floats
+    laws: Records
+    phases: Records
+    choices: Records
+    choice_odds: Floats
+    sources: Records
+    buffers: Floats
+    timer_times: Integers
+    timer_numbers: Integers
+    serving: Records
+    waiting: Records
+    blocked: Records
+    histogram: Floats
+    newcomers: Integers

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,6 +12,7 @@ from numpy.typing import NDArray
 from psim import interrupt
 from psim.errors import ComputationError
 from psim.estimation.laws import Occupancy
+from psim.kernels.array_types import Floats, Integers
 from psim.kernels.philox import STREAM_SHIFT
 from psim.simulate.engine import records
 from psim.simulate.engine.deadlock import check_deadlock
@@ -36,7 +38,7 @@ class Replication:
         self, model: Lowered, newcomers: Sequence[int], longest: Sequence[int], seed: int, stream: int, index: int
     ) -> None:
         self.model = model
-        self.world = World(*(_copy(array) for array in model.world))
+        self.world = World._make(map(_copy, model.world))
         self._make_room(np.maximum(longest, np.reshape(newcomers, (len(longest), -1)).sum(axis=1)))
         self.world = self.world._replace(newcomers=np.repeat(np.arange(len(newcomers)), newcomers))
         self.world.run["unplaced"] = len(self.world.newcomers)
@@ -47,7 +49,7 @@ class Replication:
     def events(self) -> int:
         return int(self.world.run["events"][0])
 
-    def run(self, marks: NDArray[np.float64], most_events: float = math.inf) -> NDArray[np.float64]:
+    def run(self, marks: Floats, most_events: float = math.inf) -> Floats:
         """The integral of each node's jobs from the first mark to each mark, as (marks, nodes), in units of time.
 
         The counters then cover the same span.
@@ -79,7 +81,7 @@ class Replication:
         kept = np.flatnonzero(counts)
         return Occupancy(station[kept], kept - stations["offset"][station[kept]], counts[kept])
 
-    def _make_room(self, jobs: NDArray[np.int64]) -> None:
+    def _make_room(self, jobs: Integers) -> None:
         """Give each station a power of two of slots, at least two more than its jobs.
 
         A ring stays valid when its slots are repeated, since a position is taken modulo the room.
@@ -113,6 +115,6 @@ def stagger(seed: int, index: int) -> float:
     return float(np.random.Philox(key=seed, counter=index).random_raw()) * 2.0**-66
 
 
-def _copy(array: NDArray[np.generic]) -> NDArray[np.generic]:
+def _copy(array: NDArray[Any]) -> NDArray[Any]:
     """numpy copies records field by field, which is slow; as bytes they go at once."""
     return array.view(np.uint8).copy().view(array.dtype)

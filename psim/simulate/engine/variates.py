@@ -12,8 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from psim.kernels.array_types import Floats
+from psim.kernels.inversion import search
 from psim.kernels.jit import helper, subroutine
-from psim.kernels.philox import open_unit, philox
+from psim.kernels.philox import fill_uniforms
 from psim.simulate.engine import records
 from psim.simulate.engine.pointers import keep_apart
 from psim.simulate.engine.records import BUFFERED, SOURCES, World
@@ -43,9 +45,7 @@ def _refill(world: World, number: int, size: int) -> None:
     keep_apart()
     source, buffers, first, half = world.sources[number], world.buffers, number * size, size >> 1
     seed, index, block = np.uint64(world.run[0].seed), np.uint64(world.run[0].index), source.block
-    for place in range(half):
-        one, other = philox(seed, np.uint64(block + place), index)
-        buffers[first + 2 * place], buffers[first + 2 * place + 1] = open_unit(one), open_unit(other)
+    fill_uniforms(buffers, first, half, seed, block, index)
     if number % SOURCES != records.UNIFORMS:
         for place in range(size):
             buffers[first + place] = minus_log(buffers[first + place])
@@ -77,15 +77,9 @@ def uniform(world: World, owner: int) -> float:
 
 
 @helper
-def pick(world: World, owner: int, odds: Any, first: int, count: int) -> int:
+def pick(world: World, owner: int, odds: Floats, first: int, count: int) -> int:
     """One of `count` rows from `first` on, where `odds` holds the total probability of the rows before each."""
-    if count > 1:
-        coin = uniform(world, owner)
-        while count > 1:
-            half = count >> 1
-            first += half * (odds[first + half] <= coin)
-            count -= half
-    return first
+    return search(odds, first + 1, first + 1 + count, uniform(world, owner)) - 1 if count > 1 else first
 
 
 @helper
