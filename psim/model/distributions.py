@@ -9,14 +9,14 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim import fields
 from psim.errors import InputError
+from psim.kernels.array_types import Floats
 from psim.model.burstiness import two_phase_map
 from psim.model.phases import Matrix, check_map, check_phase_type, read_matrix, renewal_map, stationary_phases
 
-MapMatrices = tuple[NDArray[np.float64], NDArray[np.float64]]
+MapMatrices = tuple[Floats, Floats]
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Distribution:
         return None
 
     def to_dict(self) -> dict[str, Any]:
-        return {"dist": self.dist} | {key: _as_lists(value) for key, value in dataclasses.asdict(self).items()}
+        return {"dist": self.dist} | {key: plain_data(value) for key, value in vars(self).items()}
 
 
 @dataclass(frozen=True)
@@ -226,6 +226,15 @@ def read_distribution(value: object) -> Distribution:
     return law(**fields.record(given, keys, required=keys))
 
 
+def plain_data(value: object) -> object:
+    """A field's value as a study spells it."""
+    if isinstance(value, Distribution):
+        return value.to_dict()
+    if isinstance(value, Mapping):
+        return {key: plain_data(item) for key, item in value.items()}
+    return [plain_data(item) for item in value] if isinstance(value, tuple) else value
+
+
 def positive_list(value: object, key: str) -> tuple[float, ...]:
     return tuple(fields.positive(item, key, place) for place, item in enumerate(fields.sequence(value, key)))
 
@@ -237,7 +246,3 @@ def _weights(value: object, length: int, key: str) -> tuple[float, ...]:
     if abs(math.fsum(weights) - 1) > 1e-9:
         raise InputError(f"the probabilities must add up to 1, not {math.fsum(weights):.10g}", key)
     return weights
-
-
-def _as_lists(value: object) -> object:
-    return [_as_lists(item) for item in value] if isinstance(value, tuple) else value

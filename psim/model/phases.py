@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim import fields
 from psim.errors import InputError
+from psim.kernels.array_types import Floats
 from psim.model.graphs import reachable
 
 Matrix = tuple[tuple[float, ...], ...]
@@ -29,7 +29,7 @@ def read_matrix(value: object, key: str) -> Matrix:
     return matrix
 
 
-def check_map(d0: NDArray[np.float64], d1: NDArray[np.float64]) -> None:
+def check_map(d0: Floats, d1: Floats) -> None:
     if d0.shape != d1.shape:
         raise InputError(f"must have the size of d0 ({len(d0)} rows), got {len(d1)} rows", "d1")
     _check_signs(d0, "d0")
@@ -45,7 +45,7 @@ def check_map(d0: NDArray[np.float64], d1: NDArray[np.float64]) -> None:
             raise InputError("the phases of d0 + d1 must all be reachable from one another", "d0")
 
 
-def check_phase_type(generator: NDArray[np.float64]) -> None:
+def check_phase_type(generator: Floats) -> None:
     _check_signs(generator, "generator")
     exits, slack = -generator.sum(axis=1), -_ROW_TOLERANCE * generator.diagonal()
     for i in np.flatnonzero(exits < -slack).tolist():
@@ -54,9 +54,7 @@ def check_phase_type(generator: NDArray[np.float64]) -> None:
         raise InputError("from some phase the time never ends", "generator")
 
 
-def renewal_map(
-    initial: NDArray[np.float64], generator: NDArray[np.float64]
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def renewal_map(initial: Floats, generator: Floats) -> tuple[Floats, Floats]:
     """(D0, D1) for independent phase-type times, without the phases that are never entered."""
     used = sorted(reachable(np.flatnonzero(initial).tolist(), _successors(generator)))
     d0 = generator[np.ix_(used, used)].astype(np.float64)
@@ -65,7 +63,7 @@ def renewal_map(
     return d0, np.outer(exits, initial[used])
 
 
-def stationary_phases(generator: NDArray[np.float64]) -> NDArray[np.float64]:
+def stationary_phases(generator: Floats) -> Floats:
     """The stationary law of a small irreducible generator, by the subtraction-free GTH elimination."""
     rates = generator.astype(np.float64)
     for last in range(len(rates) - 1, 0, -1):
@@ -77,12 +75,12 @@ def stationary_phases(generator: NDArray[np.float64]) -> NDArray[np.float64]:
     return law / float(law.sum())
 
 
-def _check_signs(matrix: NDArray[np.float64], key: str) -> None:
+def _check_signs(matrix: Floats, key: str) -> None:
     diagonal = np.eye(len(matrix), dtype=bool)
     for i, j in np.argwhere(np.where(diagonal, matrix >= 0, matrix < 0)).tolist():
         rule = "a diagonal item must be negative" if i == j else "a rate cannot be negative"
         raise InputError(f"{rule}, got {matrix[i, j]:g}", key, i, j)
 
 
-def _successors(rates: NDArray[np.float64]) -> dict[int, list[int]]:
+def _successors(rates: Floats) -> dict[int, list[int]]:
     return {phase: np.flatnonzero(row > 0).tolist() for phase, row in enumerate(rates)}

@@ -3,18 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
-from typing import TYPE_CHECKING
 
 from psim.errors import InputError, suggest
-
-if TYPE_CHECKING:
-    from psim.model.network import Network
+from psim.model.unchecked import ROUNDING, UncheckedNetwork
 
 MAX_STATIONS = 100_000
-ROUNDING = 1e-12
 
 
-def check(network: Network) -> None:
+def check(network: UncheckedNetwork) -> None:
     if not network.stations:
         raise InputError("a network needs at least one station", "stations")
     if len(network.stations) > MAX_STATIONS:
@@ -50,7 +46,7 @@ def check(network: Network) -> None:
                 raise InputError(cause + (" (p is 1 where it is left out)" if total >= 2 else ""), "routes", place, "p")
 
 
-def _check_source_of_jobs(network: Network) -> None:
+def _check_source_of_jobs(network: UncheckedNetwork) -> None:
     if network.population is not None and network.classes:
         raise InputError("with classes, give each closed class its own population", "population")
     if network.population is not None and network.arrivals:

@@ -14,12 +14,10 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from psim.model import structure
 from psim.model.distributions import Deterministic
 from psim.model.flows import Arrival, Route
-from psim.model.graphs import reachable
 from psim.model.network import Network
-from psim.model.structure import Node
+from psim.model.structure import Node, can_be_refused, open_nodes
 from psim.model.traffic import CRITICAL_LOAD, describe_overload, peak_rate, unstable_stations
 
 # A sum that must not be above 0, as (unknown, factor) pairs.
@@ -33,8 +31,7 @@ def sure_instability(network: Network) -> str | None:
     """`proven_overload` if the offered loads point to one. They suffice for infinite queues on fixed routes."""
     if not (overloaded := unstable_stations(network)):
         return None
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
-    is_fixed = not any(flow.negative or flow.to[1:] for flow in flows)
+    is_fixed = not any(flow.negative or flow.to[1:] for flow in network.flows)
     if is_fixed and not any(station.is_finite for station in network.stations) and not _is_clockwork(network):
         return describe_overload(*next(iter(overloaded.items())))
     return proven_overload(network)
@@ -43,7 +40,7 @@ def sure_instability(network: Network) -> str | None:
 @functools.lru_cache(maxsize=16)
 def proven_overload(network: Network) -> str | None:
     """Why some queue must grow without limit. None proves nothing: random losses and blocking are not accounted for."""
-    nodes = sorted(reachable(structure.entries(network), structure.successors(network)), key=str)
+    nodes = sorted(open_nodes(network), key=str)
     if len(nodes) > _MOST_NODES or all(network.station(name).is_finite for name, _ in nodes):
         return None
     load, prices = _best_prices(_rows(network, nodes), list(dict(nodes)))
@@ -58,15 +55,14 @@ def proven_overload(network: Network) -> str | None:
 def _rows(network: Network, nodes: list[Node]) -> list[Row]:
     """The unknowns are the `load`, the price of each station's `time`, that of the `job` at each node and of one that
     takes each `way`, and the most that a `removal` from each station saves. The unit of time is one arrival."""
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
-    struck = {flow.to[0] for flow in flows if flow.negative}
+    struck = {flow.to[0] for flow in network.flows if flow.negative}
     rows: list[Row] = []
 
     def way(flow: Arrival | Route, job_class: str | None, origin: Node | None) -> Hashable:
         if flow.negative:
             return "removal", flow.to[0]
         options: list[Row] = [[(("job", (name, job_class)), -1.0)] for name in flow.to]
-        if all(network.station(name).is_finite and not (origin and name == origin[0]) for name in flow.to):
+        if can_be_refused(network, flow):
             when_full = flow.when_full if isinstance(flow, Route) else "reject"
             options += [[]] * (when_full == "reject") + [[(("job", origin), -1.0)]] * (when_full == "repeat_service")
         own = "way", len(rows)

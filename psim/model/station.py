@@ -9,9 +9,10 @@ from typing import Any, TypeVar
 
 from psim import fields
 from psim.errors import InputError, under
-from psim.model.distributions import Distribution, Exponential, positive_list, read_distribution
+from psim.model.distributions import Distribution, Exponential, plain_data, positive_list, read_distribution
 
 DISCIPLINES = ("fcfs", "ps", "lcfs_pr")
+_KEYS = ("rate", "rates", "service", "servers", "capacity", "discipline")
 
 Value = TypeVar("Value")
 
@@ -77,29 +78,18 @@ class Station:
                 raise InputError("rates is the total rate of the station, so it cannot go with servers", "servers")
         elif self.rate is not None:
             with under("rate"):
-                read = fields.positive
-                fields.assign(
-                    self, rate=ByClass(self.rate, read) if isinstance(self.rate, Mapping) else read(self.rate)
-                )
+                read, rate = fields.positive, self.rate
+                fields.assign(self, rate=ByClass(rate, read) if isinstance(rate, Mapping) else read(rate))
         else:
             with under("service"):
                 fields.assign(self, service=_read_service(self.service))
 
     @classmethod
     def from_dict(cls, name: str, data: object) -> Station:
-        return cls(name, **fields.record(data, ("rate", "rates", "service", "servers", "capacity", "discipline")))
+        return cls(name, **fields.record(data, _KEYS))
 
     def to_dict(self) -> dict[str, Any]:
-        speed: dict[str, Any]
-        if self.rates is not None:
-            speed = {"rates": list(self.rates)}
-        elif self.service is None:
-            speed = {"rate": dict(self.rate) if isinstance(self.rate, Mapping) else self.rate}
-        elif isinstance(self.service, Mapping):
-            speed = {"service": {job_class: law.to_dict() for job_class, law in self.service.items()}}
-        else:
-            speed = {"service": self.service.to_dict()}
-        return speed | {"servers": self.servers, "capacity": self.capacity, "discipline": self.discipline}
+        return {key: plain_data(value) for key in _KEYS if (value := getattr(self, key)) is not None}
 
     @property
     def is_finite(self) -> bool:

@@ -10,14 +10,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Flags, Floats
 from psim.model import structure
 from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
-from psim.model.saturation import Floats, Link, solve_traffic
+from psim.model.saturation import Link, solve_traffic
 from psim.model.station import Station
 from psim.model.structure import Node
 
@@ -88,7 +88,7 @@ def peak_rate(station: Station, job_class: str | None = None) -> float:
     return min(station.servers, station.capacity) * float(vars(law).get("rate") or 1 / law.mean_time)
 
 
-def peak_rates(network: Network, visited: NDArray[np.bool_]) -> Floats:
+def peak_rates(network: Network, visited: Flags) -> Floats:
     """`peak_rate` by (station, class); infinite where not `visited`."""
     rates = np.full(visited.shape, math.inf)
     for i, r in np.argwhere(visited).tolist():
@@ -96,12 +96,12 @@ def peak_rates(network: Network, visited: NDArray[np.bool_]) -> Floats:
     return rates
 
 
-def open_flows(network: Network, removals: bool = True) -> Flows:
+def open_flows(network: Network) -> Flows:
     """Solve the traffic equations of the jobs from outside.
 
-    Negative customers add to a station's service rate, as in Gelenbe's equations, unless `removals` is off. An
-    overflow list fills its stations in order, and `shortest` levels their loads. An overloaded station serves its
-    classes in the proportions in which they come. These three are found by a damped iteration.
+    Negative customers add to a station's service rate, as in Gelenbe's equations. An overflow list fills its stations
+    in order, and `shortest` levels their loads. An overloaded station serves its classes in the proportions in which
+    they come. These three are found by a damped iteration.
     """
     shape = (len(network.stations), len(network.class_names))
     streams = _streams(network)
@@ -109,9 +109,7 @@ def open_flows(network: Network, removals: bool = True) -> Flows:
     for stream in streams:
         visited.flat[stream.targets] |= not stream.flow.negative
     peak = peak_rates(network, visited)
-    negative = np.zeros(shape[0])
-    if removals:
-        negative = _negative_rates(streams, np.zeros(shape))
+    negative = _negative_rates(streams, np.zeros(shape))
     passing = 1 / (1 + negative[:, None] / peak)
     for done in range(_ROUNDS):
         limits = peak + negative[:, None]
@@ -119,7 +117,7 @@ def open_flows(network: Network, removals: bool = True) -> Flows:
         load = (offered / limits).sum(axis=1)
         served = offered / np.maximum(load, 1)[:, None] / (1 + negative[:, None] / peak)
         new_passing = np.divide(served, np.minimum(offered, limits), out=passing.copy(), where=offered > 0)
-        new_negative = _negative_rates(streams, served) if removals else negative
+        new_negative = _negative_rates(streams, served)
         change = max(
             _share_out(network, streams, served, limits, load.copy(), 1 if done < _UNDAMPED_ROUNDS else 0.3),
             np.abs(new_passing - passing).max(),
@@ -189,8 +187,7 @@ def _streams(network: Network) -> list[_Stream]:
         return _Stream(flow, origin, weight, targets, [1.0] + [0.0] * (len(targets) - 1))
 
     streams = [stream(flow, -1, flow.mean_rate, network.class_of(flow)) for flow in network.arrivals]
-    visited = reachable(structure.entries(network), structure.successors(network)) if streams else set()
-    for node in sorted(visited, key=lambda node: _number(network, node)):
+    for node in sorted(structure.open_nodes(network) if streams else (), key=lambda node: _number(network, node)):
         origin = _number(network, node)
         streams += [stream(route, origin, route.p, route.becomes or node[1]) for route in network.routes_from(*node)]
     return streams

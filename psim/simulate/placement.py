@@ -5,15 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from psim.errors import ComputationError
-from psim.model import structure
 from psim.model.network import Network
-from psim.model.structure import Node
-from psim.simulate.reach import closed_reach
+from psim.model.structure import Node, closed_reach, populations
 
 
 def place_jobs(network: Network) -> list[int]:
     """The jobs at each node: all at their reference station or, if they do not fit, spread over those they visit."""
-    placed = structure.populations(network)
+    placed = populations(network)
     crowds = dict.fromkeys(network.index, 0)
     for (name, _), jobs in placed.items():
         crowds[name] += jobs

@@ -1,37 +1,23 @@
-"""Where jobs can be, and which networks have no long run to simulate."""
+"""Which queues can grow without limit, and which networks have no long run to simulate."""
 
 from __future__ import annotations
 
-from psim.model import structure
 from psim.model.distributions import Distribution, Pareto
-from psim.model.flows import Arrival, Route
-from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.stability import sure_instability
-from psim.model.structure import Node
+from psim.model.structure import Node, can_be_refused, open_nodes, visited_nodes
 from psim.model.traffic import unstable_stations
-
-
-def open_nodes(network: Network) -> set[Node]:
-    return reachable(structure.entries(network), structure.successors(network))
 
 
 def service_laws(network: Network) -> dict[Node, Distribution]:
     """The law at each node that jobs can reach, in the order of the nodes."""
-    visited = reachable([*structure.entries(network), *structure.populations(network)], structure.successors(network))
+    visited = visited_nodes(network)
     nodes = ((name, job_class) for name in network.index for job_class in network.class_names)
     return {node: network.station(node[0]).service_time(node[1]) for node in nodes if node in visited}
 
 
 def unbounded_stations(network: Network) -> set[str]:
     return {name for name, _ in open_nodes(network) if not network.station(name).is_finite}
-
-
-def can_be_refused(network: Network, flow: Arrival | Route) -> bool:
-    """Whether a job can take this way and find no room."""
-    if flow.negative or (isinstance(flow, Route) and (flow.p == 0 or flow.origin in flow.to)):
-        return False
-    return all(network.station(name).is_finite for name in flow.to)
 
 
 def no_steady_state(network: Network) -> str | None:
@@ -43,8 +29,7 @@ def no_steady_state(network: Network) -> str | None:
     unbounded = unbounded_stations(network)
     if not unbounded:
         return None
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
-    struck = {flow.to[0] for flow in flows if flow.negative}
+    struck = {flow.to[0] for flow in network.flows if flow.negative}
     if reason := sure_instability(network):
         return reason
     for name, load in unstable_stations(network).items():
@@ -60,17 +45,9 @@ def no_steady_state(network: Network) -> str | None:
 
 def is_surely_stable(network: Network) -> bool:
     """Loads below 1 prove it for one class on fixed routes, if no job is ever held back or removed."""
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
     return (
         len(network.classes) <= 1
-        and all(len(flow.to) == 1 and not flow.negative for flow in flows)
+        and all(len(flow.to) == 1 and not flow.negative for flow in network.flows)
         and all(route.when_full == "reject" or not can_be_refused(network, route) for route in network.routes)
         and not unstable_stations(network)
     )
-
-
-def closed_reach(network: Network) -> list[tuple[int, set[Node]]]:
-    """Each closed population, with the nodes that its jobs can reach."""
-    starts = structure.populations(network)
-    graph = structure.successors(network) if starts else {}
-    return [(jobs, reachable([start], graph)) for start, jobs in starts.items()]

@@ -17,9 +17,8 @@ from psim.kernels.array_types import Floats
 from psim.metrics.rows import grouped, look_up, offered_rates, rows
 from psim.model import structure
 from psim.model.network import Network
-from psim.model.structure import Node
+from psim.model.structure import Node, can_be_refused, closed_reach, open_nodes
 from psim.simulate.engine.records import World
-from psim.simulate.reach import can_be_refused, closed_reach, open_nodes
 
 # Where a replication is read, as shares of its measured span. `drift` is the last quarter's jobs less the first's.
 MARKS = np.array([0, 0.25, 0.75, 1])

@@ -25,17 +25,13 @@ class Timing(NamedTuple):
 
 
 def timings(network: Network) -> list[Timing]:
-    lines = {name for name in unbounded_stations(network) if _serves_in_turn(network, name)}
-    found = []
+    unbounded, found = unbounded_stations(network), []
     for (name, _), law in service_laws(network).items():
-        rates = network.station(name).rates
-        laws = [dist.Exponential(min(rates)), dist.Exponential(max(rates))] if rates else [law]
-        found += [Timing(f'station "{name}"', each, name in lines) for each in laws]
+        station = network.station(name)
+        backlog = name in unbounded and station.discipline == "fcfs" and station.servers != math.inf
+        laws = [dist.Exponential(min(station.rates)), dist.Exponential(max(station.rates))] if station.rates else [law]
+        found += [Timing(f'station "{name}"', each, backlog) for each in laws]
     return found + [Timing(f'arrival "{each.name}"', each.interarrival_time, False) for each in network.arrivals]
-
-
-def _serves_in_turn(network: Network, name: str) -> bool:
-    return network.station(name).discipline == "fcfs" and network.station(name).servers != math.inf
 
 
 def shortest(network: Network) -> float:

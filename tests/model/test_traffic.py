@@ -54,7 +54,7 @@ def test_general_laws_and_rates_count_by_their_means():
 def test_negative_customers_follow_gelenbe():
     network = build({"a": {"rate": 1}}, [("a", "a", {"p": 0.5, "negative": True})], {"a": 1.2})
     assert station_loads(network)["a"] == pytest.approx(math.sqrt(1 + 2 * 1.2) - 1)  # q (1 + q / 2) = 1.2
-    assert open_flows(network, removals=False).load[0] == pytest.approx(1.2)
+    assert open_flows(network).offered[0, 0] == pytest.approx(1.2)
 
 
 @pytest.mark.parametrize(("choose", "expected"), [("first_free", [1, 0.25]), ("shortest", [0.5, 0.5])])

@@ -22,8 +22,7 @@ def objection(network: Network) -> str | None:
     if len(network.stations) > MAX_STATIONS:
         return f"{len(network.stations):,} stations are over its limit of {MAX_STATIONS}"
     for station in network.stations:
-        reason = _station_objection(station)
-        if reason is not None:
+        if reason := _station_objection(station):
             return f'station "{station.name}" {reason}'
     for route in network.routes:
         if route.p and len(route.to) > 1:

@@ -83,10 +83,8 @@ class Unknowns:
                 partners = np.arange(sizes.sum()) + np.repeat(begin + sizes - sizes.cumsum(), sizes)
                 pairs.append(numbers[np.stack([np.repeat(own, sizes), partners])])
             start += len(station)
-        columns, (first, second) = np.concatenate(cells, axis=1), np.concatenate(pairs, axis=1)
-        return cls(
-            queues, contexts, columns[0], columns[1], columns[2], columns[3], columns[4] > 0, first, second, cuts
-        )
+        (context_of, station, jobs, phase, knot), (first, second) = np.hstack(cells), np.hstack(pairs)
+        return cls(queues, contexts, context_of, station, jobs, phase, knot > 0, first, second, cuts)
 
     @property
     def cells(self) -> int:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from psim.errors import UnsupportedError
 from psim.model import distributions as dist
+from psim.model.ticks import in_ticks
 
 FAMILIES = "exponential, hyperexponential, erlang, gamma, deterministic and discrete"
 
@@ -40,8 +42,7 @@ class Mixture(NamedTuple):
         """The same law in a unit of time `ticks` times smaller. Fixed times that are whole on paper come out whole."""
         if self.shape:
             return self._replace(values=tuple(rate / ticks for rate in self.values))
-        times = [round(time * ticks) if round(time * ticks) / ticks == time else time * ticks for time in self.values]
-        return self._replace(values=tuple(map(float, times)))
+        return self._replace(values=tuple(in_ticks(time, ticks) for time in self.values))
 
 
 def mixture_of(law: dist.Distribution) -> Mixture | None:
@@ -58,15 +59,16 @@ def mixture_of(law: dist.Distribution) -> Mixture | None:
     return None
 
 
-def objection_to(law: dist.Distribution, is_service: bool) -> str | None:
-    """Why these times cannot be twisted, to follow "the service times of ..."."""
+def check_law(law: dist.Distribution, subject: str, is_service: bool) -> None:
+    """Raise `UnsupportedError` with the reason if the times that `subject` names cannot be twisted."""
     if mixture_of(law) is not None:
-        return None
-    if isinstance(law, dist.MarkovianArrivalProcess):
-        return "are correlated (map), and the change of measure is for independent times"
+        return
     is_heavy = isinstance(law, dist.Lognormal | dist.Pareto) or (isinstance(law, dist.Weibull) and law.shape < 1)
-    if is_heavy and is_service:
-        return f"have a heavy tail ({law.dist}), so no moment generating function and no exponential twist"
-    if is_heavy:
-        return f"have no moment generating function ({law.dist}); the laws that can be twisted are {FAMILIES}"
-    return f"are {law.dist}; the laws that can be twisted are {FAMILIES}"
+    if isinstance(law, dist.MarkovianArrivalProcess):
+        reason = "are correlated (map), and the change of measure is for independent times"
+    elif is_heavy and is_service:
+        reason = f"have a heavy tail ({law.dist}), so no moment generating function and no exponential twist"
+    else:
+        kind = f"have no moment generating function ({law.dist})" if is_heavy else f"are {law.dist}"
+        reason = f"{kind}; the laws that can be twisted are {FAMILIES}"
+    raise UnsupportedError(f"{subject} {reason}")

@@ -8,14 +8,14 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.errors import UnsupportedError
-from psim.model.distributions import Distribution
+from psim.kernels.array_types import Floats
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.rare.importance.mixtures import Mixture, mixture_of, objection_to
-from psim.simulate.engine.law_tables import ticks_per_unit
+from psim.model.ticks import ticks_per_unit
+from psim.model.traffic import CRITICAL_LOAD
+from psim.rare.importance.mixtures import Mixture, check_law, mixture_of
 
 _STRONGEST_PUSH = 2.0
 
@@ -42,7 +42,7 @@ class Tandem:
         return -self.laws[-1].cumulant(-min(self.roots))
 
     @functools.cached_property
-    def pushes(self) -> NDArray[np.float64]:
+    def pushes(self) -> Floats:
         """`pushes[law, node]` is the twist of a law in the change of measure that pushes this node.
 
         Node i is pushed by twisting the arrivals by -theta_i and its services by theta_i (Zaburnenko, de Boer and
@@ -66,7 +66,7 @@ def tandem_of(network: Network, level: int) -> Tandem:
     for station in stations:
         _check_station(station, level, network.arrival_rate)
     times = [*(station.service_time() for station in stations), network.arrivals[0].interarrival_time]
-    _check_law(times[-1], "the interarrival times", is_service=False)
+    check_law(times[-1], "the interarrival times", is_service=False)
     ticks = ticks_per_unit(times)
     laws = tuple(law.in_ticks(ticks) for law in map(mixture_of, times) if law is not None)
     if all(service.longest <= laws[-1].shortest for service in laws[:-1]):
@@ -103,33 +103,24 @@ def _check_station(station: Station, level: int, arrival_rate: float) -> None:
             f'"{name}" can be full before the population reaches {level}: give it a capacity of at least '
             "overflow.level, or none"
         )
-    _check_law(law, f'the service times of "{name}"', is_service=True)
-    if (load := arrival_rate * law.mean_time) >= 1 - 1e-12:
+    check_law(law, f'the service times of "{name}"', is_service=True)
+    if (load := arrival_rate * law.mean_time) >= CRITICAL_LOAD:
         raise UnsupportedError(f'the tandem is unstable: "{name}" has load {load:.4g}, so overflow is no rare event')
-
-
-def _check_law(law: Distribution, subject: str, is_service: bool) -> None:
-    if reason := objection_to(law, is_service):
-        raise UnsupportedError(f"{subject} {reason}")
 
 
 def _root(arrival: Mixture, service: Mixture) -> float:
     if service.longest <= arrival.shortest:
         return math.inf
-    return _last_true(lambda theta: arrival.cumulant(-theta) + service.cumulant(theta) <= 0, _unit(service))
+    return _last_true(lambda theta: arrival.cumulant(-theta) + service.cumulant(theta) <= 0, service)
 
 
 def _twist_with_cumulant(service: Mixture, cumulant: float) -> float:
-    return _last_true(lambda theta: service.cumulant(theta) <= cumulant, _unit(service))
+    return _last_true(lambda theta: service.cumulant(theta) <= cumulant, service)
 
 
-def _unit(law: Mixture) -> float:
-    return min(law.values) if law.shape else 1 / law.longest
-
-
-def _last_true(holds: Callable[[float], bool], guess: float) -> float:
+def _last_true(holds: Callable[[float], bool], law: Mixture) -> float:
     """The end of the interval from 0 on which `holds`. Bisection needs no finite values beyond it, nor a sign at 0."""
-    low, high = 0.0, guess
+    low, high = 0.0, min(law.values) if law.shape else 1 / law.longest
     while holds(high):
         low, high = high, 2 * high
     for _ in range(80):

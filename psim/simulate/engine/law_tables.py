@@ -5,39 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from fractions import Fraction
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats
 from psim.model import distributions as dist
 from psim.model.phases import stationary_phases
+from psim.model.ticks import in_ticks
 from psim.simulate.engine import records
 
 Row = dict[str, float]
 
-_FINEST_TICK = 10**6  # ticks in a unit of time, or in the shortest fixed time if that is less
-_MOST_TICKS = 10**18
 _SHORT_ERLANG_PHASES = range(1, 13)
-
-
-def ticks_per_unit(laws: Iterable[dist.Distribution]) -> int:
-    """The engine's units in one unit of time, such that fixed times like 0.1 and 1/3 are whole numbers.
-
-    Events that coincide on paper then coincide in the engine, where rounding would order them at random.
-    """
-    fixed = [
-        value
-        for law in laws
-        for value in ((law.value,) if isinstance(law, dist.Deterministic) else vars(law).get("values", ()))
-    ]
-    ticks, most = 1, int(min(_FINEST_TICK / min([1, *fixed]), _MOST_TICKS))
-    for value in fixed:
-        shift = 10 ** max(0, -math.ceil(math.log10(value)))
-        fraction = (Fraction(value) * shift).limit_denominator(_FINEST_TICK) / shift
-        if float(fraction) == value and math.lcm(ticks, fraction.denominator) <= most:
-            ticks = math.lcm(ticks, fraction.denominator)
-    return ticks
 
 
 def odds_before(weights: Iterable[float]) -> list[float]:
@@ -66,9 +45,9 @@ class LawTables:
             case dist.Exponential():
                 return {"kind": records.EXPONENTIAL, "scale": mean}
             case dist.Deterministic(value):
-                return {"kind": records.CONSTANT, "scale": self._fixed(value)}
+                return {"kind": records.CONSTANT, "scale": in_ticks(value, self.ticks)}
             case dist.Discrete(values, probabilities):
-                outcomes = [{"value": self._fixed(value)} for value in values]
+                outcomes = [{"value": in_ticks(value, self.ticks)} for value in values]
                 return {"kind": records.DISCRETE} | self._choices(outcomes, probabilities)
             case dist.Uniform(low, high):
                 return {"kind": records.UNIFORM, "scale": high * self.ticks, "parameter": low / high}
@@ -92,11 +71,7 @@ class LawTables:
         kind = records.SERVER_MAP if servers and not renewal else records.PHASES
         return {"kind": kind} | self._phases(*matrices, renewal)
 
-    def _fixed(self, value: float) -> float:
-        whole = round(value * self.ticks)
-        return whole if whole / self.ticks == value else value * self.ticks
-
-    def _phases(self, d0: NDArray[np.float64], d1: NDArray[np.float64], renewal: bool) -> Row:
+    def _phases(self, d0: Floats, d1: Floats, renewal: bool) -> Row:
         """The end of a `renewal` time leads to phase -1, from which the next draws its first phase anew."""
         first, count = len(self.phases), len(d0)
         moves: list[Row] = [{"phase": first + phase} for phase in range(count)]

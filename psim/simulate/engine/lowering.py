@@ -7,16 +7,17 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.model.distributions import Exponential
 from psim.model.flows import Arrival, Route
 from psim.model.network import Network
 from psim.model.station import Station
+from psim.model.structure import can_be_refused
+from psim.model.ticks import ticks_per_unit
 from psim.simulate.engine import records
-from psim.simulate.engine.law_tables import LawTables, Row, odds_before, ticks_per_unit
+from psim.simulate.engine.law_tables import LawTables, Row, odds_before
 from psim.simulate.engine.records import World
-from psim.simulate.reach import can_be_refused, service_laws
+from psim.simulate.reach import service_laws
 from psim.simulate.time_scales import phase_changes, timings
 
 _DISCIPLINES = {"fcfs": records.FCFS, "ps": records.PS, "lcfs_pr": records.LCFS_PR}
@@ -157,5 +158,5 @@ def _count(value: float) -> int:
     return int(min(value, records.UNLIMITED))
 
 
-def _table(rows: list[Row], record: np.dtype[np.void]) -> NDArray[np.void]:
+def _table(rows: list[Row], record: np.dtype[np.void]) -> records.Records:
     return np.array([tuple(row.get(key, 0) for key in record.names or ()) for row in rows], dtype=record)

@@ -12,11 +12,11 @@ import numpy as np
 
 from psim.errors import ComputationError
 from psim.model.network import Network
+from psim.model.structure import open_nodes
 from psim.model.traffic import peak_rate
 from psim.simulate.engine.lowering import Lowered
 from psim.simulate.engine.replication import PILOT, Replication
 from psim.simulate.pilot.settling import Pilot
-from psim.simulate.reach import open_nodes
 
 _STARTS = 8
 _MOST_JOBS = 1000  # at one station

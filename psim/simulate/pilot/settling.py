@@ -99,8 +99,7 @@ def autocorrelation_times(series: Floats) -> Floats:
 
 
 def _rounding(means: Floats) -> Floats:
-    result: Floats = 1e-7 * means.mean(axis=0)
-    return result
+    return np.asarray(1e-7 * means.mean(axis=0))
 
 
 def _reject_growth(run: Replication, names: set[str]) -> None:
