@@ -152,3 +152,11 @@ def test_ambiguous_or_unsafe_files_are_refused_with_the_cause(read, content, mes
     with pytest.raises(psim.InputError) as caught:
         read(content)
     assert message in str(caught.value)
+
+
+@pytest.mark.parametrize("name", ["study.yaml", "overflow.yaml"])
+def test_a_missing_key_is_blamed_on_the_file_whatever_its_name(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / name).write_text("seed: 1\n")
+    with pytest.raises(psim.InputError, match=f"^{name}: network: the study has no network"):
+        Study(name, ["seed=2"]).point(0)

@@ -41,7 +41,8 @@ class Composition:
         """The place of the latest source that holds the most of this key."""
         places = [document.locate(path) for document in reversed(self.documents)]
         depth, place = max(places, key=lambda found: found[0], default=(0, ""))
-        return place if depth else next((each.name for each in self.documents if not each.name.startswith("over")), "")
+        files = (each.name for each in self.documents if not each.name.startswith('override "'))
+        return place if depth else next(files, "")
 
     def locate(self, error: InputError) -> InputError:
         error.origin = error.origin or self.origin(error.path)
