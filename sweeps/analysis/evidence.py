@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from psim.solution import Estimate, Solution
+from sweeps.analysis.guarantees import Guarantee
 from sweeps.study.settings import Requirement
 
 
@@ -24,7 +25,7 @@ def verdict(solution: Solution, requirement: Requirement) -> bool | None:
 
     A metric that is surely undefined meets no limit. A sampler may only have missed the jobs that define it.
     """
-    if solution.guarantee == "exact" and not has_number(solution, requirement):
+    if solution.guarantee == Guarantee.EXACT and not has_number(solution, requirement):
         return False
     return requirement.verdict(solution[requirement.key]) if solution.status == "ok" else None
 

@@ -12,7 +12,7 @@ import pandas as pd
 
 from psim.errors import InputError, suggest
 from psim.metrics import MetricKey
-from sweeps.analysis.guarantees import GUARANTEES, rank
+from sweeps.analysis.guarantees import Guarantee, rank
 from sweeps.report import attribution
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
@@ -118,7 +118,7 @@ class View:
             if axis is not self.methods:
                 distance += np.abs(rows[axis.column].to_numpy() - self._target[axis.column]) / len(axis)
             elif "guarantee" in rows:
-                distance += trust(rows["guarantee"]) / len(GUARANTEES)
+                distance += trust(rows["guarantee"]) / len(Guarantee)
         return first_row(rows.iloc[[int(distance.argmin())]])
 
     def hold(self, rows: pd.DataFrame, free: Sequence[Axis | None]) -> tuple[pd.DataFrame, str]:
@@ -161,7 +161,7 @@ class View:
 
 
 def trust(guarantees: pd.Series[Any]) -> Any:
-    """The place of each guarantee in `GUARANTEES`."""
+    """The rank of each guarantee."""
     return np.array([rank(name) for name in guarantees.tolist()])
 
 
