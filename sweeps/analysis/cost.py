@@ -49,9 +49,7 @@ def estimate_cost(study: Study) -> Cost:
             cost.seconds[index], cost.at_least = work_seconds() - start, True
         except ComputationError as error:
             cost.seconds[index], cost.failures[index] = work_seconds() - start, str(error)
-    inner = [seconds for index, seconds in cost.seconds.items() if index not in (0, last)] or list(
-        cost.seconds.values()
-    )
+    inner = [seconds for index, seconds in cost.seconds.items() if index not in (0, last)] or [*cost.seconds.values()]
     untried = len(study) - len(cost.seconds)
     cost.total = sum(cost.seconds.values()) + untried * sum(inner) / len(inner) + len(study) * _OVERHEAD_PER_POINT
     return cost

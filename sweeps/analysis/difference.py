@@ -6,12 +6,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.contract import Sampler, Tally, batches
 from psim.estimation.intervals import intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.estimation.sums import Sums
+from psim.kernels.array_types import Floats
 from psim.metrics import MetricKey
 from psim.solution import Estimate
 from sweeps.study.point import Point
@@ -23,7 +23,7 @@ class Replicates(NamedTuple):
     The method widens their interval by `down` and `up` for what they may have missed, and may have a `doubt`.
     """
 
-    values: NDArray[np.float64]
+    values: Floats
     low: float
     high: float
     down: float
@@ -61,7 +61,7 @@ def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
     layout = method.layout(point.request, plan)
     place, wanted = next((place, each) for place, each in enumerate(layout.estimands) if each.key == key)
     columns = [wanted.column, wanted.column if wanted.denominator is None else wanted.denominator]
-    parts: list[NDArray[np.float64]] = []
+    parts: list[Floats] = []
     tallies: list[Tally] = []
     for batch in batches([layout], plan.grain, 0, samples):
         draws = method.draw(point.request, plan, *batch)

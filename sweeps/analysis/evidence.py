@@ -8,12 +8,7 @@ from typing import Any
 
 from psim.solution import Estimate, Solution
 from sweeps.analysis.guarantees import Guarantee
-from sweeps.study.settings import Requirement
-
-
-def ends(found: Estimate) -> tuple[float, float]:
-    """The interval, or without one the estimate twice."""
-    return (found.estimate, found.estimate) if math.isnan(found.ci_low) else (found.ci_low, found.ci_high)
+from sweeps.study.settings import Requirement, ends
 
 
 def has_number(solution: Solution, requirement: Requirement) -> bool:

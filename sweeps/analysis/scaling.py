@@ -17,7 +17,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-Floats = NDArray[np.float64]
+from psim.kernels.array_types import Floats
+from sweeps.study.grid import is_number
 
 _LAWS = ("constant", "linear", "quadratic")
 # A law fits if the tail exponent may be this near to the law's, and is surely nearer to it than to the next law's.
@@ -90,7 +91,7 @@ class Fit:
 def scaling_rows(axes: Sequence[Sequence[str]], observed: Sequence[Observed]) -> Iterator[dict[str, Any]]:
     """One row for each numeric key of the network and each combination of the other axes."""
     for axis in axes:
-        numeric = [key for key in axis if all(_is_number(each.values[key]) for each in observed)]
+        numeric = [key for key in axis if all(is_number(each.values[key]) for each in observed)]
         for parameter in (key for key in numeric if key.startswith(("network.", "params.")) and key != "network.seed"):
             others = [key for keys in axes for key in keys if key not in numeric]  # zipped keys vary with it
             groups: dict[tuple[Any, ...], list[Observed]] = {}
@@ -118,7 +119,3 @@ def _row(parameter: str, group: Sequence[Observed]) -> dict[str, Any]:
         row["next_steps"], row["next_ci_low"], row["next_ci_high"] = fit.predict(row["next_value"])
         row["next_seconds_per_sample"] = group[-1].seconds_per_sample * row["next_steps"] / math.exp(fit.log_means[-1])
     return row
-
-
-def _is_number(value: object) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool)

@@ -14,7 +14,7 @@ from psim.model.traffic import station_loads, unstable_stations
 from sweeps.analysis.cost import Cost, estimate_cost
 from sweeps.analysis.stability import instability
 from sweeps.cli.arguments import read_study
-from sweeps.cli.printing import ends, print_table, say
+from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report.formatting import duration, grid_value
 from sweeps.store.folder import check_output
 from sweeps.study.point import spell
@@ -51,19 +51,18 @@ def check(options: Namespace) -> int:
 
 
 def _print_points(study: Study, cost: Cost | None) -> None:
-    rows: list[list[str] | None] = []
-    for index in ends(len(study)):
-        if index is None:
-            rows.append(None)
-            continue
+    def cells(index: int) -> list[str]:
         point = study.example(index)
         loads, unstable = station_loads(point.network), _unstable(point.network)
         busiest = max(loads, key=loads.__getitem__)
         load = f"{loads[busiest]:.3g} at {busiest}" + (f"; unstable: {', '.join(unstable[:5])}" if unstable else "")
         seconds = duration(cost.seconds[index]) if cost and index in cost.seconds else ""
         values = [grid_value(point.values[key]) for key in study.columns]
-        rows.append([*values, point.method.name, point.algorithm, load, seconds])
-    print_table([*study.columns, "uses", "algorithm", "highest offered load", "cost"], rows)
+        return [*values, point.method.name, point.algorithm, load, seconds]
+
+    print_table(
+        [*study.columns, "uses", "algorithm", "highest offered load", "cost"], abridged(ends(len(study)), cells)
+    )
 
 
 def _unstable(network: Network) -> list[str]:
@@ -81,13 +80,12 @@ def _print_first_unstable(study: Study) -> None:
 
 def _print_loads(network: Network, values: dict[str, Any]) -> None:
     loads, unstable = station_loads(network), _unstable(network)
-    rows: list[list[str] | None] = []
-    for place in ends(len(loads), 128):
-        if place is None:
-            rows.append(None)
-            continue
+
+    def cells(place: int) -> list[str]:
         station = network.stations[place]
         note = "unstable" if station.name in unstable else "overloaded" if loads[station.name] > 1 + 1e-9 else ""
-        rows.append([station.name, str(station.servers), str(station.capacity), f"{loads[station.name]:.4g}", note])
+        return [station.name, str(station.servers), str(station.capacity), f"{loads[station.name]:.4g}", note]
+
+    rows = abridged(ends(len(loads), 128), cells)
     say(f"Stations at {spell(values)}:")
     print_table(["station", "servers", "capacity", "offered load", ""], rows, text_columns=1)

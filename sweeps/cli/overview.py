@@ -9,10 +9,10 @@ import pandas as pd
 
 from psim.errors import InputError, suggest
 from sweeps.api.results import Results
-from sweeps.cli.printing import ends, print_table, say
+from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
-from sweeps.report.words import sentences, when
+from sweeps.report.words import sentences, spell_counts, spell_state, when
 from sweeps.study.point import spell
 
 Row = dict[Any, Any]
@@ -34,11 +34,7 @@ def print_results(results: Results, metrics: Sequence[str] | None = None, everyt
         _print_dimension(results, most)
         _print_cheapest(results)
         _print_scaling(results)
-    counts = ", ".join(f"{count:,} {status}" for status, count in manifest["counts"].items() if count)
-    state = {"complete": "", "running": " The sweep is running, or was killed."}.get(
-        manifest["state"], f" The sweep was {manifest['state']}."
-    )
-    say(f"{manifest['name']}: {counts}.{state}")
+    say(f"{manifest['name']}: {spell_counts(manifest['counts'].items())}. {spell_state(manifest['state'])}".rstrip())
     if manifest["state"] == "complete":
         say(f"Files in {results.folder}: {', '.join(manifest['files'])}")
 
@@ -47,6 +43,14 @@ def _selected(table: pd.DataFrame, most: int) -> list[Row | None]:
     places = ends(len(table), most)
     rows = iter(table.iloc[[place for place in places if place is not None]].to_dict("records"))
     return [None if place is None else next(rows) for place in places]
+
+
+def _values(row: Row, keys: Sequence[str]) -> list[str]:
+    return [grid_value(row[key]) for key in keys]
+
+
+def _place(row: Row, keys: Sequence[str]) -> str:
+    return spell({key: grid_value(row[key]) or None for key in keys})
 
 
 def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) -> None:
@@ -58,23 +62,19 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
         for name, table in tables.items()
     }
     extras = [key for key in ("method", "samples", "status") if key not in keys and points[key].nunique() > 1]
-    rows: list[list[str] | None] = []
-    for point in shown:
-        if point is None:
-            rows.append(None)
-            continue
-        cells = [reading(found[name].get(point["point_id"])) for name in tables]
-        rows.append([*(grid_value(point[key]) for key in keys), *cells, *(grid_value(point[key]) for key in extras)])
-    print_table([*keys, *tables, *extras], rows)
+
+    def cells(point: Row) -> list[str]:
+        values = [reading(found[name].get(point["point_id"])) for name in tables]
+        return [*_values(point, keys), *values, *_values(point, extras)]
+
+    print_table([*keys, *tables, *extras], abridged(shown, cells))
     about = attribution.of_points(points, attribution.level(results))
     say(sentences(about, when(None in shown, f"{len(points):,} points; `psim show --all` prints them all.")))
     for name, table in tables.items():
         noted = table[table["message"] != ""].drop_duplicates("point_id")
         for row in noted.drop_duplicates("message").head(2).to_dict("records") if not noted.empty else ():
             others = int((noted["message"] == row["message"]).sum()) - 1
-            place = spell({key: grid_value(row[key]) or None for key in keys}) + (
-                f" and {others:,} more" if others else ""
-            )
+            place = _place(row, keys) + when(others, f" and {others:,} more")
             if row["status"] == "ok" or name == next(iter(tables)):
                 say(f"{name if row['status'] == 'ok' else row['status'].capitalize()} at {place}: {row['message']}")
     say("")
@@ -94,31 +94,15 @@ def _print_dimension(results: Results, most: int) -> None:
         found = "unstable" if metric == "stability" else f"{metric} {reading(row, f'{side}_')}"
         return f"{grid_value(row[f'{side}_value'])}: {found}"
 
-    shown = _selected(table, most)
-    rows = [
-        row
-        and [
-            *(grid_value(row[key]) for key in (*keys, "value")),
-            row["status"],
-            evidence(row, "feasible"),
-            evidence(row, "infeasible"),
-            *(row[key] for key in extras),
-        ]
-        for row in shown
-    ]
-    print_table(
-        [
-            *keys,
-            f"{table['goal'][0]} {table['find'][0]}",
-            "status",
-            "met at",
-            "missed at",
-            *["evidence by"] * len(extras),
-        ],
-        [row or None for row in rows],
-    )
+    def cells(row: Row) -> list[str]:
+        sides = [evidence(row, side) for side in ("feasible", "infeasible")]
+        return [*_values(row, [*keys, "value"]), row["status"], *sides, *(row[key] for key in extras)]
+
+    shown, question = _selected(table, most), f"{table['goal'][0]} {table['find'][0]}"
+    header = [*keys, question, "status", "met at", "missed at", *["evidence by"] * len(extras)]
+    print_table(header, abridged(shown, cells))
     for row in [row for row in shown if row and row["message"]][:5]:
-        say(f"At {spell({key: grid_value(row[key]) or None for key in keys})}: {row['message']}")
+        say(f"At {_place(row, keys)}: {row['message']}")
     if about := attribution.of_searches(table):
         say(f"{about}\n")
 
@@ -128,16 +112,14 @@ def _print_cheapest(results: Results) -> None:
     if table.empty:
         return
     keys, winners = results.manifest["columns"], table[table["cheapest"]]
-    counts = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
+    counts = spell_counts(table["status"].value_counts().items())
     say(f"{'No point is proven feasible' if winners.empty else 'Cheapest feasible points'} ({counts}).")
     if not winners.empty:
         if used := attribution.method_by_point(results):
             keys, winners = list(dict.fromkeys([*keys, "method"])), winners.assign(method=winners["point_id"].map(used))
-        rows = [
-            row and [*(grid_value(row[key]) for key in (*keys, "cost")), row["requirement"], reading(row)]
-            for row in _selected(winners, 30)
-        ]
-        print_table([*keys, "cost", "tightest requirement", "value"], [row or None for row in rows])
+        shown = _selected(winners, 30)
+        rows = abridged(shown, lambda row: [*_values(row, [*keys, "cost"]), row["requirement"], reading(row)])
+        print_table([*keys, "cost", "tightest requirement", "value"], rows)
         if (winners["ci_high"] > winners["ci_low"]).any():
             say("The intervals of this table hold for all points together.")
     for message in attribution.doubts_of_cheapest(table):

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
+
+Item = TypeVar("Item")
 
 
 def say(text: str) -> None:
@@ -17,6 +20,11 @@ def say(text: str) -> None:
 def ends(count: int, most: int = 60) -> list[int | None]:
     """The places of the rows to print; None stands for those left out."""
     return list(range(count)) if count <= most else [*range(most // 3), None, *range(count - most // 3, count)]
+
+
+def abridged(items: Iterable[Item | None], cells: Callable[[Item], list[str]]) -> list[list[str] | None]:
+    """The cells of each item, around the gap that `ends` left."""
+    return [None if item is None else cells(item) for item in items]
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str] | None], text_columns: int = 0) -> None:

@@ -55,13 +55,9 @@ class Pool:
         self._census()
 
     @property
-    def in_flight(self) -> int:
-        return len(self._futures)
-
-    @property
     def has_room(self) -> bool:
         """One task runs and one waits on each slot."""
-        return self.in_flight < 2 * self.slots
+        return len(self._futures) < 2 * self.slots
 
     def submit(self, orders: list[Order], seconds: float, ticket: Any) -> None:
         self._check_scheduler()

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from sweeps.report.words import spell_value
+from sweeps.study.grid import is_number
 
 Level = tuple[Any, ...]
+Item = TypeVar("Item")
 
 # Keys under these change how an answer is found, and leave the question as it is.
 _EFFORT = ("method", "sampler", "simulation", "stop", "seed", "confidence")
@@ -85,7 +87,10 @@ def spread(count: int, most: int) -> list[int]:
     return [round(place) for place in np.linspace(0, count - 1, min(count, most)).tolist()]
 
 
+def evenly(items: Sequence[Item], most: int) -> list[Item]:
+    return [items[place] for place in spread(len(items), most)]
+
+
 def _orders(key: str, values: Sequence[Any]) -> bool:
     """Seeds are numbers, but a line from one to the next would mean nothing."""
-    are_numbers = all(isinstance(value, int | float) and not isinstance(value, bool) for value in values)
-    return are_numbers and len(set(values)) == len(values) and key.rpartition(".")[2] != "seed"
+    return all(map(is_number, values)) and len(set(values)) == len(values) and key.rpartition(".")[2] != "seed"

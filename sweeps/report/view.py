@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,10 +17,8 @@ from sweeps.report import attribution
 from sweeps.report.axes import Axis
 from sweeps.report.words import spell_values
 from sweeps.results.frames import Frames
-
-if TYPE_CHECKING:
-    from sweeps.study.settings import Requirement
-    from sweeps.study.study import Study
+from sweeps.study.settings import Requirement
+from sweeps.study.study import Study
 
 Row = dict[Any, Any]
 
@@ -45,6 +43,8 @@ class View:
 
     def __init__(self, results: Frames, metrics: Sequence[str] | None) -> None:
         self.results, self.manifest = results, results.manifest
+        self.study_text = results.snapshot.study_text
+        self.characters = frozenset(self.study_text)  # all that a user's name in a figure can have
         self.keys: list[str] = [key for keys in self.manifest["axes"] for key in keys]
         self.is_search = "dimension.parquet" in self.manifest["files"]
         points = attribution.searches(results) if self.is_search else results.points
@@ -84,18 +84,7 @@ class View:
         may_vary = "${" in repr(self.study.config[block].get("require")) and self.keys
         if may_vary or any(key == block or key.startswith(f"{block}.require") for key in self.keys):
             return ()
-        point = self.study.example(0)
-        question = point.dimension or point.cheapest
-        return question.require if question else ()
-
-    @property
-    def study_text(self) -> str:
-        return self.results.snapshot.study_text
-
-    @property
-    def characters(self) -> frozenset[str]:
-        """Every character that a user's name in a figure can have."""
-        return frozenset(self.study_text)
+        return self.study.example(0).requirements
 
     @cached_property
     def level(self) -> str:

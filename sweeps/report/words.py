@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from sweeps.report.formatting import grid_value, is_missing
@@ -38,6 +38,15 @@ def spell_values(values: Mapping[str, Any]) -> str:
 def spell_requirement(requirement: object) -> str:
     name, relation, limit = str(requirement).rsplit(" ", 2)
     return f"{name} {relation.replace('<=', '≤').replace('>=', '≥')} {limit}"
+
+
+def spell_state(state: str) -> str:
+    """Nothing needs saying of a complete sweep."""
+    return {"complete": "", "running": "The sweep is running, or was killed."}.get(state, f"The sweep was {state}.")
+
+
+def spell_counts(counts: Iterable[tuple[object, int]]) -> str:
+    return ", ".join(f"{count:,} {status}" for status, count in counts if count)
 
 
 def shorten(text: str, most: int) -> str:

@@ -18,7 +18,7 @@ from sweeps.analysis.precision import Outcome
 from sweeps.analysis.scaling import student
 from sweeps.analysis.search.answer import Answer
 from sweeps.store.finished import Rows
-from sweeps.store.work import Work
+from sweeps.store.work import Work, stored_coupling_times
 
 _QUANTILES = {"q10_steps": 0.1, "median_steps": 0.5, "q90_steps": 0.9, "q99_steps": 0.99, "max_steps": 1.0}
 
@@ -60,7 +60,7 @@ def _point(outcome: Outcome, solution: Solution) -> dict[str, Any]:
 
 
 def _coupling(work: Work) -> dict[str, Any]:
-    times, confidence = work.coupling_times(), work.point.confidence
+    times, confidence = stored_coupling_times(work.journal, work.point.work_id, work.couplings), work.point.confidence
     count, mean, ordered = len(times.steps), float(times.steps.mean()), np.sort(times.steps)
     error = float(times.steps.std(ddof=1)) / math.sqrt(count) if count > 1 else math.nan
     margin, seconds = error * student(count, confidence), work.sample_seconds() / work.samples

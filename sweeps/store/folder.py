@@ -61,8 +61,8 @@ def check_output(folder: Path) -> None:
     """Refuse a place where a run would overwrite files that are not its own."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f'"{folder}" is a file, not a folder', "output")
-    if (folder / _LOCK).exists() or any((folder / "work").glob("*.journal")) or previous_manifest(folder):
-        previous_manifest(folder)  # a newer format is refused
+    # The manifest is read first, so that a newer format is refused.
+    if previous_manifest(folder) or (folder / _LOCK).exists() or any((folder / "work").glob("*.journal")):
         return
     for name in (MANIFEST, STUDY, SAMPLES, FIGURES, CSV, *_DERIVED):
         if (folder / name).exists():

@@ -90,9 +90,6 @@ class Work:
                 tallies = [Tally.merge(tallies)]
         return Tally.merge(tallies)
 
-    def coupling_times(self) -> CouplingTimes:
-        return stored_coupling_times(self.journal, self.point.work_id, self.couplings)
-
     def of_kind(self, kind: Kind) -> list[Entry]:
         return _of_kind(self.journal, self.point.work_id, kind)
 

@@ -53,14 +53,13 @@ class ClusterSettings:
     @classmethod
     def read(cls, block: object) -> ClusterSettings:
         with under("cluster"):
-            kind = fields.choice(fields.mapping(block).get("kind") or "local", _KEYS, "kind")
-            for key in fields.mapping(block):
+            given = {key: value for key, value in fields.mapping(block).items() if value is not None}
+            kind = fields.choice(given.get("kind") or "local", _KEYS, "kind")
+            for key in given:
                 owners = [f"cluster={name}" for name in _KEYS if key in _KEYS[name]]
-                if owners and key not in _KEYS[kind] and fields.mapping(block)[key] is not None:
+                if owners and key not in _KEYS[kind]:
                     raise InputError(f"this key is for {' or '.join(owners)}, and the cluster is {kind}", key)
-            given = fields.record(
-                {k: v for k, v in fields.mapping(block).items() if v is not None}, _COMMON + _KEYS[kind]
-            )
+            given = fields.record(given, _COMMON + _KEYS[kind])
             read = {key: _READERS.get(key, _job_word)(value, key) for key, value in given.items()}
             if kind in ("slurm", "pbs"):
                 read.setdefault("tls", True)
@@ -72,11 +71,8 @@ class ClusterSettings:
                 raise InputError("give either cluster.address or cluster.scheduler_file", "address")
             if kind == "remote" and settings.tls is True:
                 raise InputError("give the files: {ca: ..., cert: ..., key: ...}", "tls")
-            if (
-                settings.address
-                and "://" in settings.address
-                and settings.address.startswith("tls") != bool(settings.tls)
-            ):
+            address = settings.address or ""
+            if "://" in address and address.startswith("tls") != bool(settings.tls):
                 raise InputError("a tls:// address and cluster.tls with ca, cert and key go together", "tls")
             if settings.min_workers > (settings.workers or settings.min_workers):
                 raise InputError(f"is above cluster.workers ({settings.workers})", "min_workers")

@@ -123,6 +123,10 @@ def _labelled_rows(name: str, spec: object) -> list[dict[str, Any]]:
     raise InputError(f"an axis is named by a whole key, such as network.{name} or params.{name}")
 
 
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float) and not isinstance(value, bool)
+
+
 def cell(value: object) -> bool | int | float | str | None:
     """A grid value as the result tables hold it: numbers however they were spelt, lists and mappings as JSON."""
     if isinstance(value, str):

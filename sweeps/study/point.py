@@ -15,7 +15,7 @@ from psim.contract import Method, Request, Sampler
 from psim.errors import InputError
 from psim.model.network import Network
 from psim.solving import read_confidence
-from sweeps.study.settings import Cheapest, Dimension, Stop
+from sweeps.study.settings import Cheapest, Dimension, Requirement, Stop
 
 Choice = Callable[..., tuple[Method[Any], Any]]
 
@@ -53,6 +53,11 @@ class Point:
     @property
     def network(self) -> Network:
         return self.request.network
+
+    @property
+    def requirements(self) -> tuple[Requirement, ...]:
+        question = self.dimension or self.cheapest
+        return question.require if question else ()
 
     @cached_property
     def work_id(self) -> bytes:

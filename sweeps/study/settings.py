@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -88,9 +89,14 @@ class Requirement:
 
     def verdict(self, found: Estimate) -> bool | None:
         """Whether the whole interval meets the limit (True), all of it misses (False), or it straddles (None)."""
-        ends = (found.ci_low, found.ci_high) if found.ci_low == found.ci_low else (found.estimate, found.estimate)
-        low, high = map(self.holds, ends)
-        return low if low == high and ends[0] == ends[0] else None
+        low, high = ends(found)
+        met = self.holds(low)
+        return met if met == self.holds(high) and not math.isnan(low) else None
+
+
+def ends(found: Estimate) -> tuple[float, float]:
+    """The interval, or without one the estimate twice."""
+    return (found.estimate, found.estimate) if math.isnan(found.ci_low) else (found.ci_low, found.ci_high)
 
 
 @dataclass(frozen=True)

@@ -74,12 +74,11 @@ class Study:
         if any(key.startswith("dimension.find") or key == "dimension" for key in self.grid.keys):
             raise InputError("a study searches for one key, so dimension.find cannot be swept", "grid")
         if config.get("dimension"):
-            self._read_find(
-                fields.text(fields.mapping(config["dimension"], "dimension").get("find"), "dimension", "find")
-            )
+            self._read_find(fields.mapping(config["dimension"], "dimension").get("find"))
 
-    def _read_find(self, find: str) -> None:
+    def _read_find(self, given: object) -> None:
         with under("dimension", "find"):
+            find = fields.text(given)
             path = self._paths[find] = keys.parse_key(find)
             if path[0] not in ("network", "params"):
                 raise InputError("search for a key under network or params")
@@ -279,8 +278,7 @@ def _has(point: Point, key: MetricKey) -> bool:
 
 
 def _default_metrics(point: Point) -> list[MetricKey]:
-    question = point.dimension or point.cheapest
-    asked = [*(each.key for each in (question.require if question else ())), *point.stop.metrics]
+    asked = [*(each.key for each in point.requirements), *point.stop.metrics]
     usual = [MetricKey(NETWORK, name) for name in _USUAL_METRICS]
     can_lose = bool(point.network.arrivals) and any(station.is_finite for station in point.network.stations)
     skipped = {"loss_probability": not can_lose, "mean_jobs": not point.network.arrivals}

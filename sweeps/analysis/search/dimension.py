@@ -34,8 +34,6 @@ from sweeps.store.work import Work
 from sweeps.study.point import Point
 from sweeps.study.study import Study
 
-__all__ = ["Answer", "Search"]
-
 _GROWTH = 4
 _REAL_TOLERANCE = 0.02
 _MOST_BLANK_PROBES = 50

@@ -13,7 +13,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from psim.metrics import NETWORK
 from sweeps.analysis import evidence
 from sweeps.analysis.search.probe import Probe
-from sweeps.study.settings import Requirement
+from sweeps.study.settings import Requirement, ends
 
 Span = tuple[float, float]
 
@@ -58,7 +58,7 @@ class Exclusion:
         verdicts: dict[int, bool] = {}
         for place, probe in self._probes.items():
             if probe.solution and probe.solution.status == "ok" and evidence.has_number(probe.solution, requirement):
-                ranges.append(evidence.ends(probe.solution[requirement.key]))
+                ranges.append(ends(probe.solution[requirement.key]))
                 if (verdict := probe.verdict(requirement)) is not None:
                     verdicts[place] = verdict
             elif (value := probe.edge.get(requirement.key)) is not None:

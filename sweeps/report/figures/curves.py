@@ -8,9 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sweeps.report.axes import Axis, spread
+from psim.kernels.array_types import Floats
+from sweeps.report.axes import Axis, evenly, spread
 from sweeps.report.figures.drawing.chart import Chart, Ruler
-from sweeps.report.figures.drawing.scales import Floats, Scale, number
+from sweeps.report.figures.drawing.scales import Scale, number
 from sweeps.report.figures.drawing.style import ALARM, COLOURS, GREY, INK, MARKERS, Plate
 from sweeps.report.figures.plot_values import PlotValues, caveat, doubt_label, on_log_scale, void_label
 from sweeps.report.view import Quantity, View
@@ -45,7 +46,7 @@ def _plate(view: View, quantity: Quantity, axis: Axis, section: str) -> Plate:
     rows, held = view.hold(quantity.rows, [axis, series, methods])
     levels = spread(len(axis), _MOST_LEVELS)
     present = np.unique(rows[series.column]).tolist() if series else []
-    shown = [present[place] for place in spread(len(present), 3 if methods else len(COLOURS))]
+    shown = evenly(present, 3 if methods else len(COLOURS))
     curves = list(_curves(rows, (axis, levels), series, shown, methods))
     across = Ruler.along(axis)
     scale = _scale(quantity, [curve.values for curve in curves], across.scale.is_log)

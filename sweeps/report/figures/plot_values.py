@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from psim.kernels.array_types import Floats
 from sweeps.report.axes import Axis
-from sweeps.report.figures.drawing.scales import Floats, wants_log
+from sweeps.report.figures.drawing.scales import wants_log
 from sweeps.report.view import Quantity
 
 

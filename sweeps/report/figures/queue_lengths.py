@@ -10,7 +10,7 @@ import pandas as pd
 
 from psim.metrics import MetricKey
 from sweeps.report import attribution
-from sweeps.report.axes import spread
+from sweeps.report.axes import evenly, spread
 from sweeps.report.figures.drawing.chart import Chart, Ruler
 from sweeps.report.figures.drawing.scales import Scale, wants_log
 from sweeps.report.figures.drawing.style import COLOURS, MARKERS, Plate
@@ -48,7 +48,7 @@ def _lines(view: View, rows: pd.DataFrame, place: str, source: str) -> Plate:
     named = [MetricKey.parse(quantity.name).station for quantity in view.metrics]
     shown = list(dict.fromkeys(name for name in named if name in stations))[: len(COLOURS)]
     if len(stations) <= len(COLOURS) or not shown:
-        shown = [stations[k] for k in spread(len(stations), len(COLOURS) if len(stations) <= len(COLOURS) else 4)]
+        shown = evenly(stations, len(COLOURS) if len(stations) <= len(COLOURS) else 4)
     notes = [when(place, f"At {place}."), source]
     if len(shown) < len(stations):
         notes.append(f"{len(shown)} of the {len(stations):,} stations are shown.")
@@ -78,7 +78,7 @@ def _lines(view: View, rows: pd.DataFrame, place: str, source: str) -> Plate:
 def _map(rows: pd.DataFrame, place: str, source: str) -> Plate:
     """One row of cells for each station, the first at the top."""
     stations = rows["station"].unique().tolist()
-    shown = [stations[k] for k in reversed(spread(len(stations), _MOST_ROWS))]
+    shown = evenly(stations, _MOST_ROWS)[::-1]
     rows = rows[rows["station"].isin(shown) & (rows["probability"] >= _FLOOR)]
     jobs = rows["jobs"].to_numpy()
     width = math.ceil((jobs.max() + 1) / _MOST_LENGTHS)

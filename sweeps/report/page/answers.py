@@ -9,7 +9,7 @@ from sweeps.report.axes import Axis, spread
 from sweeps.report.formatting import grid_value, is_missing, reading
 from sweeps.report.page.blocks import MOST_ROWS, Block, Table, tabulate
 from sweeps.report.view import Quantity, Row, View, first_row, records
-from sweeps.report.words import counted, spell_requirement, spell_value, when
+from sweeps.report.words import counted, spell_counts, spell_requirement, spell_value, when
 
 _MOST_OPEN_ROWS = 30
 _MOST_REMARKS = 4
@@ -72,17 +72,15 @@ def _cheapest(view: View) -> Block:
     winners, used = table[table["cheapest"]], attribution.method_by_point(view.results)
 
     def cells(row: Row) -> dict[str, str]:
-        method = {"method": used[row["point_id"]]} if used else {}
-        return (
-            _grid_cells(view, row)
-            | method
-            | {
-                "cost": grid_value(row["cost"]),
-                "status": row["status"],
-                "deciding requirement": "" if is_missing(row["requirement"]) else spell_requirement(row["requirement"]),
-                "value": "" if is_missing(row["requirement"]) else reading(row),
-            }
-        )
+        has_numbers = not is_missing(row["requirement"])
+        return {
+            **_grid_cells(view, row),
+            **({"method": used[row["point_id"]]} if used else {}),
+            "cost": grid_value(row["cost"]),
+            "status": row["status"],
+            "deciding requirement": spell_requirement(row["requirement"]) if has_numbers else "",
+            "value": reading(row) if has_numbers else "",
+        }
 
     prose = ("status", "deciding requirement")
     block = Block(f"No point is proven to meet {_requirements(view)}.")
@@ -92,8 +90,7 @@ def _cheapest(view: View) -> Block:
         block.tables.append(tabulate(winners, cells, "cheapest", prose, "cost"))
     ranked = tabulate(table.sort_values("cost", kind="stable"), cells, "cheapest", prose)
     block.tables.append(replace(ranked, folded="Points by cost"))
-    counts = ", ".join(f"{count:,} {status}" for status, count in table["status"].value_counts().items())
-    block.remarks.append(f"Of {counted(len(table), 'point')}: {counts}.")
+    block.remarks.append(f"Of {counted(len(table), 'point')}: {spell_counts(table['status'].value_counts().items())}.")
     block.remarks.append(attribution.of_points(view.points, "simultaneous"))
     if winners["cost"].nunique() > 1:
         block.remarks.append("Points compete only with those that agree in every key without a price.")

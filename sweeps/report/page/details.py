@@ -8,7 +8,7 @@ import pandas as pd
 
 from psim.metrics import NETWORK, STATION_METRICS
 from sweeps.report import attribution
-from sweeps.report.axes import spread
+from sweeps.report.axes import evenly
 from sweeps.report.figures.coupling import fixed_values, ranked_parameters
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
 from sweeps.report.page.blocks import MOST_ROWS, Block, Table, tabulate
@@ -30,7 +30,7 @@ def stations(view: View) -> Block:
     names = rows["station"].unique().tolist()
     if not names:
         return Block()
-    shown = [names[place] for place in spread(len(names), MOST_ROWS)]
+    shown = evenly(names, MOST_ROWS)
     found = {(row["station"], row["metric"]): reading(row) for row in records(rows[rows["station"].isin(shown)])}
     metrics = [each for each in STATION_METRICS if any(found.get((name, each), "0") != "0" for name in shown)]
     cells = [[name, *(found.get((name, metric), "") for metric in metrics)] for name in shown]

@@ -9,7 +9,7 @@ from sweeps.report import attribution
 from sweeps.report.page.agreement import Comparison
 from sweeps.report.page.blocks import Block, Table
 from sweeps.report.view import View, records
-from sweeps.report.words import counted, when
+from sweeps.report.words import counted, spell_state, when
 
 _MOST_CAUSES = 50
 _MOST_CHARACTERS = 1000
@@ -26,9 +26,8 @@ _FLAGS = {
 def alerts(view: View, compared: list[Comparison]) -> list[tuple[str, str]]:
     """The sentences at the top of the page, each with its severity."""
     manifest, found = view.manifest, []
-    if manifest["state"] != "complete":
-        state = "is running, or was killed" if manifest["state"] == "running" else f"was {manifest['state']}"
-        found.append(("caution", f"The sweep {state}. Run the study again to finish it; finished work is kept."))
+    if state := spell_state(manifest["state"]):
+        found.append(("caution", f"{state} Run the study again to finish it; finished work is kept."))
     for status, (severity, meaning) in _FLAGS.items():
         if count := manifest["counts"].get(status):
             verb = "" if status == "failed" else "is " if count == 1 else "are "
@@ -44,11 +43,11 @@ def alerts(view: View, compared: list[Comparison]) -> list[tuple[str, str]]:
     return found
 
 
-def problems(view: View) -> Block | None:
+def problems(view: View) -> Block:
     """One row for each cause. Messages that differ only in their numbers are one cause."""
     rows = _troubled(view)
     if rows.empty:
-        return None
+        return Block()
     cause = rows["status"] + rows["message"].str.replace(r"\d[\d,.e+-]*", "0", regex=True)
     rows = rows.assign(cause=cause, count=cause.map(cause.value_counts())).drop_duplicates("cause")
     rows = rows.assign(mild=rows["status"] != "failed").sort_values(["mild", "count"], ascending=[True, False])

@@ -69,7 +69,7 @@ def _render(view: View) -> str:
         *_metric_sections(view, pictures),
         Section("laws", "Queue lengths"),
         Section("coupling", "Coupling times", details.scaling(view), _COUPLING),
-        Section("problems", "Failures and doubts", problems(view) or Block()),
+        Section("problems", "Failures and doubts", problems(view)),
         Section("provenance", "Provenance", details.provenance(view)),
     ]
     if view.study is None:

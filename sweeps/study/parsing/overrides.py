@@ -66,15 +66,7 @@ def _parse_value(key: str, text: str) -> tuple[Any, bool]:
         return _undisguise(parsed.value()), False
     if not parsed.is_choice_sweep() or re.search(r"\b(range|shuffle)\s*\(", text):
         raise InputError("sweep with a,b,c or with one of range, linspace, geomspace and logspace")
-    return [_undisguise(_unquote(item)) for item in parsed.sweep_iterator()], True
-
-
-def _unquote(item: Any) -> Any:
-    if isinstance(item, list):
-        return [_unquote(each) for each in item]
-    if isinstance(item, dict):
-        return {key: _unquote(each) for key, each in item.items()}
-    return getattr(item, "text", item)
+    return [_undisguise(item) for item in parsed.sweep_iterator()], True
 
 
 def _undisguise(value: Any) -> Any:
@@ -82,4 +74,5 @@ def _undisguise(value: Any) -> Any:
         return [_undisguise(item) for item in value]
     if isinstance(value, dict):
         return {_undisguise(str(key)): _undisguise(item) for key, item in value.items()}
+    value = getattr(value, "text", value)  # the items of a sweep keep Hydra's wrapper around quoted text
     return _DISGUISE.sub(lambda match: bytes.fromhex(match[1]).decode(), value) if isinstance(value, str) else value

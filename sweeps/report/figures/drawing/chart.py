@@ -19,8 +19,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import NullLocator
 
+from psim.kernels.array_types import Floats
 from sweeps.report.axes import Axis, spread
-from sweeps.report.figures.drawing.scales import Floats, Scale, is_geometric
+from sweeps.report.figures.drawing.scales import Scale, is_geometric
 from sweeps.report.figures.drawing.style import FAINT, GREY, INK, QuietFigure, literal
 
 # In inches.

@@ -10,11 +10,9 @@ from typing import Any
 
 import numpy as np
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats
 from sweeps.report.words import when
-
-Floats = NDArray[np.float64]
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _SMALLEST = 1e-305

@@ -11,13 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
+from psim.kernels.array_types import Floats
 from psim.model import structure
 from psim.model.flows import Arrival
 from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.station import Station
 from sweeps.report.axes import spread
-from sweeps.report.figures.drawing.scales import Floats, number
+from sweeps.report.figures.drawing.scales import number
 from sweeps.report.figures.drawing.style import ALARM, COLOURS, GREY, INK, QuietFigure, literal
 from sweeps.report.figures.network.placement import Link, links, place
 from sweeps.report.words import spell_value, when

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psim.kernels.array_types import Floats
 from psim.model.network import Network
-from sweeps.report.figures.drawing.scales import Floats
 from sweeps.report.words import when
 
 

@@ -5,20 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from typing import TYPE_CHECKING
 
 from psim.errors import InputError
 from psim.model.network import Network
-from sweeps.report.axes import spread
+from sweeps.report.axes import evenly, spread
 from sweeps.report.figures.drawing.style import Plate
 from sweeps.report.figures.network.diagram import Diagram
 from sweeps.report.view import Row, View
 from sweeps.report.words import counted, sentences, spell_values, when
 from sweeps.study.grid import cell
-
-if TYPE_CHECKING:
-    from sweeps.study.point import Point
-    from sweeps.study.study import Study
+from sweeps.study.point import Point
+from sweeps.study.study import Study
 
 _MOST_DRAWINGS = 4
 _MOST_TRIED = 8
@@ -28,7 +25,7 @@ def network_plates(view: View) -> Iterator[Plate]:
     if view.study is None:
         return
     points = _of_each_shape(view.study, view.focus(view.solved) if len(view.solved) else {})
-    shown = [points[place] for place in spread(len(points), _MOST_DRAWINGS)]
+    shown = evenly(points, _MOST_DRAWINGS)
     for number, point in enumerate(shown, start=1):
         network, diagram = point.network, Diagram(point.network)
         values = {key: value for key, value in point.values.items() if key.startswith(("network", "params"))}
