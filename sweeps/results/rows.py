@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
 from psim.errors import ComputationError
-from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.metrics import MetricKey
+from psim.metrics.quantities import OF_NETWORK, StationQuantity
+from psim.metrics.rows import rows as metric_rows
 from psim.solution import Estimate, Solution
 from sweeps.analysis import cheapest
 from sweeps.analysis.jobs import Finding
@@ -20,6 +22,7 @@ from sweeps.analysis.search.answer import Answer
 from sweeps.store.finished import Rows
 from sweeps.store.work import Work, stored_coupling_times
 
+_ALL_QUANTITIES = OF_NETWORK.union(get_args(StationQuantity))
 _QUANTILES = {"q10_steps": 0.1, "median_steps": 0.5, "q90_steps": 0.9, "q99_steps": 0.99, "max_steps": 1.0}
 
 
@@ -78,12 +81,7 @@ def _solution(outcome: Outcome) -> Solution:
             return outcome.solution()
         except ComputationError as error:
             message = str(error)
-    keys = [
-        MetricKey(station, metric, job_class)
-        for station in (*point.network.index, NETWORK)
-        for job_class in (None, *(each.name for each in point.network.classes))
-        for metric in (NETWORK_METRICS if station == NETWORK else STATION_METRICS)
-    ]
+    keys = metric_rows(point.network, _ALL_QUANTITIES)
     blank = Estimate(math.nan, math.nan, math.nan, math.nan)
     estimates = {key: blank for key in keys if point.method.gives(key, point.request.options)}
     return Solution(estimates, point.method.name, point.algorithm, point.method.guarantee, None, 0, "failed", message)
