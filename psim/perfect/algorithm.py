@@ -6,12 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
 from psim.causes.cause import Exposure
 from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
+from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.windows.replicate_layout import columns_of, layout_of
 from psim.markov.windows.window import measure, window_seconds, window_steps
@@ -67,9 +65,7 @@ class Algorithm(ABC):
         """From `PILOT_STREAM`."""
 
     @abstractmethod
-    def states(
-        self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
-    ) -> list[NDArray[np.int64]]:
+    def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         """`states[replicate, row]` for each request: the jobs at each station, then any phases of arrivals.
 
         Steps 0 and up of `SAMPLE_STREAM` belong to the window.

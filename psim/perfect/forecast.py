@@ -24,7 +24,7 @@ _LARGEST_EXPONENT = 300
 def event_rate(dynamics: Dynamics) -> float:
     """Steps per unit of time, at most."""
     arrivals = sum(flow.weight for flow in dynamics.flows if flow.origin == OUTSIDE)
-    return arrivals + sum(_final_rate(speed) + speed.surplus_rate + speed.removal_rate for speed in dynamics.speeds)
+    return arrivals + sum(speed.final_rate + speed.surplus_rate + speed.removal_rate for speed in dynamics.speeds)
 
 
 def dominated_heights(dynamics: Dynamics, capacities: Sequence[float]) -> list[float]:
@@ -42,7 +42,7 @@ def dominated_heights(dynamics: Dynamics, capacities: Sequence[float]) -> list[f
 def coupling_steps(dynamics: Dynamics, heights: Sequence[float], enough: float = 0.0) -> float:
     """For bounds that start empty and at `heights`. The forecast falls as it is refined, until it is under `enough`."""
     lower = [0.0] * len(heights)  # the rates at which services end in each bound
-    upper = [_final_rate(speed) + speed.surplus_rate for speed in dynamics.speeds]
+    upper = [speed.final_rate + speed.surplus_rate for speed in dynamics.speeds]
     steps, rate, echoing = math.inf, event_rate(dynamics), _echoing(dynamics)
     for _ in range(1 if dynamics.is_monotone else _ROUNDS):
         fewest, most = _removals(dynamics, lower), _removals(dynamics, upper)
@@ -56,10 +56,6 @@ def coupling_steps(dynamics: Dynamics, heights: Sequence[float], enough: float =
         if steps < enough:
             break
     return steps
-
-
-def _final_rate(speed: Speed) -> float:
-    return speed.rate * speed.levels if speed.endless else speed.final_rate
 
 
 def _echoing(dynamics: Dynamics) -> set[int]:
@@ -87,7 +83,7 @@ def _flows(
     dynamics: Dynamics, removals: list[float], echoing: set[int], is_upper: bool
 ) -> tuple[list[float], list[float]]:
     """The rates at which jobs are offered to each station, and served. A job takes the first station of a list."""
-    peaks = [_final_rate(speed) + removal for speed, removal in zip(dynamics.speeds, removals, strict=True)]
+    peaks = [speed.final_rate + removal for speed, removal in zip(dynamics.speeds, removals, strict=True)]
     served = [1 - removal / peak for peak, removal in zip(peaks, removals, strict=True)]
     external, surplus, links = [0.0] * len(peaks), [0.0] * len(peaks), []
     for station in echoing:
@@ -113,7 +109,7 @@ def _meeting(
     speed: Speed, height: float, lower: tuple[float, float], upper: tuple[float, float]
 ) -> tuple[float, float]:
     """A time, and the logarithm of the factor by which drifting apart stretches it. A bound is (arrivals, removals)."""
-    final = _final_rate(speed)
+    final = speed.final_rate
     down, up = final + upper[1] - upper[0], lower[0] - final - lower[1]
     time = height * height / (final + upper[0] + upper[1])
     if max(down, up) > 0:

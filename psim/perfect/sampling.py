@@ -5,11 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim import fields, methods
 from psim.contract import Request
 from psim.errors import InputError
+from psim.kernels.array_types import Integers
 from psim.model.network import Network
 from psim.perfect.algorithms import choose
 
@@ -20,7 +20,7 @@ _MOST_VALUES = 2**31
 class Samples:
     """`states[k, i]` is the number of jobs at `stations[i]` in sample k."""
 
-    states: NDArray[np.int64]
+    states: Integers
     stations: tuple[str, ...]
     algorithm: str
 

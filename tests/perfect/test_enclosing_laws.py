@@ -8,9 +8,9 @@ import pytest
 from scipy import stats
 
 import psim
+from psim.markov.events.general_events import tables_of
 from psim.markov.windows.window import measure
 from psim.perfect.enclosing import algorithm as enclosing
-from psim.perfect.enclosing.event_arrays import tables_of
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import check_against_exact, planned, seeds, solved, topology
 from tests.support.chain import chain_law, solved_metrics

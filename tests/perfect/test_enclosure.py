@@ -8,13 +8,14 @@ import tracemalloc
 import numpy as np
 import pytest
 
+from psim.markov.events import general_events as columns
 from psim.markov.events.dynamics import Speed
+from psim.markov.events.general_events import limits_of, tables_of
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import stream_indices
+from psim.markov.walks.kernel_arrays import Room
 from psim.perfect.enclosing import coupling, kernels
-from psim.perfect.enclosing import event_arrays as columns
-from psim.perfect.enclosing.coupling import LongPast, Room, couple_from_the_past
-from psim.perfect.enclosing.event_arrays import limits_of, tables_of
+from psim.perfect.enclosing.coupling import LongPast, couple_from_the_past
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import planned, seeds, topology
 from tests.perfect.twin import number

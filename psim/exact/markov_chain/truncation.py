@@ -8,6 +8,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from psim.errors import ComputationError, UnstableError
+from psim.kernels.array_types import Floats
 from psim.markov.chain.coverage import chain_refusal, feature_refusal, unbounded_stations
 from psim.markov.chain.generator import Chain, chain_of
 from psim.markov.chain.rewards import chain_measures
@@ -15,7 +16,6 @@ from psim.markov.chain.space import Space
 from psim.markov.transitions import steady_from, transitions_of
 from psim.metrics.measures import Measures
 from psim.model.network import Network
-from psim.model.saturation import Floats
 from psim.model.stability import proven_overload
 from psim.model.traffic import CRITICAL_LOAD, open_flows
 

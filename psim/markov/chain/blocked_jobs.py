@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Flags
 from psim.markov.transitions import transitions_of
 from psim.model.graphs import reachable
 from psim.model.network import Network
@@ -63,7 +64,7 @@ class WaitingLine:
         }
 
     @cached_property
-    def full(self) -> dict[int, NDArray[np.bool_]]:
+    def full(self) -> dict[int, Flags]:
         """For each destination, whether an order needs it to be full."""
         return {j: np.array([j in _full(order) for order in self.orders]) for j in self.destinations}
 

@@ -11,16 +11,16 @@ from numpy.typing import NDArray
 
 from psim.errors import ComputationError, UnsupportedError
 from psim.interrupt import checkpoint
+from psim.kernels.array_types import Flags, Floats, Numbers
 from psim.markov.chain.blocked_jobs import Blocked
 from psim.markov.chain.coverage import chain_refusal
 from psim.markov.chain.space import Space, States
-from psim.markov.chain.successors import Event, Floats, Moves
+from psim.markov.chain.successors import Event, Moves
 from psim.model.network import Network
 
 if TYPE_CHECKING:
     from psim.exact.markov_chain.stationary import Stationary
 
-Numbers = NDArray[np.int32]
 
 _CHUNK_CELLS = 1 << 18
 
@@ -130,7 +130,7 @@ def _whole_space(space: Space) -> Chain:
     return Chain(space, states, source, target, rate, label, tuple(events), moves.counts)
 
 
-def _closed_class(chain: Chain) -> NDArray[np.bool_]:
+def _closed_class(chain: Chain) -> Flags:
     """An open network starts empty, and a closed one anywhere with no job blocked; the phases may be any."""
     from scipy import sparse
     from scipy.sparse import csgraph
@@ -151,11 +151,11 @@ def _closed_class(chain: Chain) -> NDArray[np.bool_]:
         raise ComputationError(
             f"the Markov chain has {closed.sum()} closed classes of states, so the long run depends on the start"
         )
-    kept: NDArray[np.bool_] = closed[member_of]
+    kept: Flags = closed[member_of]
     return kept
 
 
-def _check_no_deadlock(chain: Chain, member_of: Numbers, closed: NDArray[np.bool_]) -> None:
+def _check_no_deadlock(chain: Chain, member_of: Numbers, closed: Flags) -> None:
     """A station is deadlocked in a closed class if it holds jobs there and none ever leaves."""
     stuck = np.empty((len(chain.space.bounds), np.count_nonzero(closed)), dtype=bool)
     for i in range(len(stuck)):

@@ -15,6 +15,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.model.distributions import Distribution, MarkovianArrivalProcess
 from psim.model.phases import stationary_phases
 from psim.model.station import Station
@@ -29,7 +30,7 @@ class Table:
     """The steps out of each configuration, as (configurations, widest) arrays padded with weight 0."""
 
     target: NDArray[np.int32]
-    weight: NDArray[np.float64]
+    weight: Floats
     servers_needed: NDArray[np.int32]
 
 
@@ -76,7 +77,7 @@ class Servers(ABC):
         """Probabilities, as a negative customer takes a job that has a phase."""
 
     @cached_property
-    def first(self) -> NDArray[np.int64]:
+    def first(self) -> Integers:
         """The configurations with k jobs started are numbered from `first[k]` to `first[k + 1] - 1`."""
         return np.cumsum([0, *(self.size(started) for started in range(self.most + 1))])
 
@@ -227,7 +228,7 @@ def _table(number: dict[Configuration, int], step: Callable[[Configuration], Ite
     return Table(cells[..., 0].astype(np.int32), cells[..., 1].copy(), cells[..., 2].astype(np.int32))
 
 
-def _nonzero(rates: NDArray[np.float64]) -> list[tuple[int, float]]:
+def _nonzero(rates: Floats) -> list[tuple[int, float]]:
     return [(phase, float(rates[phase])) for phase in np.flatnonzero(rates > 0).tolist()]
 
 

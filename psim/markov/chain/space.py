@@ -15,6 +15,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Integers
 from psim.markov.chain.blocked_jobs import TooLargeError, waiting_lines
 from psim.markov.chain.service_phases import OneProcess, Servers, servers_of
 from psim.markov.transitions import arrivals_of
@@ -23,7 +24,6 @@ from psim.model.graphs import reachable
 from psim.model.network import Network
 
 States = NDArray[np.int32]
-Counts = NDArray[np.int64]
 
 COUNTED_UP_TO = 10**9
 MAX_JOBS = 4_000_000
@@ -89,7 +89,7 @@ class Space:
         start[0] = min(math.prod(source.phases for source in self.sources.values()), COUNTED_UP_TO)
         for i in range(len(self.bounds)):
             start = start if i in last_line else self._with_station(start, i, 0, False)
-        ways: dict[tuple[tuple[int, int, bool], ...], Counts] = {(): start}
+        ways: dict[tuple[tuple[int, int, bool], ...], Integers] = {(): start}
         for k, line in enumerate(self.lines):
             asked = np.column_stack([*line.held.values(), *line.full.values()])
             patterns, repeats = np.unique(asked, axis=0, return_counts=True)
@@ -110,7 +110,7 @@ class Space:
                     ways[key] = np.minimum(ways.get(key, 0) + count, COUNTED_UP_TO)
         return int(ways[()][-1])
 
-    def _with_station(self, ways: Counts, station: int, blocked: int, full: int) -> Counts:
+    def _with_station(self, ways: Integers, station: int, blocked: int, full: int) -> Integers:
         """Multiply the generating polynomial `ways` by that of one station."""
         bound, service = self.bounds[station], self.services.get(station)
         least = bound if full else blocked

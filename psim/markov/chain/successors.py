@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Flags, Floats
 from psim.markov.chain.blocked_jobs import Blocked
 from psim.markov.chain.service_phases import Table
 from psim.markov.chain.space import Space, States
 from psim.markov.transitions import OUTSIDE, Transition, known_transitions
-
-Floats = NDArray[np.float64]
 
 _EFFECTS = ("exit", "remove", "reject", "repeat_service", "block_after_service")
 KINDS = ("poisson", "phases", "service", *_EFFECTS, "first_free", "shortest")
@@ -43,7 +42,7 @@ class Batch:
     def __len__(self) -> int:
         return len(self.source)
 
-    def where(self, chosen: NDArray[np.bool_]) -> Batch:
+    def where(self, chosen: Flags) -> Batch:
         return self.take(np.flatnonzero(chosen))
 
     def take(self, rows: NDArray[np.intp]) -> Batch:
@@ -228,7 +227,7 @@ class Moves:
                 ready.append(batch)
         return ready
 
-    def _count(self, kind: str, station: int, batch: Batch, chosen: NDArray[np.bool_] | None = None) -> None:
+    def _count(self, kind: str, station: int, batch: Batch, chosen: Flags | None = None) -> None:
         source, rate = (batch.source, batch.rate) if chosen is None else (batch.source[chosen], batch.rate[chosen])
         if len(source):
             if (kind, station) not in self.counts:

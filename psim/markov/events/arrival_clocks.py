@@ -10,8 +10,8 @@ import functools
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats
 from psim.model.distributions import Distribution
 from psim.model.phases import stationary_phases
 
@@ -60,7 +60,7 @@ def clocks_of(interarrival: Distribution) -> tuple[Clock, ...]:
     return (_clock(law, quiet, arriving),)
 
 
-def _clock(law: tuple[float, ...], quiet: NDArray[np.float64], arriving: NDArray[np.float64]) -> Clock:
+def _clock(law: tuple[float, ...], quiet: Floats, arriving: Floats) -> Clock:
     totals = (quiet + arriving).sum(axis=1)
     rate = float(totals.max())
     outcomes = [

@@ -58,7 +58,7 @@ def bounding_of(dynamics: Dynamics) -> Bounding:
         if len(flow.receivers) > 1:
             for station in flow.receivers:
                 eligible[station] &= not speeds[station].finite
-    steady = [speed.final_rate for speed in speeds]
+    steady = [math.inf if speed.endless else speed.final_rate for speed in speeds]
     peaks = [
         (share and share * rate) + speed.removal_rate * counts_removals(speed)
         for share, rate, speed in zip(shares, steady, speeds, strict=True)

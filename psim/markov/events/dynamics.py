@@ -6,7 +6,6 @@ Networks with equal `Dynamics` have the same events, so one pass of a kernel ser
 from __future__ import annotations
 
 import itertools
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -73,8 +72,8 @@ class Speed(NamedTuple):
 
     @property
     def final_rate(self) -> float:
-        """The service rate of a long queue."""
-        return self.rates[-1] if self.rates else math.inf if self.endless else self.rate * self.levels
+        """The service rate of a long queue; if `endless`, that of all its `levels`."""
+        return self.rates[-1] if self.rates else self.rate * self.levels
 
     @property
     def surplus_rate(self) -> float:

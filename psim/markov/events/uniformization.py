@@ -9,13 +9,16 @@ from __future__ import annotations
 import functools
 import itertools
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Integers
 from psim.markov.events.dynamics import Dynamics, Flow
 from psim.markov.transitions import OUTSIDE
+
+Indices = NDArray[np.uint64]
 
 LANES = 32
 BLOCK = 8  # steps for each call of Philox
@@ -37,36 +40,25 @@ RULE_SIZE = 8
 ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST = range(5)
 
 
-@dataclass(frozen=True, eq=False)
-class Events:
+class Events(NamedTuple):
     """Row e of `rules` describes event e, which does nothing while its ORIGIN holds IDLE jobs or fewer.
 
     Otherwise a job leaves ORIGIN for one of `lists[FIRST:LAST]` (TARGET, if that is one station). With no room there
     it is lost if REJECTS, and else stays. Stations are given as `number * LANES`, their offset in a tile of
     `psim.markov.walks.walkers`; the outside is one more station, after the last. Row e of `boundaries` is where event e
-    ends, as (cell, high fine bits, low fine bits). The chain makes `rate` steps per unit of time.
+    ends, as (cell, high fine bits, low fine bits). `lookup` is empty for few events. The chain makes `rate` steps per
+    unit of time. `list_work` counts the stations in lists of several: over all events, and on average in a step.
     """
 
     rules: NDArray[np.int32]
     lists: NDArray[np.int32]
     boundaries: NDArray[np.uint64]
-    probabilities: NDArray[np.float64]
+    lookup: NDArray[np.signedinteger]
     rate: float
-
-    @functools.cached_property
-    def lookup(self) -> NDArray[np.signedinteger]:
-        """See `lookup_of`. Empty for few events."""
-        kind = integer_type(len(self.rules) - 1)
-        return np.empty(0, kind) if len(self.rules) <= FEW_EVENTS else lookup_of(self.boundaries, kind)
-
-    @functools.cached_property
-    def list_work(self) -> tuple[int, float]:
-        """The stations in lists of several: their number over all events, and their mean number in a step."""
-        lengths = (self.rules[:, LAST] - self.rules[:, FIRST]) * (self.rules[:, KIND] >= FIRST_FREE)
-        return int(lengths.sum()), float((lengths * self.probabilities).sum())
+    list_work: tuple[int, float]
 
 
-def stream_indices(stream: int, replicates: NDArray[np.int64]) -> NDArray[np.uint64]:
+def stream_indices(stream: int, replicates: Integers) -> Indices:
     """The second half of Philox's counter for each replicate."""
     return (replicates + (stream << _STREAM_SHIFT)).astype(np.uint64)
 
@@ -109,10 +101,12 @@ def events_of(dynamics: Dynamics) -> Events:
             add(flow, [1.0] if flow.origin == OUTSIDE else dynamics.speeds[flow.origin].increments())
     for station, speed in enumerate(dynamics.speeds):
         add(Flow(station, 1.0), [speed.removal_rate])
-    total = math.fsum(rates)
-    return Events(
-        np.array(rules, np.int32), np.array(lists, np.int32), boundaries_of(rates), np.array(rates) / total, total
-    )
+    table, boundaries, total = np.array(rules, np.int32), boundaries_of(rates), math.fsum(rates)
+    kind = integer_type(len(rules) - 1)
+    lookup = np.empty(0, kind) if len(rules) <= FEW_EVENTS else lookup_of(boundaries, kind)
+    lengths = (table[:, LAST] - table[:, FIRST]) * (table[:, KIND] >= FIRST_FREE)
+    list_work = int(lengths.sum()), float((lengths * (np.array(rates) / total)).sum())
+    return Events(table, np.array(lists, np.int32), boundaries, lookup, total, list_work)
 
 
 def _kind(flow: Flow) -> int:

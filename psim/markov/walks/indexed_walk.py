@@ -10,7 +10,8 @@ from typing import Any
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat, lanes
 from psim.markov.events.event_draws import draw_events
-from psim.markov.events.uniformization import FIRST_FREE, IDLE, KIND, LANES, ORIGIN, REJECTS, RULE_SIZE, TARGET
+from psim.markov.events.uniformization import FIRST_FREE, IDLE, KIND, LANES, ORIGIN, REJECTS, RULE_SIZE, TARGET, Events
+from psim.markov.walks.kernel_arrays import Crowd, Scratch, States
 from psim.markov.walks.vector_moves import move, move_to_list, record, refill_outside
 
 _CACHED_BYTES = 1 << 15
@@ -18,29 +19,22 @@ _CACHED_BYTES = 1 << 15
 
 @kernel
 def walk(
-    rules: Any,
-    lists: Any,
-    boundaries: Any,
-    lookup: Any,
-    seed: Any,
-    indices: Any,
-    count: int,
-    tiles: Any,
-    capacities: Any,
+    events: Events,
+    crowd: Crowd,
+    scratch: Scratch,
     start: int,
     steps: int,
     stride: int,
-    trail: Any,
-    spare: Any,
-    events: Any,
-    width: Any,
-    has_lists: bool,
+    trail: States,
+    width: tuple[int, ...],
 ) -> None:
     """See `Walkers._walk`. The length of the tuple `width` is the number of copies, which is compiled in.
 
     A band of replicates that fits the cache advances together, so that none waits for its own last store.
     """
-    chunk, copies, size = events.shape[1], len(width), tiles.shape[1] * LANES
+    rules, lists, boundaries, lookup = events[:4]
+    (seed, indices, count, tiles, capacities), (spare, drawn) = crowd, scratch
+    chunk, copies, size, has_lists = drawn.shape[1], len(width), tiles.shape[1] * LANES, events.list_work[0] > 0
     jobs, limits, rows = lanes(tiles, width), lanes(capacities, width), lanes(tiles, LANES)
     band = LANES
     while band * copies > 4 * LANES and band * copies * tiles.shape[1] * tiles.itemsize > _CACHED_BYTES:
@@ -50,7 +44,7 @@ def walk(
         first, last = group * copies, (group + 1) * copies
         for done in range(0, steps, chunk):
             length = min(chunk, steps - done)
-            draw_events(boundaries, lookup, seed, indices[group], used, start + done, spare, events[0], length)
+            draw_events(boundaries, lookup, seed, indices[group], used, start + done, spare, drawn[0], length)
             refill_outside(rows, size, first, last)
             row = 0
             while row < length:
@@ -58,9 +52,9 @@ def walk(
                 for lane in range(0, used, band):
                     place = (row, until, lane, min(used, lane + band), first, size, copies)
                     if has_lists:
-                        _any_steps(flat(rules), flat(lists), jobs, limits, flat(events), place)
+                        _any_steps(flat(rules), flat(lists), jobs, limits, flat(drawn), place)
                     else:
-                        _plain_steps(flat(rules), jobs, limits, flat(events), place)
+                        _plain_steps(flat(rules), jobs, limits, flat(drawn), place)
                 row = until
                 if trail.shape[2] and (done + row) % stride == 0:
                     record(rows, lanes(trail, LANES), trail.shape, first, last, (done + row) // stride)

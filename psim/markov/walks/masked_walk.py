@@ -9,47 +9,24 @@ from typing import Any
 
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import fill, flat, lanes, minimum, where
+from psim.markov.events import uniformization as col
 from psim.markov.events.event_draws import draw_events
-from psim.markov.events.uniformization import (
-    ARRIVE,
-    IDLE,
-    KIND,
-    LANES,
-    LEAVE,
-    MOVE,
-    ORIGIN,
-    REJECTS,
-    RULE_SIZE,
-    TARGET,
-)
+from psim.markov.events.uniformization import ARRIVE, LANES, LEAVE, MOVE, RULE_SIZE, Events
+from psim.markov.walks.kernel_arrays import Crowd, Scratch, States
 from psim.markov.walks.vector_moves import move, move_to_list, record, refill_outside
 
 
 @kernel
-def walk(
-    rules: Any,
-    lists: Any,
-    boundaries: Any,
-    lookup: Any,
-    seed: Any,
-    indices: Any,
-    count: int,
-    tiles: Any,
-    capacities: Any,
-    start: int,
-    steps: int,
-    stride: int,
-    trail: Any,
-    spare: Any,
-    events: Any,
-) -> None:
+def walk(events: Events, crowd: Crowd, scratch: Scratch, start: int, steps: int, stride: int, trail: States) -> None:
     """See `Walkers._walk`. The one or two copies of a replicate are in consecutive tiles, and have the same capacities.
 
     A band of several groups advances together, so that no tile waits for its own last store.
     """
-    band, chunk, _ = events.shape
+    rules, lists, boundaries, lookup = events[:4]
+    (seed, indices, count, tiles, capacities), (spare, drawn) = crowd, scratch
+    band, chunk, _ = drawn.shape
     copies, size = len(capacities), tiles.shape[1] * LANES
-    jobs, limits, drawn = lanes(tiles, LANES), lanes(capacities, LANES), lanes(events, LANES)
+    jobs, limits, picks = lanes(tiles, LANES), lanes(capacities, LANES), lanes(drawn, LANES)
     for group in range(0, len(indices), band):
         groups = min(band, len(indices) - group)
         first, last = group * copies, (group + groups) * copies
@@ -58,14 +35,14 @@ def walk(
             for each in range(groups):
                 used = min(LANES, count - (group + each) * LANES)
                 own = indices[group + each]
-                draw_events(boundaries, lookup, seed, own, used, start + done, spare, events[each], length)
+                draw_events(boundaries, lookup, seed, own, used, start + done, spare, drawn[each], length)
             refill_outside(jobs, size, first, last)
             row = 0
             while row < length:
                 until = min(length, row + stride - (done + row) % stride)
                 for step in range(row, until):
                     place = (step * LANES, chunk * LANES, first * size, size, groups, copies == 2)
-                    _step(flat(rules), len(rules), flat(lists), jobs, limits, drawn, place)
+                    _step(flat(rules), len(rules), flat(lists), jobs, limits, picks, place)
                 row = until
                 if trail.shape[2] and (done + row) % stride == 0:
                     record(jobs, lanes(trail, LANES), trail.shape, first, last, (done + row) // stride)
@@ -77,9 +54,9 @@ def _step(rules: Any, count: int, lists: Any, jobs: Any, limits: Any, drawn: Any
     span = 2 * size if paired else size
     for event in range(count):
         rule = event * RULE_SIZE
-        kind, origin, target = rules[rule + KIND], base + rules[rule + ORIGIN], base + rules[rule + TARGET]
-        limit = limits[rules[rule + TARGET]]
-        idle, rejects = fill(limit, rules[rule + IDLE]), fill(limit, rules[rule + REJECTS])
+        kind, origin, target = rules[rule + col.KIND], base + rules[rule + col.ORIGIN], base + rules[rule + col.TARGET]
+        limit = limits[rules[rule + col.TARGET]]
+        idle, rejects = fill(limit, rules[rule + col.IDLE]), fill(limit, rules[rule + col.REJECTS])
         if kind == ARRIVE:
             for group in range(groups):
                 chosen = drawn[row + group * group_size] == event

@@ -2,7 +2,7 @@
 
 A replicate has several copies, which see the same events: a lower and an upper state, say, for each capacity of a
 family. 32 replicates make a group, stored as one tile for each copy; a tile has a row of 32 lanes for each station,
-and one for the outside. Both kernels give the same states.
+and one for the outside. Both vector kernels give the same states.
 """
 
 from __future__ import annotations
@@ -17,11 +17,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim import interrupt
+from psim.kernels.array_types import Integers
+from psim.markov.events.general_events import NO_LIMIT, Tables
 from psim.markov.events.uniformization import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type, stream_indices
-
-States = NDArray[np.signedinteger]
+from psim.markov.walks.kernel_arrays import Crowd, Room, Scratch, States
 
 GRAIN = 4 * LANES
+PAIR_SECONDS = 5e-9  # for a step of a pair of bounds, forward or backward, on a nominal core
 _BAND = 8  # groups that the masked kernel advances together
 _CALL_SECONDS = 0.02
 _TRAIL_BYTES = 1 << 22
@@ -83,21 +85,19 @@ class Tiles(ABC):
     seconds: float
     least_range = 0  # of the integer type
 
-    def __init__(
-        self, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
-    ) -> None:
-        self.seed = np.uint64(seed)
+    def __init__(self, capacities: States, states: States, seed: int, stream: int, replicates: Integers) -> None:
         self.count, (self.copies, self.stations) = len(replicates), capacities.shape
         self.width = self.copies if self.masked else next(width for width in (2, 16, 32) if width >= self.copies)
         self.groups = -(-self.count // LANES)
-        self.indices = np.zeros((self.groups, LANES), np.uint64)
-        self.indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
+        indices = np.zeros((self.groups, LANES), np.uint64)
+        indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
         # A job may be added before it is turned away. Vectors of two bytes are slower than those of four.
         least = self.least_range if self.masked or self.width > 2 else 2**7
         self.kind = integer_type(max(int(capacities.max()) + 1, least))
         self.capacities = self.pack(capacities[None], 1, self.kind)
         self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)
+        self.crowd = Crowd(np.uint64(seed), indices, self.count, self.tiles, self.capacities)
         self._steps_in_a_call = math.ceil(_CALL_SECONDS / (self.seconds * max(self.count, LANES) * CHUNK)) * CHUNK
         self._space: NDArray[Any] = np.empty(0, self.kind)
 
@@ -125,7 +125,7 @@ class Tiles(ABC):
         """[replicate, copy, row] from tiles."""
         return self.by_replicate(tiles)[:, :, :, : self.copies].reshape(-1, self.copies, tiles.shape[1])[: self.count]
 
-    def lane_owners(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+    def lane_owners(self) -> tuple[Integers, Integers]:
         """The replicate (its place among these) and the copy of each [tile, lane]. Spare lanes count on beyond them."""
         tile, lane = np.arange(len(self.tiles))[:, None], np.arange(LANES)
         if self.masked:
@@ -169,7 +169,7 @@ class Walkers(Tiles):
     """Tiles that the cheaper of the two vector kernels moves."""
 
     def __init__(
-        self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: NDArray[np.int64]
+        self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: Integers
     ) -> None:
         self.events, copies = events, len(capacities)
         self.masked = copies <= 2 and prefers_masks(events, copies) and bool((capacities[0] == capacities[-1]).all())
@@ -177,10 +177,8 @@ class Walkers(Tiles):
         super().__init__(capacities, states, seed, stream, replicates)
 
     def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
-        events = self.events
-        scratch = _scratch(threading.get_ident(), events.lookup.dtype)
-        chain = (events.rules, events.lists, events.boundaries, events.lookup, self.seed, self.indices, self.count)
-        arguments = (*chain, self.tiles, self.capacities, start, steps, stride, trail, *scratch)
+        scratch = _scratch(threading.get_ident(), self.events.lookup.dtype)
+        arguments = (self.events, self.crowd, scratch, start, steps, stride, trail)
         interrupt.checkpoint()
         if self.masked:
             from psim.markov.walks import masked_walk
@@ -189,13 +187,34 @@ class Walkers(Tiles):
         else:
             from psim.markov.walks import indexed_walk
 
-            indexed_walk.walk(*arguments, (0,) * self.width, events.list_work[0] > 0)
+            indexed_walk.walk(*arguments, (0,) * self.width)
+
+
+class Trajectories(Tiles):
+    """Tiles of one copy, which any event moves. Their rows are the stations and then the phases."""
+
+    masked, seconds = True, 2 * PAIR_SECONDS
+    least_range = 2**15  # narrower tiles would be no faster, and each type needs its own compilation
+
+    def __init__(
+        self, tables: Tables, capacities: States, states: States, seed: int, stream: int, replicates: Integers
+    ) -> None:
+        super().__init__(capacities, states, seed, stream, replicates)
+        self._tables, self._room = tables, Room.of(tables)
+        self._limits = np.append(capacities[0], NO_LIMIT).repeat(2).reshape(-1, 2)
+
+    def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
+        from psim.markov.walks.pair_walk import walk
+
+        interrupt.checkpoint()
+        trail[:, :, 1:] = 0  # for the lanes that are not in use
+        walk(self._tables, self._limits, self._room, self.crowd, start, steps, stride, trail)
 
 
 @functools.lru_cache(maxsize=1024)
-def _scratch(thread: int, kind: np.dtype[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
-    """A thread's own room for drawing events, and for the events of a band."""
-    return _aligned((2 * CHUNK + 1, LANES), np.uint16), _aligned((_BAND, CHUNK, LANES), kind)
+def _scratch(thread: int, kind: np.dtype[Any]) -> Scratch:
+    """A thread's own."""
+    return Scratch(_aligned((2 * CHUNK + 1, LANES), np.uint16), _aligned((_BAND, CHUNK, LANES), kind))
 
 
 def _aligned(shape: tuple[int, ...], kind: Any, allocate: Any = np.zeros) -> NDArray[Any]:

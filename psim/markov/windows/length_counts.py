@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.estimation.laws import Occupancy
-from psim.markov.walks.walkers import States, Tiles
-
-Integers = NDArray[np.int64]
+from psim.kernels.array_types import Integers
+from psim.markov.walks.kernel_arrays import States
+from psim.markov.walks.walkers import Tiles
 
 _SMALL_TABLE = 1 << 18
 _SHORT_QUEUE = 256

@@ -6,20 +6,23 @@ Each lane is read from entry `first` up to, but not including, `stops[tile, lane
 
 from __future__ import annotations
 
-from typing import Any
-
+from psim.kernels.array_types import Floats, Integers
 from psim.kernels.jit import kernel
 from psim.kernels.vectors import convert, fill, flat, lanes, minimum, where, widen
 from psim.markov.events.uniformization import LANES
+from psim.markov.walks.kernel_arrays import States
 from psim.markov.windows.replicate_layout import BASE, FIRST, LAST, ROOM, SPAN, SPARED, STATION, TOP
+
+Totals = Integers | Floats
+Probing = tuple[Integers, Integers]  # `Columns.probes` and `Columns.watched`
 
 
 @kernel
 def add_probes(
-    trail: Any, capacities: Any, first: int, stops: Any, probes: Any, watched: Any, ceiling: int, totals: Any
+    trail: States, capacities: States, first: int, stops: States, probing: Probing, ceiling: int, totals: Integers
 ) -> None:
     """Add each probe to `totals[tile, probe, lane]`. `ceiling` is the largest number of the trail's type."""
-    tiles, stations, entries, _ = trail.shape
+    (tiles, stations, entries, _), (probes, watched) = trail.shape, probing
     jobs, limits, sums = lanes(trail, LANES), lanes(capacities, LANES), lanes(totals, LANES)
     row = entries * LANES
     for tile in range(tiles):
@@ -50,7 +53,9 @@ def add_probes(
 
 
 @kernel
-def add_lengths(trail: Any, first: int, stops: Any, members: Any, origins: Any, counts: Any) -> None:
+def add_lengths(
+    trail: States, first: int, stops: States, members: Integers, origins: Integers, counts: Integers
+) -> None:
     """Count each reading of x jobs in `counts[origins[member, station] + x]`."""
     tiles, stations, entries, _ = trail.shape
     jobs, tally = flat(trail), flat(counts)
@@ -73,7 +78,9 @@ def add_lengths(trail: Any, first: int, stops: Any, members: Any, origins: Any, 
 
 
 @kernel
-def combine(totals: Any, readings: int, column: Any, probe: Any, weight: Any, highs: Any, values: Any) -> None:
+def combine(
+    totals: Totals, readings: int, column: Integers, probe: Integers, weight: Floats, highs: Floats, values: Floats
+) -> None:
     """Fill the zeros of `values[replicate, column]` from `totals[replicate, probe]`, in a fixed order of terms."""
     for replicate in range(len(totals)):
         for term in range(len(column)):

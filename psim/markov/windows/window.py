@@ -8,22 +8,19 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.contract import Draws
 from psim.estimation.laws import Occupancy
+from psim.kernels.array_types import Integers
 from psim.markov.events.dynamics import Dynamics
+from psim.markov.events.general_events import tables_of
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import LANES, SAMPLE_STREAM, events_of
 from psim.markov.transitions import arrivals_of
-from psim.markov.walks.walkers import Tiles, Walkers, batch_size, parties, step_seconds
+from psim.markov.walks.walkers import Tiles, Trajectories, Walkers, batch_size, parties, step_seconds
 from psim.markov.windows.length_counts import LengthCounts
 from psim.markov.windows.replicate_layout import BASE, Columns, columns_of
 from psim.model.network import Network
-from psim.perfect.enclosing.coupling import Trajectories
-from psim.perfect.enclosing.event_arrays import tables_of
-
-Integers = NDArray[np.int64]
 
 _STEPS_FOR_A_COLUMN = 256
 _COLUMN_SECONDS = 2e-8
@@ -82,26 +79,14 @@ def with_phases(network: Network, draws: Draws) -> Draws:
 
 
 def _measure_party(
-    dynamics: Dynamics,
-    capacities: list[list[float]],
-    states: Integers,
-    readings: list[int],
-    seed: int,
-    start: int,
+    dynamics: Dynamics, capacities: list[list[float]], states: Integers, readings: list[int], seed: int, start: int
 ) -> list[Draws]:
     from psim.markov.windows.summing_kernels import combine
 
     (count, members, stations), columns = states.shape, columns_of(dynamics)
     # A capacity beyond reach acts like any other beyond reach; this one is finite, and above every level of service.
-    reach = (
-        max(
-            int(states.max()) + max(readings) * columns.stride,
-            *dynamics.phases,
-            *(speed.levels for speed in dynamics.speeds),
-        )
-        + 1
-    )
-    reach = max(reach, int(columns.probes[:, BASE].max(initial=0)) + 1)
+    longest, levels = int(states.max()) + max(readings) * columns.stride, (speed.levels for speed in dynamics.speeds)
+    reach = 1 + max(longest, *dynamics.phases, *levels, int(columns.probes[:, BASE].max(initial=0)))
     limits = np.array([[min(capacity, reach) for capacity in own] for own in capacities], np.int64)
     lengths = LengthCounts(limits)
     highs = [columns.highs(own) for own in capacities]
@@ -109,17 +94,18 @@ def _measure_party(
     size = batch_size(stations, members, max(readings) + 16)
     for first in range(0, count, size):
         stop = min(first + size, count)
-        walk = (limits, states[first:stop], seed, SAMPLE_STREAM, np.arange(first, stop) + start)
-        walkers = (
-            Walkers(events_of(dynamics), *walk)
-            if dynamics.is_plain
-            else Trajectories(tables_of(dynamics, False), *walk)
-        )
+        walkers = _walkers(dynamics, limits, states[first:stop], seed, np.arange(first, stop) + start)
         totals = _read(walkers, columns, readings, lengths)
         for member in range(members):
             own, terms = np.ascontiguousarray(totals[:, member]), (columns.column, columns.probe, columns.weight)
             combine(own, readings[member], *terms, highs[member], values[member, first:stop])
     return [Draws(values[member], seen, states[:, member]) for member, seen in enumerate(lengths.occupancies())]
+
+
+def _walkers(dynamics: Dynamics, limits: Integers, states: Integers, seed: int, replicates: Integers) -> Tiles:
+    if dynamics.is_plain:
+        return Walkers(events_of(dynamics), limits, states, seed, SAMPLE_STREAM, replicates)
+    return Trajectories(tables_of(dynamics, False), limits, states, seed, SAMPLE_STREAM, replicates)
 
 
 def _read(walkers: Tiles, columns: Columns, readings: list[int], lengths: LengthCounts) -> Integers:
@@ -135,7 +121,7 @@ def _read(walkers: Tiles, columns: Columns, readings: list[int], lengths: Length
         trail = walkers.record(done * columns.stride, columns.stride, legs - done)
         first = min(done, 1)  # a trail begins where the last one ended
         stops = np.minimum(np.maximum(wanted - done, 0), trail.shape[2]).astype(np.int16)
-        add_probes(trail, walkers.capacities, first, stops, columns.probes, columns.watched, ceiling, totals)
+        add_probes(trail, walkers.capacities, first, stops, (columns.probes, columns.watched), ceiling, totals)
         lengths.add(walkers, trail, first, stops, members)
         done += trail.shape[2] - 1
         if done == legs:

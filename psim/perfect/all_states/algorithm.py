@@ -37,7 +37,6 @@ MOST_CELLS = 20_000_000
 AUTOMATIC_MOVES = 3e5
 PILOT_SAMPLES = 8
 
-_CALL_MOVES = 1 << 20
 _MOVE_SECONDS = 4e-9
 _STEP_SECONDS = 2.5e-8
 _LEAST_READINGS = 32
@@ -125,7 +124,7 @@ class _Funnel:
         self._live[:], count, before = self._all, len(self._all), self.moves
         while step < stop and count > least:
             interrupt.checkpoint()
-            span = (step, stop, least, _CALL_MOVES)
+            span = (step, stop, least)
             step, count, moves = funnel(self.tables.maps, self._seed, index, *span, self._live, count, self._taken)
             self.moves += moves
             if self.moves - before > self.limit and count > 1:
@@ -155,13 +154,13 @@ def _pilot(request: Request[SamplerOptions]) -> Pilot:
 
 
 def _draws(request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> Draws:
-    from psim.perfect.all_states.kernels import read
+    from psim.perfect.all_states.kernels import Windows, read
 
     network, schedule, tables = request.network, plan.settings["schedule"], tables_of(request.network)
     states, stride = _Funnel(request).samples(schedule["horizon"], start, stop), stride_of(network)
     rows, readings = tables.rows[states], plan.settings["window"] // stride + 1
     indices = stream_indices(SAMPLE_STREAM, np.arange(start, stop))
-    kernel = functools.partial(read, tables, np.uint64(request.seed), indices, states, readings, stride)
+    kernel = functools.partial(read, tables, Windows(np.uint64(request.seed), indices, states, readings, stride))
     shape = (stop - start, readings, tables.features.shape[1], len(network.stations))
     draws = read_windows(kernel, sheet_of(network, *schedule["sheet"]), shape, stride * _STEP_SECONDS)
     return with_phases(network, dataclasses.replace(draws, states=rows))

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.kernels.array_types import Floats, Integers, Numbers
 from psim.kernels.inversion import search, uniforms
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat
+from psim.markov.events.uniformization import Indices
+from psim.perfect.all_states.random_maps import Maps, Tables
+
+Marks = NDArray[np.int8]
+U64 = np.uint64
+
+_BUDGET = 1 << 20
 
 
 @kernel
 def funnel(
-    maps: Any, seed: Any, index: Any, step: int, stop: int, least: int, budget: int, live: Any, count: int, taken: Any
+    maps: Maps, seed: U64, index: U64, step: int, stop: int, least: int, live: Numbers, count: int, taken: Marks
 ) -> tuple[int, int, int]:
     """Move the distinct states `live[:count]` from `step` on. `taken` is all 0, before and after.
 
-    It ends at `stop`, with only `least` states left, or after `budget` moves, and returns the step, count and moves.
+    It ends at `stop`, with only `least` states left, or after `_BUDGET` moves, and returns the step, count and moves.
     """
     moves, states, is_taken = 0, flat(live), flat(taken)
     table = (flat(maps.firsts), flat(maps.thresholds), flat(maps.targets))
-    while step < stop and count > least and moves < budget:
+    while step < stop and count > least and moves < _BUDGET:
         cells, uniform = _draw(maps, seed, index, step)
         moves, step, kept = moves + count, step + 1, 0
         for place in range(count):
@@ -33,11 +44,20 @@ def funnel(
     return step, count, moves
 
 
+class Windows(NamedTuple):
+    """`states[replicate]` moves on by `stride` steps between two of its `readings`."""
+
+    seed: U64
+    indices: Indices
+    states: Numbers
+    readings: int
+    stride: int
+
+
 @kernel
-def read(
-    tables: Any, seed: Any, indices: Any, states: Any, readings: int, stride: int, first: int, totals: Any, jobs: Any
-) -> None:
-    """See `feature_sums.read_windows`. `states[replicate]` moves on by a stride between two readings."""
+def read(tables: Tables, windows: Windows, first: int, totals: Floats, jobs: Integers) -> None:
+    """See `feature_sums.read_windows`."""
+    seed, indices, states, readings, stride = windows
     maps, features, rows = tables.maps, tables.features, tables.rows
     table = (flat(maps.firsts), flat(maps.thresholds), flat(maps.targets))
     for row in range(len(jobs)):
@@ -54,7 +74,7 @@ def read(
 
 
 @helper
-def _draw(maps: Any, seed: Any, index: Any, step: int) -> tuple[int, float]:
+def _draw(maps: Maps, seed: U64, index: U64, step: int) -> tuple[int, float]:
     """The first cell of a step's event, and its uniform number."""
     which, uniform = uniforms(seed, step, index, 0)
     return search(flat(maps.events), 0, len(maps.events), which) * maps.size, uniform

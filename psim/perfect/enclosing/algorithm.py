@@ -9,13 +9,15 @@ from typing import Any
 import numpy as np
 
 from psim.contract import CouplingTimes, Request
+from psim.kernels.array_types import Integers
 from psim.markov.events.dominating import bounding_of
+from psim.markov.events.general_events import Tables, limits_of, tables_of
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM
+from psim.markov.walks.walkers import PAIR_SECONDS
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
-from psim.perfect.enclosing.coupling import KEPT_STEPS, STEP_SECONDS, couple_from_the_past, meeting_times
-from psim.perfect.enclosing.event_arrays import Integers, Tables, limits_of, tables_of
+from psim.perfect.enclosing.coupling import KEPT_STEPS, couple_from_the_past, meeting_times
 from psim.perfect.forecast import coupling_steps, dominated_heights
 from psim.perfect.obstacles import (
     domination_obstacle,
@@ -64,19 +66,13 @@ class Enclosing(Algorithm):
         return max(0 if own else station.capacity for station, own in zip(network.stations, tracked, strict=True))
 
     def pilots(self, requests: Requests) -> list[Pilot]:
-        means = [float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean()) for request in requests]
-        return [_pilot(mean) for mean in means]
+        return [_pilot(float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for request in requests]
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
+        replicates, horizons = np.arange(start, stop), [schedule["horizon"] for schedule in schedules]
         return [
-            couple_from_the_past(
-                *self._lower(request.network),
-                request.seed,
-                np.arange(start, stop),
-                horizon,
-                request.options.max_horizon,
-            )
-            for request, horizon in zip(requests, (schedule["horizon"] for schedule in schedules), strict=True)
+            couple_from_the_past(*self._lower(each.network), each.seed, replicates, horizon, each.options.max_horizon)
+            for each, horizon in zip(requests, horizons, strict=True)
         ]
 
     def coupling_times(
@@ -98,7 +94,7 @@ class Enclosing(Algorithm):
 
 def _pilot(mean: float) -> Pilot:
     steps = PASSES * mean * (1 if mean < KEPT_STEPS else 2)
-    return Pilot(mean, steps, steps * STEP_SECONDS, {"horizon": int(1.2 * mean) + 1})
+    return Pilot(mean, steps, steps * PAIR_SECONDS, {"horizon": int(1.2 * mean) + 1})
 
 
 DOMINATED = Enclosing("dominated", dominated=True, any_event=False)

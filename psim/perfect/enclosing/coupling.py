@@ -7,38 +7,21 @@ met by time 0, that is its state. The events of the past depend on Y, so they co
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psim import interrupt
 from psim.errors import ComputationError
+from psim.kernels.array_types import Integers
+from psim.markov.events.general_events import Tables
 from psim.markov.events.uniformization import BLOCK, SAMPLE_STREAM, stream_indices
-from psim.markov.walks.walkers import States, Tiles
-from psim.perfect.enclosing.event_arrays import NO_LIMIT, RUN, WORDS, Integers, Tables
+from psim.markov.walks.kernel_arrays import Room
 
 KEPT_STEPS = 1 << 19  # of the past; a longer one is replayed from checkpoints
-STEP_SECONDS = 5e-9  # of one pass, forward or backward, on a nominal core
 
-_BUDGET = 1 << 20
 _CHECKPOINTS = 64
 _BATCH_VALUES = 1 << 18
-
-
-class Room(NamedTuple):
-    """What the kernels work in: a run of events, Y with the phases, the two bounds, and random words."""
-
-    events: NDArray[np.int32]
-    state: Integers
-    bounds: Integers
-    words: NDArray[np.uint64]
-
-    @classmethod
-    def of(cls, tables: Tables, steps: int = RUN) -> Room:
-        rows = len(tables.floors)
-        state, bounds = np.zeros(rows, np.int64), np.zeros((rows, 2), np.int64)
-        return cls(np.empty(steps, np.int32), state, bounds, np.empty(WORDS, np.uint64))
 
 
 def couple_from_the_past(
@@ -54,7 +37,7 @@ def couple_from_the_past(
     while done < len(replicates):
         interrupt.checkpoint()
         first = done
-        done += couple(tables, limits, room, np.uint64(seed), indices[first:], horizon, _BUDGET, states[first:])
+        done += couple(tables, limits, room, np.uint64(seed), indices[first:], horizon, states[first:])
         for late in (first + np.flatnonzero(states[first:done, 0] < 0)).tolist():
             past = LongPast(tables, limits, room, seed, indices[late : late + 1])
             states[late, : tables.stations] = past.couple(max(horizon, 2 * len(room.events)), limit)
@@ -78,7 +61,7 @@ class LongPast:
             if np.array_equal(lower, upper):
                 return np.array(lower)
             if horizon >= limit:
-                raise no_meeting(limit)
+                raise _no_meeting(limit)
             horizon *= 2
 
     def bounds_from(self, start: int) -> Integers:
@@ -115,7 +98,7 @@ def meeting_times(
     tables: Tables, limits: Integers, seed: int, stream: int, replicates: Integers, limit: int
 ) -> Integers:
     """The steps until the bounds meet, going forward from a stationary Y. Going backward takes as long, in law."""
-    from psim.perfect.enclosing.kernels import meet
+    from psim.perfect.enclosing.kernels import Progress, meet
 
     room, times = Room.of(tables), np.zeros(len(replicates), np.int64)
     size = max(1, _BATCH_VALUES // len(tables.floors))
@@ -125,36 +108,14 @@ def meeting_times(
         bounds, done = _opened(tables, limits, states), 0
         while done < len(indices):
             interrupt.checkpoint()
-            progress = (states[done:], bounds[done:], steps[done:])
-            done += meet(tables, limits, room, np.uint64(seed), indices[done:], _BUDGET, *progress)
+            progress = Progress(states[done:], bounds[done:], steps[done:])
+            done += meet(tables, limits, room, np.uint64(seed), indices[done:], progress)
             if steps.max() > limit:
-                raise no_meeting(limit)
+                raise _no_meeting(limit)
     return times
 
 
-class Trajectories(Tiles):
-    """Tiles of one copy, which any event moves. Their rows are the stations and then the phases."""
-
-    masked, seconds = True, 2 * STEP_SECONDS
-    least_range = 2**15  # narrower tiles would be no faster, and each type needs its own compilation
-
-    def __init__(
-        self, tables: Tables, capacities: States, states: States, seed: int, stream: int, replicates: Integers
-    ) -> None:
-        super().__init__(capacities, states, seed, stream, replicates)
-        self._tables, self._room = tables, Room.of(tables)
-        self._limits = np.append(capacities[0], NO_LIMIT).repeat(2).reshape(-1, 2)
-
-    def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
-        from psim.perfect.enclosing.kernels import walk
-
-        interrupt.checkpoint()
-        trail[:, :, 1:] = 0  # for the lanes that are not in use
-        indices = self.indices.ravel()[: self.count]
-        walk(self._tables, self._limits, self._room, self.seed, indices, self.tiles, start, steps, stride, trail)
-
-
-def no_meeting(limit: int) -> ComputationError:
+def _no_meeting(limit: int) -> ComputationError:
     return ComputationError(
         f"the lower and the upper bound did not meet within {limit:,} steps, and leaving such a sample out would bias "
         "the rest. Raise sampler.max_horizon, or use method exact or simulate"

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from psim.contract import CouplingTimes
+from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, Events, events_of
 from psim.markov.walks.walkers import parties, step_seconds
@@ -16,7 +17,7 @@ from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
 from psim.perfect.enclosing.algorithm import AUTOMATIC_STEPS, BURSTY_MONOTONE, DOMINATED
 from psim.perfect.forecast import coupling_steps, event_rate
-from psim.perfect.monotone.coupling import Integers, couple_from_the_past, meeting_times
+from psim.perfect.monotone.coupling import couple_from_the_past, meeting_times
 from psim.perfect.obstacles import event_obstacle, order_obstacle, table_obstacle
 
 PILOT_SAMPLES = 8

@@ -6,13 +6,11 @@
 from __future__ import annotations
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.errors import ComputationError
+from psim.kernels.array_types import Integers
 from psim.markov.events.uniformization import BLOCK, LANES, SAMPLE_STREAM, Events
 from psim.markov.walks.walkers import Walkers, batch_size, step_seconds
-
-Integers = NDArray[np.int64]
 
 _ROUND_SECONDS = 3e-5  # what another round costs in Python; few short walks go further back instead
 
@@ -66,7 +64,6 @@ def _meet(events: Events, capacities: Integers, seed: int, stream: int, replicat
     pending, step = np.arange(len(replicates)), 0
     while True:
         walkers = Walkers(events, limits, states, seed, stream, replicates[pending])
-        chain = (events.rules, events.lists, events.boundaries, walkers.seed, walkers.indices)
         found = times[pending]
         apart = np.ones(len(pending), bool)
         while 8 * np.count_nonzero(apart) > 7 * len(pending):  # then regroup those that are left
@@ -74,7 +71,7 @@ def _meet(events: Events, capacities: Integers, seed: int, stream: int, replicat
                 raise _no_meeting(limit)
             stride = _whole_blocks(max(4 * stations, min(step // 512, 4096)))
             trail = walkers.record(step, stride, max(256, step // 6) // stride + 1)
-            find_meetings(*chain, walkers.by_replicate(trail), capacities, step, stride, found, pair)
+            find_meetings(events, walkers.crowd, walkers.by_replicate(trail), capacities, step, stride, found, pair)
             step += (trail.shape[2] - 1) * stride
             apart[:] = ~found.all(axis=1)
         times[pending] = found

@@ -4,32 +4,32 @@ from __future__ import annotations
 
 from typing import Any
 
+from psim.kernels.array_types import Integers
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat, lanes
 from psim.markov.events.event_draws import draw_event
-from psim.markov.events.uniformization import FIRST, IDLE, LANES, LAST, ORIGIN, RULE_SIZE
+from psim.markov.events.uniformization import FIRST, IDLE, LANES, LAST, ORIGIN, RULE_SIZE, Events
+from psim.markov.walks.kernel_arrays import Crowd, States
 from psim.markov.walks.vector_moves import OUTSIDE_JOBS, move_to_list
 
 
 @kernel
 def find_meetings(
-    rules: Any,
-    lists: Any,
-    boundaries: Any,
-    seed: Any,
-    indices: Any,
-    trail: Any,
-    capacities: Any,
+    events: Events,
+    crowd: Crowd,
+    trail: States,
+    capacities: Integers,
     start: int,
     stride: int,
-    times: Any,
-    pair: Any,
+    times: Integers,
+    pair: Integers,
 ) -> None:
     """Set `times[replicate, member]`, where it is still 0, if copies `2 * member` and the next meet on the trail.
 
     The trail is seen `Walkers.by_replicate`. The leg of the meeting is walked again, one step at a time, in the spare
     tile `pair`: lanes 0 and 1 hold the two states, and lanes 2 and 3 the capacities.
     """
+    (rules, lists, boundaries), seed, indices = events[:3], crowd.seed, crowd.indices
     _, _, side, _, stations, entries = trail.shape
     for replicate in range(times.shape[0]):
         group, lane = replicate // LANES, replicate % LANES

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.kernels.array_types import Floats, Integers
 
 # The items of `Particles.counters`.
 COUNT, BLOCK, STEPS = range(3)
-# The columns of a ledger, which has a row for each bin.
+# The columns of `quotas`, which has a row for each bin.
 WEIGHT, WANTED, SHARE, AHEAD = range(4)
 ENTRY = 4
 
@@ -14,20 +19,20 @@ ENTRY = 4
 class Events(NamedTuple):
     """As in `Chain`."""
 
-    rules: Any
-    lists: Any
-    aliases: Any
-    capacities: Any
-    shares: Any
+    rules: Integers
+    lists: Integers
+    aliases: Integers
+    capacities: Integers
+    shares: Floats
 
 
 class Reading(NamedTuple):
     """A part: while all of `full` are full, `constant` plus `rates[k, jobs at origins[k]]`; the last column repeats."""
 
-    full: Any
+    full: Integers
     constant: float
-    origins: Any
-    rates: Any
+    origins: Integers
+    rates: Floats
 
 
 class Grid(NamedTuple):
@@ -37,8 +42,8 @@ class Grid(NamedTuple):
     layers divide the columns equally, and coordinate v + 2 is the column of view v within the layer.
     """
 
-    axes: Any
-    offsets: Any
+    axes: Floats
+    offsets: Floats
     rows: int
     columns: int
     layers: int
@@ -54,11 +59,31 @@ class Particles(NamedTuple):
     After a walk, `bins` holds the particle that each one came from.
     """
 
-    states: Any
-    weights: Any
-    counters: Any
-    spare_states: Any
-    spare_weights: Any
-    cells: Any
-    bins: Any
-    bits: Any
+    states: Integers
+    weights: Floats
+    counters: Integers
+    spare_states: Integers
+    spare_weights: Floats
+    cells: Integers
+    bins: Integers
+    bits: Integers
+
+
+class Course(NamedTuple):
+    """What the particles of one replicate follow. They walk `stride` steps in a turn."""
+
+    events: Events
+    reading: Reading
+    grid: Grid
+    stride: int
+    seed: np.uint64
+    replicate: np.uint64
+
+
+class Census(NamedTuple):
+    """`moves[view, cell, next cell]` gathers where each cell's weight went, as shares, and `occupancy` the weights."""
+
+    moves: NDArray[np.float32]
+    occupancy: Floats
+    masses: Floats  # scratch space, like `sources`
+    sources: Integers

@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from psim.interrupt import checkpoint
-from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Events, Grid, Particles, Reading
+from psim.kernels.array_types import Floats, Integers
+from psim.markov.events.uniformization import stream_indices
+from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Census, Course, Events, Grid, Particles, Reading
 from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.parts import Part
-
-Floats = NDArray[np.float64]
 
 # Streams of Philox, above those of the exact samples. Part k of a replicate reads its blocks from k << _PART_SHIFT.
 SAMPLE_STREAM, PILOT_STREAM = 256, 257
@@ -27,15 +26,14 @@ class Ensemble:
     """Room for `room` particles of the part with this `number`, which walk `stride` steps in a turn."""
 
     def __init__(self, chain: Chain, part: Part, number: int, grid: Grid, stride: int, room: int, seed: int) -> None:
-        self.grid, self.stride, self.views = grid, stride, grid.views
-        self._seed, self._index, self._number = np.uint64(seed), np.uint64(0), number
+        self.grid, self.stride, self._number = grid, stride, number
         room *= 2 if len(chain.shares) else 1  # for those that branch off
         states, weights = np.zeros((room, len(chain.capacities) + 2), np.int64), np.zeros(room)
-        cells, bins, bits = (np.zeros(shape, np.int64) for shape in ((room, self.views), room, room + 1))
+        cells, bins, bits = (np.zeros(shape, np.int64) for shape in ((room, grid.views), room, room + 1))
         counters = np.zeros(STEPS + 1, np.int64)
         self.particles = Particles(states, weights, counters, states.copy(), weights.copy(), cells, bins, bits)
         events = Events(chain.rules, chain.lists, chain.aliases, chain.capacities, chain.shares)
-        self._arrays = (events, _reading(chain, part), grid, self.particles)
+        self._course = Course(events, _reading(chain, part), grid, stride, np.uint64(seed), np.uint64(0))
         turn = room * (stride + _STEPS_FOR_A_RESAMPLING + grid.axes.size // 4)
         self._turns_of_a_call = max(1, _STEPS_OF_A_CALL // turn)
 
@@ -46,33 +44,31 @@ class Ensemble:
 
     def start(self, states: NDArray[np.integer], stream: int, replicate: int) -> None:
         """Begin with these states, which share a weight of 1."""
-        from psim.kernels.philox import STREAM_SHIFT
-
         particles, count = self.particles, len(states)
         particles.states[:count, :-2], particles.weights[:count] = states, 1 / count
         particles.counters[[COUNT, BLOCK, STEPS]] = count, self._number << _PART_SHIFT, 0
-        self._index = np.uint64(stream << STREAM_SHIFT | replicate)
+        self._course = self._course._replace(replicate=stream_indices(stream, np.array([replicate]))[0])
 
-    def climb(self, levels: NDArray[np.int64], effort: int, turns: int) -> Floats:
+    def climb(self, levels: Integers, effort: int, turns: int) -> Floats:
         """The mean of the part over the steps of each turn."""
         from psim.rare.splitting.kernels import climb
 
-        totals, ledger = np.zeros(turns), np.zeros((levels.max() + 1, ENTRY))
+        totals, quotas = np.zeros(turns), np.zeros((levels.max() + 1, ENTRY))
         for piece in self._pieces(totals):
-            climb(*self._arrays, ledger, levels, effort, self.stride, self._seed, self._index, piece)
+            climb(self._course, self.particles, quotas, levels, effort, piece)
         return totals / self.stride
 
-    def explore(self, effort: int, floor: float, turns: int, moves: Any, occupancy: Floats) -> Floats:
+    def explore(self, effort: int, floor: float, turns: int) -> tuple[Floats, Census]:
         """Like `climb`; see the kernel for the rest. There must be room for `effort` and one for each cell."""
         from psim.rare.splitting.kernels import explore
 
-        totals, ledger = np.zeros(turns), np.zeros((occupancy.size + 1, ENTRY))
-        scratch = (ledger, np.zeros_like(occupancy), np.zeros_like(self.particles.cells))
+        shape = (self.grid.views, self.grid.rows * self.grid.columns)
+        moves, sources = np.zeros((*shape, shape[1]), np.float32), np.zeros_like(self.particles.cells)
+        census = Census(moves, np.zeros(shape), np.zeros(shape), sources)
+        totals, quotas = np.zeros(turns), np.zeros((census.occupancy.size + 1, ENTRY))
         for piece in self._pieces(totals):
-            explore(
-                *self._arrays, *scratch, effort, floor, self.stride, self._seed, self._index, piece, moves, occupancy
-            )
-        return totals / self.stride
+            explore(self._course, self.particles, quotas, census, effort, floor, piece)
+        return totals / self.stride, census
 
     def _pieces(self, totals: Floats) -> Iterator[Floats]:
         for first in range(0, len(totals), self._turns_of_a_call):

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.dynamics import bands_of
 from psim.markov.transitions import OUTSIDE, Transition, known_transitions, transitions_of
 from psim.model.network import Network
@@ -58,10 +58,10 @@ class Chain:
     moves: tuple[Transition, ...]
     events: tuple[Event, ...]
     speeds: tuple[tuple[float, ...], ...]
-    capacities: NDArray[np.int64]
-    rules: NDArray[np.int64]
-    lists: NDArray[np.int64]
-    aliases: NDArray[np.int64]
+    capacities: Integers
+    rules: Integers
+    lists: Integers
+    aliases: Integers
     streams: tuple[Stream, ...]
 
     @property
@@ -70,7 +70,7 @@ class Chain:
         return math.fsum(event.rate for event in self.events)
 
     @property
-    def shares(self) -> NDArray[np.float64]:
+    def shares(self) -> Floats:
         """Of the forced events."""
         return np.array([event.share for event in self.events if event.share < 1], float)
 
@@ -139,7 +139,7 @@ def _events(network: Network) -> Iterator[Event]:
                     yield Event(drawn, kind, before, before, after - before, rate / drawn)
 
 
-def _alias_table(rates: list[float]) -> NDArray[np.int64]:
+def _alias_table(rates: list[float]) -> Integers:
     """Walker's table over 2**63 equally likely numbers, built in whole numbers so that nothing is lost on the way."""
     size, total = 1 << (len(rates) - 1).bit_length(), math.fsum(rates)
     column = 2**63 // size

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.rare.splitting.arrays import Grid
 from psim.rare.splitting.ensemble import Ensemble
 from psim.rare.splitting.event_arrays import Chain
@@ -21,7 +22,7 @@ class Guide(NamedTuple):
     """
 
     grid: Grid
-    levels: NDArray[np.int64]
+    levels: Integers
     stride: int
     effort: int
     lead: int
@@ -46,8 +47,8 @@ class Guide(NamedTuple):
 class Windows(NamedTuple):
     """For each replicate: the mean of the part, and the same in the first turns of the window alone."""
 
-    means: NDArray[np.float64]
-    early: NDArray[np.float64]
+    means: Floats
+    early: Floats
     steps: int
 
 

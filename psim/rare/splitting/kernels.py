@@ -3,33 +3,22 @@
 from __future__ import annotations
 
 import math
-from typing import Any
 
+from psim.kernels.array_types import Floats, Integers
 from psim.kernels.jit import kernel, subroutine
 from psim.kernels.vectors import flat
-from psim.rare.splitting.arrays import COUNT, WANTED, WEIGHT, Events, Grid, Particles, Reading
+from psim.rare.splitting.arrays import COUNT, WANTED, WEIGHT, Census, Course, Particles
 from psim.rare.splitting.resampling import resample
 from psim.rare.splitting.walking import locate, walk
 
 
 @kernel
-def climb(
-    events: Events,
-    reading: Reading,
-    grid: Grid,
-    particles: Particles,
-    ledger: Any,
-    levels: Any,
-    effort: int,
-    stride: int,
-    seed: Any,
-    index: Any,
-    totals: Any,
-) -> None:
+def climb(course: Course, particles: Particles, quotas: Floats, levels: Integers, effort: int, totals: Floats) -> None:
     """One turn for each of `totals`, which get the sums of the part. Each level is kept at `effort` particles.
 
     A particle's level is the highest `levels[view, cell]` of its views.
     """
+    events, reading, grid, stride, seed, index = course
     cells, bins, weights = particles.cells, particles.bins, particles.weights
     for turn in range(len(totals)):
         locate(grid, particles.states, particles.counters[COUNT], cells)
@@ -38,40 +27,25 @@ def climb(
             for view in range(len(levels)):
                 level = max(level, levels[view, cells[particle, view]])
             bins[particle] = level
-            ledger[level, WEIGHT] += weights[particle]
-            ledger[level, WANTED] = effort
-        resample(particles, ledger, seed, index)
+            quotas[level, WEIGHT] += weights[particle]
+            quotas[level, WANTED] = effort
+        resample(particles, quotas, seed, index)
         totals[turn] = walk(events, reading, particles, stride, seed, index)
 
 
 @kernel
 def explore(
-    events: Events,
-    reading: Reading,
-    grid: Grid,
-    particles: Particles,
-    ledger: Any,
-    masses: Any,
-    sources: Any,
-    effort: int,
-    floor: float,
-    stride: int,
-    seed: Any,
-    index: Any,
-    totals: Any,
-    moves: Any,
-    occupancy: Any,
+    course: Course, particles: Particles, quotas: Floats, census: Census, effort: int, floor: float, totals: Floats
 ) -> None:
-    """Like `climb`, with about `effort` particles spread evenly over all cells of all views that weigh over `floor`.
-
-    `moves[view, cell, next cell]` gathers where each cell's weight went, as shares; `occupancy` gathers the weights.
-    """
+    """Like `climb`, with about `effort` particles spread evenly over the cells of all views that weigh over `floor`."""
+    events, reading, grid, stride, seed, index = course
+    moves, occupancy, masses, sources = census
     cells, weights, views = particles.cells, particles.weights, len(masses)
     for turn in range(len(totals)):
         locate(grid, particles.states, particles.counters[COUNT], cells)
         _weigh_cells(particles, masses)
-        _spread(particles, masses, ledger, effort, floor)
-        resample(particles, ledger, seed, index)
+        _spread(particles, masses, quotas, effort, floor)
+        resample(particles, quotas, seed, index)
         locate(grid, particles.states, particles.counters[COUNT], sources)
         totals[turn] = walk(events, reading, particles, stride, seed, index)
         count = particles.counters[COUNT]
@@ -84,7 +58,7 @@ def explore(
 
 
 @subroutine
-def _weigh_cells(particles: Particles, masses: Any) -> None:
+def _weigh_cells(particles: Particles, masses: Floats) -> None:
     cells, weights, cleared = particles.cells, particles.weights, flat(masses)
     for place in range(masses.size):
         cleared[place] = 0.0
@@ -94,7 +68,7 @@ def _weigh_cells(particles: Particles, masses: Any) -> None:
 
 
 @subroutine
-def _spread(particles: Particles, masses: Any, ledger: Any, effort: int, floor: float) -> None:
+def _spread(particles: Particles, masses: Floats, quotas: Floats, effort: int, floor: float) -> None:
     """A particle's bin is the lightest of its cells, or the last bin if that is below `floor`."""
     cells, bins, weights, (views, size) = particles.cells, particles.bins, particles.weights, masses.shape
     claims = 0.0
@@ -104,9 +78,9 @@ def _spread(particles: Particles, masses: Any, ledger: Any, effort: int, floor: 
             if masses[view, cells[particle, view]] < mass:
                 lightest, mass = view * size + cells[particle, view], masses[view, cells[particle, view]]
         bins[particle] = lightest if mass >= floor else views * size
-        ledger[bins[particle], WEIGHT] += weights[particle]
-        ledger[bins[particle], WANTED] += weights[particle] / max(mass, floor)
+        quotas[bins[particle], WEIGHT] += weights[particle]
+        quotas[bins[particle], WANTED] += weights[particle] / max(mass, floor)
         claims += weights[particle] / max(mass, floor)
-    for row in range(len(ledger)):
-        if ledger[row, WEIGHT] > 0:
-            ledger[row, WANTED] = max(1, int(ledger[row, WANTED] * effort / claims + 0.5))
+    for row in range(len(quotas)):
+        if quotas[row, WEIGHT] > 0:
+            quotas[row, WANTED] = max(1, int(quotas[row, WANTED] * effort / claims + 0.5))

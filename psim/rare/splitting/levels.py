@@ -10,12 +10,10 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.interrupt import checkpoint
+from psim.kernels.array_types import Flags, Floats, Integers
 from psim.rare.splitting.arrays import Grid
-
-Floats = NDArray[np.float64]
 
 # A slow way up may hold only a small share of the chance, and a window that starts before its end would lack that.
 _CLIMBED, _LONGEST_CLIMB = 0.998, 1 << 14
@@ -55,7 +53,7 @@ def outlook(moves: Any, starts: Floats, grid: Grid) -> Outlook:
     return Outlook(_fill(np.maximum(gains, 0), seen >= _FEWEST_MOVES, grid), usual, chance, turns)
 
 
-def levels_of(outlooks: list[Outlook]) -> NDArray[np.int64]:
+def levels_of(outlooks: list[Outlook]) -> Integers:
     usual = max(each.usual for each in outlooks)
     return np.array([np.log2(1 + each.gains / usual) for each in outlooks]).astype(np.int64)
 
@@ -77,7 +75,7 @@ def _stationary(matrix: Any, starts: Floats) -> Floats:
     return visits / float(visits.sum())
 
 
-def _fill(gains: Floats, known: NDArray[np.bool_], grid: Grid) -> Floats:
+def _fill(gains: Floats, known: Flags, grid: Grid) -> Floats:
     """A cell that was hardly seen is taken to be like the nearest known one in its row, or else in the row below."""
     table = gains.reshape(grid.rows, grid.layers, -1)
     columns = np.arange(table.shape[2])

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
+from psim.kernels.array_types import Integers
 from psim.markov.transitions import unknown_kind
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
@@ -160,7 +160,7 @@ def _plain_plan(plan: Plan) -> Plan:
     return Plan(**plan.settings["plain"])
 
 
-def _states(network: Network, draws: Draws) -> NDArray[np.int64]:
+def _states(network: Network, draws: Draws) -> Integers:
     assert draws.states is not None
     return with_phases(network, draws.states, draws.phases)
 

@@ -128,9 +128,7 @@ class Pilot:
 
     def _explore(self, ensemble: Ensemble, effort: int, size: float, turns: int) -> Exploration:
         grid, rows = ensemble.grid, self._rows
-        cells = grid.rows * grid.columns
-        moves, occupancy = np.zeros((ensemble.views, cells, cells), np.float32), np.zeros((ensemble.views, cells))
-        means = ensemble.explore(effort, max(FLOOR * size, _SMALLEST), turns, moves, occupancy)
+        means, (moves, occupancy, _, _) = ensemble.explore(effort, max(FLOOR * size, _SMALLEST), turns)
         by_row = occupancy[0].reshape(grid.rows, grid.columns).sum(axis=1) / turns
         highest = int(np.flatnonzero(by_row)[-1])
         rise = rows.top - (rows.number - 1 - highest) * rows.width - self._typical.medians[list(rows.full)].sum()

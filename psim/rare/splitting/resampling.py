@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from typing import Any
+import numpy as np
 
+from psim.kernels.array_types import Floats
 from psim.kernels.jit import subroutine
 from psim.kernels.vectors import flat
 from psim.rare.splitting.arrays import AHEAD, COUNT, ENTRY, SHARE, WANTED, WEIGHT, Particles
@@ -11,18 +12,18 @@ from psim.rare.splitting.walking import draw_bits
 
 
 @subroutine
-def resample(particles: Particles, ledger: Any, seed: Any, index: Any) -> None:
+def resample(particles: Particles, quotas: Floats, seed: np.uint64, index: np.uint64) -> None:
     """Replace the particles of each bin by WANTED of them, a whole number, which share the bin's WEIGHT equally.
 
     This is systematic sampling: marks one SHARE apart, from a uniform start, fall on the particles' weights laid end
     to end, and each mark makes a copy. So a particle's copies have its own weight on average, and each bin keeps its
     total (the weighted ensemble of Huber and Kim). WEIGHT and WANTED are left at 0.
     """
-    rows, bins, bits, counters = flat(ledger), flat(particles.bins), flat(particles.bits), flat(particles.counters)
+    rows, bins, bits, counters = flat(quotas), flat(particles.bins), flat(particles.bits), flat(particles.counters)
     jobs, weights = flat(particles.states), flat(particles.weights)
     new_jobs, new_weights = flat(particles.spare_states), flat(particles.spare_weights)
     size, count, made, occupied = particles.states.shape[1], counters[COUNT], 0, 0
-    draw_bits(bits, min(count, len(ledger)), seed, index, counters)
+    draw_bits(bits, min(count, len(quotas)), seed, index, counters)
     for particle in range(count):
         row = bins[particle] * ENTRY
         if rows[row + WEIGHT] > 0:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Flags, Floats, Integers
 from psim.markov.transitions import arrivals_of, steady_from
 from psim.model.network import Network
 
@@ -22,15 +23,15 @@ class Stream(NamedTuple):
     name: str
     number: int
     ranks: NDArray[np.intp]
-    d0: NDArray[np.float64]
-    d1: NDArray[np.float64]
+    d0: Floats
+    d1: Floats
 
     @property
     def top_rate(self) -> float:
         return float(-self.d0.diagonal().min())
 
     @property
-    def forced(self) -> NDArray[np.bool_]:
+    def forced(self) -> Flags:
         """The changes of phase that are too seldom for the particles to meet by chance."""
         changes = self.d0 + self.d1
         return (changes > 0) & (changes < SELDOM * self.top_rate)
@@ -59,7 +60,7 @@ def speed_of(network: Network, row: int) -> tuple[float, ...]:
     return tuple(map(network.stations[row].total_rate, range(int(busiest(network, row)) + 1)))
 
 
-def with_phases(network: Network, jobs: NDArray[np.integer], phases: NDArray[np.integer] | None) -> NDArray[np.int64]:
+def with_phases(network: Network, jobs: NDArray[np.integer], phases: NDArray[np.integer] | None) -> Integers:
     """Whole states, from `jobs[replicate, station]` and `phases[replicate, arrival]`."""
     columns = [jobs]
     for stream in streams_of(network):

@@ -5,9 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
-
+from psim.kernels.array_types import Integers
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.rare.splitting.event_arrays import chain_of
@@ -46,7 +44,7 @@ class Outcome(NamedTuple):
 
 
 def plan_targets(
-    network: Network, keys: tuple[MetricKey, ...], states: NDArray[np.int64], seed: int, window: int | None
+    network: Network, keys: tuple[MetricKey, ...], states: Integers, seed: int, window: int | None
 ) -> Outcome:
     chain, parts = chain_of(network), shared_parts(network, keys)
     typical, sums = Typical.of(states, chain), {key: own for key in keys if (own := parts_of(network, key))}

@@ -11,14 +11,12 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.markov.transitions import OUTSIDE
 from psim.rare.splitting.arrays import Grid
 from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.state_rows import Stream
-
-Floats = NDArray[np.float64]
 
 _MOST_ROWS, _MOST_VIEWS = 64, 8
 _MOST_COLUMNS = (32, 20, 14, 12, 10, 8, 7, 6)  # in each of 1, 2, .. layers
@@ -30,12 +28,12 @@ _WIDEST_ROW = 2.5
 class Typical(NamedTuple):
     """From exact samples, for each station: its median, and the rate at which its law decays away from there."""
 
-    states: NDArray[np.int64]
+    states: Integers
     medians: Floats
     decays: Floats
 
     @classmethod
-    def of(cls, states: NDArray[np.int64], chain: Chain) -> Typical:
+    def of(cls, states: Integers, chain: Chain) -> Typical:
         """The decay is that of a geometric law with the same mean excess, on the side that has more room."""
         medians = np.sort(states, axis=0)[len(states) // 2]
         excess = (states - medians) * np.where(2 * medians > chain.capacities, -1, 1)
@@ -79,7 +77,7 @@ def side_grid(rows: Rows, chain: Chain, typical: Typical, depth: float, decay: f
     return _grid(rows, chain, list(columns.values())) if columns else plain_grid(rows, chain)
 
 
-def cell_laws(grid: Grid, states: NDArray[np.int64]) -> Floats:
+def cell_laws(grid: Grid, states: Integers) -> Floats:
     """`laws[view, cell]`, the share of the states in each cell."""
     width, positions = grid.columns // grid.layers, (states[:, None, :] * grid.axes).sum(axis=2) + grid.offsets
     places = np.clip(positions, 0, [grid.rows - 1, grid.layers - 1, *[width - 1] * grid.views]).astype(int)

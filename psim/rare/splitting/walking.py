@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from psim.kernels.array_types import Integers
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import philox
 from psim.kernels.vectors import flat
@@ -16,7 +17,7 @@ U64 = np.uint64
 
 
 @subroutine
-def draw_bits(bits: Any, count: int, seed: Any, index: Any, counters: Any) -> None:
+def draw_bits(bits: Any, count: int, seed: U64, index: U64, counters: Any) -> None:
     """Fill at least `count` items with 63 random bits, from the replicate's next Philox blocks."""
     blocks, first = (count + 1) >> 1, counters[BLOCK]
     for block in range(blocks):
@@ -26,14 +27,10 @@ def draw_bits(bits: Any, count: int, seed: Any, index: Any, counters: Any) -> No
 
 
 @subroutine
-def walk(events: Events, reading: Reading, particles: Particles, steps: int, seed: Any, index: Any) -> float:
+def walk(events: Events, reading: Reading, particles: Particles, steps: int, seed: U64, index: U64) -> float:
     """Move every particle on by itself. Return the weighted sum of the part, over the states that the steps leave."""
-    rules, lists, aliases, limits = (
-        flat(events.rules),
-        flat(events.lists),
-        flat(events.aliases),
-        flat(events.capacities),
-    )
+    rules, lists = flat(events.rules), flat(events.lists)
+    aliases, limits = flat(events.aliases), flat(events.capacities)
     jobs, bits, counters = flat(particles.states), flat(particles.bits), flat(particles.counters)
     full, origins, rates = flat(reading.full), flat(reading.origins), flat(reading.rates)
     size, count, levels, shift = particles.states.shape[1], counters[COUNT], reading.rates.shape[1], 63
@@ -68,7 +65,7 @@ def walk(events: Events, reading: Reading, particles: Particles, steps: int, see
 
 
 @subroutine
-def _branch(particles: Particles, parent: int, share: float, seed: Any, index: Any) -> int:
+def _branch(particles: Particles, parent: int, share: float, seed: U64, index: U64) -> int:
     """A new particle with this share of the parent's weight. Without room, the parent with that chance, or else -1."""
     child, weights = particles.counters[COUNT], particles.weights
     if child == len(weights):
@@ -119,7 +116,7 @@ def _choose(lists: Any, start: int, limits: Any, jobs: Any, base: int) -> int:
 
 
 @subroutine
-def locate(grid: Grid, states: Any, count: int, cells: Any) -> None:
+def locate(grid: Grid, states: Integers, count: int, cells: Integers) -> None:
     """Fill `cells[particle, view]`."""
     (coordinates, items), size, width = grid.axes.shape, states.shape[1], grid.columns // grid.layers
     axes, offsets, jobs, found = flat(grid.axes), flat(grid.offsets), flat(states), flat(cells)

@@ -1,4 +1,4 @@
-"""The events of a network and of its time-reversed dominating network, as arrays for the kernels.
+"""Events of any kind, monotone or not, and those of the time-reversed dominating network, as arrays for the kernels.
 
 A state has a row for each station, then for the phase of each stream, and last for the outside, which never runs out.
 
@@ -17,14 +17,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from psim.kernels.array_types import Floats, Integers
 from psim.kernels.discrete_laws import ALWAYS_ZERO, Law, LawTable
 from psim.markov.events.arrival_clocks import Clock
 from psim.markov.events.dominating import Bounding, bounding_of, counts_removals
 from psim.markov.events.dynamics import Dynamics, Flow
 from psim.markov.events.uniformization import boundaries_of, lookup_of
 from psim.markov.transitions import OUTSIDE
-
-Integers = NDArray[np.int64]
 
 PLENTY = 2**60  # jobs outside, and in Y at a station that it does not track
 NO_LIMIT = 2**62
@@ -57,7 +56,7 @@ class Tables(NamedTuple):
     reversals: Integers
     reversed_boundaries: NDArray[np.uint64]
     reversed_lookup: NDArray[np.signedinteger]
-    reached: NDArray[np.float64]
+    reached: Floats
     floors: Integers
     laws: LawTable
     outcomes: Integers
