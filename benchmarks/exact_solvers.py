@@ -25,6 +25,7 @@ import numpy as np
 import psim
 from benchmarks import peers
 from benchmarks.measure import print_table, timed
+from psim.exact.markov_chain.stationary import solve_balance
 from psim.markov.chain.generator import build_chain
 from psim.markov.chain.rewards import chain_measures
 
@@ -142,13 +143,13 @@ def against_line() -> Iterator[list[object]]:
 def large_chain(data: Data) -> list[object]:
     def solve(network: psim.Network) -> Any:
         chain = build_chain(network)
-        chain_measures(chain)
-        return chain
+        found = solve_balance(chain)
+        chain_measures(chain, found.probabilities)
+        return chain, found
 
     solve(psim.Network.from_dict(tandem(4, 9)))  # loads the kernels
-    seconds, chain = timed(functools.partial(solve, psim.Network.from_dict(data)))
+    seconds, (chain, found) = timed(functools.partial(solve, psim.Network.from_dict(data)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024) / 1e9
-    found = chain.stationary
     return [
         f"{len(chain.states):,}",
         found.solver,

@@ -20,8 +20,8 @@ Jobs = int | tuple[int, ...]
 
 def chain_probability(network: Network, jobs: Sequence[int]) -> float:
     """Phases and blocking are summed over. Infinite queues are cut off as far past the state as they are past 0."""
-    chain, _ = solve_truncated(network, {i: jobs[i] for i in unbounded_stations(network)})
-    return float(chain.probabilities[(chain.jobs == jobs).all(axis=1)].sum())
+    chain, law, _ = solve_truncated(network, {i: jobs[i] for i in unbounded_stations(network)})
+    return float(law[(chain.jobs == jobs).all(axis=1)].sum())
 
 
 def product_form_probability(network: Network, jobs: Sequence[Jobs]) -> float:

@@ -57,7 +57,7 @@ class Exact(Solver[None]):
         """Use the chain even if there is a product form."""
         if reason := sure_instability(network) or truncation_refusal(network):
             raise UnsupportedError(reason, "method")
-        chain, measures = solve_truncated(network)
+        chain, _, measures = solve_truncated(network)
         return self._solution(measures, "markov_chain", _cut_queues(chain))
 
     def _solution(self, measures: Measures, algorithm: str, message: str) -> Solution:

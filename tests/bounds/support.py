@@ -8,7 +8,9 @@ import psim
 from psim.bounds.polytope.equations import Polytope
 from psim.bounds.polytope.queues import Queues
 from psim.bounds.polytope.unknowns import FINE_PAIRS, Unknowns
+from psim.exact.markov_chain.stationary import solve_balance
 from psim.markov.chain.generator import build_chain
+from tests.support.chain_columns import phases_at, waiting_for
 
 KINDS = ("repeat_service", "block_after_service", "both")
 
@@ -52,27 +54,28 @@ def polytope_of(network, fine_pairs=FINE_PAIRS):
 def exact_point(network, polytope):
     """Sum the chain's law into the unknowns. Probability that has no unknown is left out, and so breaks an equation."""
     chain, unknowns = build_chain(network), polytope.unknowns
+    law = solve_balance(chain).probabilities
     contexts = np.zeros(len(chain.jobs), dtype=int)
     if (blocker := unknowns.queues.blocker) >= 0:
-        lists, which = chain.waiting_for(blocker)
+        lists, which = waiting_for(chain, blocker)
         numbers = np.array([unknowns.contexts.lists.index(tuple(order), 1) for order in lists])
         contexts = numbers[which] * (chain.jobs[:, blocker] == network.stations[blocker].capacity)
     in_cell = np.array(
         [
-            (contexts == context) & (chain.jobs[:, station] == jobs) & (chain.phases(station) == phase)
+            (contexts == context) & (chain.jobs[:, station] == jobs) & (phases_at(chain, station) == phase)
             for context, station, jobs, phase in zip(*unknowns.describe(np.arange(unknowns.cells)), strict=True)
         ],
         dtype=float,
     )
     at_knot = polytope.sharing @ in_cell
-    joint = (at_knot * chain.probabilities) @ at_knot.T
+    joint = (at_knot * law) @ at_knot.T
     triples = [
-        chain.probabilities
+        law
         @ (
-            ((chain.jobs[:, sender] > 0) * (chain.phases(sender) + 1) == activity)
+            ((chain.jobs[:, sender] > 0) * (phases_at(chain, sender) + 1) == activity)
             & ((chain.jobs[:, destination] == network.stations[destination].capacity) == full)
-            & (chain.phases(watched) == phase)
+            & (phases_at(chain, watched) == phase)
         )
         for _, sender, destination, watched, activity, full, phase in zip(*unknowns.triples, strict=True)
     ]
-    return np.concatenate([in_cell @ chain.probabilities, joint[unknowns.first, unknowns.second], triples])
+    return np.concatenate([in_cell @ law, joint[unknowns.first, unknowns.second], triples])

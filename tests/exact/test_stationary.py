@@ -91,7 +91,7 @@ def test_the_residual_check_catches_an_error_in_one_tiny_probability(monkeypatch
 
     monkeypatch.setattr(stationary, "eliminate", faulty)
     with pytest.raises(psim.ComputationError, match="misses its balance equations"):
-        _ = gordon_newell([1, 1000], 30)[0].probabilities
+        stationary.solve_balance(gordon_newell([1, 1000], 30)[0])
 
 
 @pytest.mark.parametrize(
@@ -107,5 +107,6 @@ def test_the_residual_check_catches_an_error_in_one_tiny_probability(monkeypatch
 def test_the_solver_suits_the_shape_of_the_chain(rates, population, solver):
     """The slow cases have a million states, in two, three and six dimensions."""
     chain, logs = gordon_newell(rates, population)
-    assert chain.stationary.solver == solver
-    assert_relative(chain.probabilities, logs)
+    found = stationary.solve_balance(chain)
+    assert found.solver == solver
+    assert_relative(found.probabilities, logs)

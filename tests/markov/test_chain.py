@@ -14,6 +14,7 @@ from psim.markov.chain.space import Space
 from psim.metrics import NETWORK_METRICS, STATION_METRICS
 from tests.exact.networks import BURSTY, ERLANG, build, cycle, values
 from tests.support import reference
+from tests.support.chain_columns import waiting_for
 from tests.support.networks import FINITE_CHAINS
 
 BLOCKING = {"when_full": "block_after_service"}
@@ -55,7 +56,7 @@ def test_a_chain_of_unblocking_moves_every_job_at_once():
 def test_first_blocked_is_first_unblocked(order):
     stations = {name: {"rate": 1, "capacity": 1} for name in "abc"}
     chain = build_chain(build(stations, [("a", "c", BLOCKING), ("b", "c", BLOCKING)], {"a": 1, "b": 1}))
-    lists, which = chain.waiting_for(2)
+    lists, which = waiting_for(chain, 2)
     (after,) = chain.target[which[chain.source] == lists.index(order)]
     assert lists[which[after]] == order[1:]
     assert chain.jobs[after, order[0]] == 0

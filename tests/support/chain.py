@@ -104,11 +104,11 @@ def stationary_law(network):
 
 def chain_law(network, phases=False):
     """The law of the queue lengths, and with `phases` also of the phase of every arrival stream."""
-    chain, _ = solve_truncated(network)
+    chain, law, _ = solve_truncated(network)
     columns = [chain.space.source_column.get(place) for place in range(len(network.arrivals) * phases)]
     rows = np.column_stack([chain.jobs, *(chain.states[:, column or 0] * (column is not None) for column in columns)])
     states, which = np.unique(rows, axis=0, return_inverse=True)
-    return dict(zip(map(tuple, states.tolist()), np.bincount(which.ravel(), chain.probabilities), strict=True))
+    return dict(zip(map(tuple, states.tolist()), np.bincount(which.ravel(), law), strict=True))
 
 
 def solved_metrics(network):

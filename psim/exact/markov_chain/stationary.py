@@ -12,7 +12,8 @@ from psim.errors import ComputationError
 from psim.exact.markov_chain.aggregation import aggregate
 from psim.exact.markov_chain.balance_kernels import SMALLEST
 from psim.exact.markov_chain.elimination import eliminate
-from psim.kernels.array_types import Floats, Numbers
+from psim.kernels.array_types import Floats
+from psim.markov.chain.generator import Chain
 
 _MAX_RESIDUAL = 1e-9
 # Elimination comes first if it takes at most so many operations for each transition; otherwise it is the last resort.
@@ -29,11 +30,11 @@ class Stationary:
     solver: str
 
 
-def solve_balance(source: Numbers, target: Numbers, rate: Floats, coordinates: Numbers) -> Stationary:
-    size = len(coordinates)
+def solve_balance(chain: Chain) -> Stationary:
+    coordinates, size = chain.states, len(chain.states)
     if size == 1:
         return Stationary(np.ones(1), 0.0, "elimination")
-    rates = sparse.csr_array((rate / rate.max(), (source, target)), (size, size))
+    rates = sparse.csr_array((chain.rate / chain.rate.max(), (chain.source, chain.target)), (size, size))
     law, solver = eliminate(rates, coordinates, 1e8 + _CHEAP_WORK * rates.nnz), "elimination"
     if law is None:
         law, solver = aggregate(rates), "aggregation"

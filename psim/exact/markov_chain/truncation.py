@@ -43,11 +43,13 @@ def expected_states(network: Network) -> int:
     return Space(network, _first_ceilings(network)).size
 
 
-def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Measures]:
-    """The last of a sequence of ever larger chains; the only one if the network is finite.
+def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Floats, Measures]:
+    """The last of a sequence of ever larger chains, with its stationary law; the only one if the network is finite.
 
     `beyond` adds to the first ceilings, by station number.
     """
+    from psim.exact.markov_chain.stationary import solve_balance
+
     ceilings = {i: ceiling + (beyond or {}).get(i, 0) for i, ceiling in _first_ceilings(network).items()}
     if reason := beyond and chain_refusal(network, ceilings):
         raise ComputationError(reason)
@@ -55,9 +57,10 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
     allowed = dict.fromkeys(ceilings, TAIL)
     while True:
         chain = chain_of(Space(network, ceilings))
-        measures = chain_measures(chain)
+        chances = solve_balance(chain).probabilities
+        measures = chain_measures(chain, chances)
         if not ceilings:
-            return chain, measures
+            return chain, chances, measures
         laws = {i: measures.laws[network.stations[i].name] for i in ceilings}
         tails = {i: float(law[ceilings[i] :].sum()) for i, law in laws.items()}
         heavy = {i: law for i, law in laws.items() if tails[i] > allowed[i]}
@@ -65,10 +68,10 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
         allowed |= {i: min(tail, TAIL) if not heavy or i in heavy else TAIL for i, tail in tails.items()}
         values = np.array(list(measures.metrics().values()))
         if not heavy and before is not None and np.allclose(values, before, AGREEMENT, 0, equal_nan=True):
-            return chain, measures
-        if heavy and (reason := proven_overload(network) or _overflow(chain, measures)):
+            return chain, chances, measures
+        if heavy and (reason := proven_overload(network) or _overflow(chain, chances, measures)):
             raise UnstableError(reason)
-        del chain
+        del chain, chances
         before = None if heavy else values
         larger = {i: _further(law) for i, law in heavy.items()} or {i: _raised(each) for i, each in ceilings.items()}
         if reason := chain_refusal(network, ceilings | larger):
@@ -79,7 +82,7 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
         ceilings |= larger
 
 
-def _overflow(chain: Chain, measures: Measures) -> str | None:
+def _overflow(chain: Chain, chances: Floats, measures: Measures) -> str | None:
     """Name a queue that gains jobs faster than it loses them, and would go on so however far out it were cut.
 
     That a queue stays near its cut is not enough: it may get faster beyond it, as a delay station does, or be emptied
@@ -95,12 +98,10 @@ def _overflow(chain: Chain, measures: Measures) -> str | None:
         changed = (jobs[:, i] < ceiling // 2) | is_short[:, i]
         for j in rivals if i in rivals else ():  # one that is long, and passed over, would take jobs in the end
             changed |= (jobs[:, j] >= ceiling // 2) & is_short[:, j]
-        doubt = chain.probabilities @ changed
+        doubt = chances @ changed
         for j in ceilings.keys() - {i}:  # its own cut must not show, unless it works at full speed anyway
-            doubt += min(
-                measures.laws[network.stations[j].name][ceilings[j] :].sum(), chain.probabilities @ is_short[:, j]
-            )
-        if doubt * fastest < _DOUBT * (chain.probabilities @ chain.frequency("dropped", i)):
+            doubt += min(measures.laws[network.stations[j].name][ceilings[j] :].sum(), chances @ is_short[:, j])
+        if doubt * fastest < _DOUBT * (chances @ chain.frequency("dropped", i)):
             name = network.stations[i].name
             return f'station "{name}" is unstable: cut off at {ceiling:,} jobs, it stays nearly full at its top speed'
     return None

@@ -1,10 +1,9 @@
-"""The Markov chain of a single-class network: its states, its labelled transitions and its stationary law."""
+"""The Markov chain of a single-class network: its states and its labelled transitions."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,15 +11,10 @@ from numpy.typing import NDArray
 from psim.errors import ComputationError, UnsupportedError
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Flags, Floats, Numbers
-from psim.markov.chain.blocked_jobs import Blocked
 from psim.markov.chain.coverage import chain_refusal
 from psim.markov.chain.space import Space, States
 from psim.markov.chain.successors import Event, Moves
 from psim.model.network import Network
-
-if TYPE_CHECKING:
-    from psim.exact.markov_chain.stationary import Stationary
-
 
 _CHUNK_CELLS = 1 << 18
 
@@ -46,11 +40,6 @@ class Chain:
         """(states, stations): the jobs present, blocked ones included."""
         return self.states[:, : len(self.space.bounds)]
 
-    def phases(self, station: int) -> Numbers:
-        """The station's configuration in each state. With one server, that is the phase of its law's `as_map()`."""
-        column = self.space.service_column.get(station)
-        return np.zeros(len(self.states), dtype=np.int32) if column is None else self.states[:, column]
-
     def blocked(self, station: int) -> Numbers:
         return self.space.blocked(self.states, station)
 
@@ -58,28 +47,9 @@ class Chain:
         """The servers at work in each state."""
         return np.minimum(self.jobs[:, station], self.space.servers[station]) - self.blocked(station)
 
-    def waiting_for(self, station: int) -> tuple[list[tuple[int, ...]], Numbers]:
-        """Lists of the stations blocked on this one, first blocked first, and the number of each state's list."""
-        for line, column in self.space.line_columns:
-            if station in line.destinations:
-                lists = [_origins(order, station) for order in line.orders]
-                number = {each: place for place, each in enumerate(dict.fromkeys(lists))}
-                return list(number), np.array([number[each] for each in lists], dtype=np.int32)[self.states[:, column]]
-        return [()], np.zeros(len(self.states), dtype=np.int32)
-
     def frequency(self, kind: str, station: int = -1) -> Floats:
         """How fast something happens in each state. See `Moves` for the kinds."""
         return self.counts[kind, station] if (kind, station) in self.counts else np.zeros(len(self.states))
-
-    @cached_property
-    def stationary(self) -> Stationary:
-        from psim.exact.markov_chain.stationary import solve_balance
-
-        return solve_balance(self.source, self.target, self.rate, self.states)
-
-    @property
-    def probabilities(self) -> Floats:
-        return self.stationary.probabilities
 
 
 def build_chain(network: Network) -> Chain:
@@ -167,7 +137,3 @@ def _check_no_deadlock(chain: Chain, member_of: Numbers, closed: Flags) -> None:
         stations = np.flatnonzero(stuck[:, stuck.any(axis=0).argmax()])
         names = ", ".join(f'"{chain.space.network.stations[i].name}"' for i in stations)
         raise ComputationError(f"the network can deadlock: it reaches states in which no job ever leaves {names}")
-
-
-def _origins(order: tuple[Blocked, ...], station: int) -> tuple[int, ...]:
-    return tuple(kind.origin for kind in order if station in kind.destinations)

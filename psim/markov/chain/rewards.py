@@ -43,9 +43,9 @@ def network_rewards(chain: Chain) -> dict[Quantity, Floats]:
     }
 
 
-def chain_measures(chain: Chain) -> Measures:
+def chain_measures(chain: Chain, law: Floats) -> Measures:
     """If the one class has a name, its means are those of all jobs."""
-    network, law = chain.space.network, chain.probabilities
+    network = chain.space.network
     groups = len(group_names(network))
     means: dict[Quantity, Floats] = defaultdict(lambda: np.zeros((len(network.stations), groups)))
     for i in network.index.values():
