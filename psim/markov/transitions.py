@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 from collections.abc import Collection
 from typing import Literal, NamedTuple, cast
 
@@ -114,6 +115,6 @@ def known_transitions(network: Network, known: Collection[str]) -> tuple[Transit
     return transitions_of(network)
 
 
-def steady_from(station: Station) -> float:
-    """The number of jobs from which the rate of service stays the same."""
-    return min(station.capacity, len(station.rates) if station.rates else station.servers)
+def steady_from(station: Station, population: int | None = None) -> float:
+    """The number of jobs from which the rate of service stays the same, or the most that the station can hold."""
+    return min(station.capacity, population or math.inf, len(station.rates) if station.rates else station.servers)

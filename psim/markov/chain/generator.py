@@ -92,9 +92,8 @@ def _whole_space(space: Space) -> Chain:
             target = order[found]
             real = (target != batch.source) & (batch.rate > 0)
             label = np.full(np.count_nonzero(real), events.setdefault(event, len(events)), dtype=np.int32)
-            for column, values in zip(
-                columns, (batch.source[real], target[real], batch.rate[real], label), strict=True
-            ):
+            pieces = (batch.source[real], target[real], batch.rate[real], label)
+            for column, values in zip(columns, pieces, strict=True):
                 column.append(values)
     source, target, rate, label = (np.concatenate(columns.pop(0)) for _ in range(4))
     return Chain(space, states, source, target, rate, label, tuple(events), moves.counts)

@@ -41,6 +41,8 @@ _MOVE_SECONDS = 4e-9
 _STEP_SECONDS = 2.5e-8
 _LEAST_READINGS = 32
 
+_space = functools.lru_cache(maxsize=16)(Space)
+
 
 class AllStates(Algorithm):
     name = "all_states"
@@ -136,11 +138,6 @@ class _Funnel:
             f"the trajectories from all {len(self._all):,} states did not merge within {self.limit:,} steps between "
             "them, and leaving such a sample out would bias the rest. Raise sampler.max_horizon, or use method exact"
         )
-
-
-@functools.lru_cache(maxsize=16)
-def _space(network: Network) -> Space:
-    return Space(network)
 
 
 def _pilot(request: Request[SamplerOptions]) -> Pilot:

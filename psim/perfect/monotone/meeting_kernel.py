@@ -15,19 +15,12 @@ from psim.markov.walks.vector_moves import OUTSIDE_JOBS, move_to_list
 
 @kernel
 def find_meetings(
-    events: Events,
-    crowd: Crowd,
-    trail: States,
-    capacities: Integers,
-    start: int,
-    stride: int,
-    times: Integers,
-    pair: Integers,
+    events: Events, crowd: Crowd, trail: States, full: Integers, start: int, stride: int, times: Integers, pair: States
 ) -> None:
     """Set `times[replicate, member]`, where it is still 0, if copies `2 * member` and the next meet on the trail.
 
     The trail is seen `Walkers.by_replicate`. The leg of the meeting is walked again, one step at a time, in the spare
-    tile `pair`: lanes 0 and 1 hold the two states, and lanes 2 and 3 the capacities.
+    tile `pair`: lanes 0 and 1 hold the two states, and lanes 2 and 3 the capacities, which are `full[member]`.
     """
     (rules, lists, boundaries), seed, indices = events[:3], crowd.seed, crowd.indices
     _, _, side, _, stations, entries = trail.shape
@@ -44,7 +37,7 @@ def find_meetings(
             for station in range(stations):
                 for bound in range(2):
                     pair[station, bound] = own[2 * member + bound, station, apart]
-                    pair[station, 2 + bound] = capacities[member, station]
+                    pair[station, 2 + bound] = full[member, station]
             step, gap = start + apart * stride, _gap(own, member, apart)
             while gap:
                 pair[stations, 0] = pair[stations, 1] = OUTSIDE_JOBS

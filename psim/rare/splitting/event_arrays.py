@@ -15,9 +15,9 @@ import numpy as np
 
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.dynamics import bands_of
-from psim.markov.transitions import OUTSIDE, Transition, known_transitions, transitions_of
+from psim.markov.transitions import OUTSIDE, Transition, known_transitions, steady_from, transitions_of
 from psim.model.network import Network
-from psim.rare.splitting.state_rows import SELDOM, Stream, busiest, speed_of, streams_of
+from psim.rare.splitting.state_rows import SELDOM, Stream, speed_of, streams_of
 
 KINDS = frozenset(
     {"poisson", "phases", "service", "exit", "remove", "reject", "repeat_service", "first_free", "shortest"}
@@ -82,11 +82,11 @@ class Chain:
 
 def excess(network: Network) -> str | None:
     """Why the events of a network that is otherwise covered do not fit the tables."""
-    for row, station in enumerate(network.stations):
-        if busiest(network, row) == math.inf:
+    levels = [steady_from(station, network.population) for station in network.stations]
+    for station, level in zip(network.stations, levels, strict=True):
+        if level == math.inf:
             return f'"{station.name}" has unlimited servers and capacity, so its rate has no bound: give it a capacity'
-    moves = known_transitions(network, KINDS)
-    count = sum(busiest(network, each.row) if each.trigger == "service" else 1 for each in moves)
+    count = sum(levels[each.row] if each.trigger == "service" else 1 for each in transitions_of(network))
     if count > _MOST_EVENTS:
         return f"its servers and routes make {count:,} events, and the limit is {_MOST_EVENTS:,}"
     rates = [event.rate for event in _events(network)]

@@ -7,7 +7,7 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from psim.markov.transitions import OUTSIDE, transitions_of
-from psim.metrics import NETWORK, MetricKey
+from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
 from psim.model.network import Network
 from psim.rare.splitting.state_rows import speed_of
 
@@ -28,7 +28,8 @@ class Part(NamedTuple):
 @functools.lru_cache(maxsize=256)
 def parts_of(network: Network, key: MetricKey) -> dict[Part, float]:
     """The parts of a metric, with their factors. There are none if the metric is certainly 0."""
-    if key.metric == "p_full":
+    metric = (NETWORK_METRICS if key.station == NETWORK else STATION_METRICS)[key.metric]
+    if metric.quantity == "full":
         return {Part((network.index[key.station],), 1.0): 1.0} if _can_fill(network, network.index[key.station]) else {}
     if not network.is_open:  # a closed network loses no job
         return {}
@@ -42,7 +43,7 @@ def parts_of(network: Network, key: MetricKey) -> dict[Part, float]:
         peak = sum(weight * (1.0 if row == OUTSIDE else max(speed_of(network, row))) for row, weight in by_row.items())
         origins = tuple((row, weight / peak) for row, weight in by_row.items() if row != OUTSIDE)
         part = Part(full, by_row.get(OUTSIDE, 0.0) / peak, origins)
-        parts[part] = peak / network.arrival_rate if key.metric == "loss_probability" else peak
+        parts[part] = peak / metric.divisor(network.arrival_rate)
     return parts
 
 

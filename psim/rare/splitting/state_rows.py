@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -48,16 +47,12 @@ def streams_of(network: Network) -> tuple[Stream, ...]:
     return tuple(streams)
 
 
-def busiest(network: Network, row: int) -> float:
-    """The number of jobs from which a station's rate stays the same, or beyond which it never gets."""
-    return min(steady_from(network.stations[row]), network.population or math.inf)
-
-
 def speed_of(network: Network, row: int) -> tuple[float, ...]:
     """The rate at which jobs leave a row, by its value; the last repeats."""
     if row >= len(network.stations):
         return tuple(streams_of(network)[row - len(network.stations)].d1.sum(axis=1).tolist())
-    return tuple(map(network.stations[row].total_rate, range(int(busiest(network, row)) + 1)))
+    station = network.stations[row]
+    return tuple(map(station.total_rate, range(int(steady_from(station, network.population)) + 1)))
 
 
 def with_phases(network: Network, jobs: NDArray[np.integer], phases: NDArray[np.integer] | None) -> Integers:
