@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
@@ -43,9 +43,9 @@ class Network(UncheckedNetwork):
                 data = topologies.build(data)
             known = ("stations", "arrivals", "routes", "population", "classes", "topology")
             given = fields.record(data, known, required=("stations",))
-            listed = given.get("routes", [])
-            routes = []
-            for place, route in enumerate(listed and fields.sequence(listed, "routes")):
+            listed, routes = given.get("routes", []), []
+            is_empty = isinstance(listed, Sized) and len(listed) == 0
+            for place, route in enumerate(() if is_empty else fields.sequence(listed, "routes")):
                 with under("routes", place):
                     routes.append(Route.from_dict(route))
             return cls(
