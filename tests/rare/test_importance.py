@@ -173,6 +173,7 @@ def test_the_pilot_shares_no_path_with_the_replicates():
         (network([(3, 99), (3, 99)], [(1, "a"), (1, "b")]), "one stream"),
         (network([(3, 99), (3, 99)], [(1, "a")], route("a", "b", 0.5)), "do not all join"),
         (network([(9, 99), (9, 99)], [(1, "a")], route("a", "b"), route("b", "a", 0.5)), "no tandem"),
+        (network([(3, 99)] * 8, [(1, "a")]), '"b" is not on the path'),
     ],
 )
 def test_refusals_give_the_reason(model, reason):

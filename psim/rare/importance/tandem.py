@@ -87,7 +87,7 @@ def _in_order(network: Network) -> list[Station]:
         if following in order:
             raise UnsupportedError(f'the network is no tandem: jobs return to "{following}"')
         order.append(following)
-    for name in network.index.keys() - order:
+    for name in sorted(network.index.keys() - order):
         raise UnsupportedError(f'the network is no tandem: "{name}" is not on the path of the arrivals')
     return [network.station(name) for name in order]
 
