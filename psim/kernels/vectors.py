@@ -63,7 +63,7 @@ def _fits(vector: Any, other: Any) -> bool:
     return isinstance(vector, Vector) and (other == vector or isinstance(other, types.Integer | types.Boolean))
 
 
-def _operator(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *kinds: Any) -> None:
+def define_operator(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *kinds: Any) -> None:
     extending.type_callable(function)(lambda context: typer)
     extending.lower_builtin(function, *kinds)(emit)
 
@@ -77,7 +77,7 @@ def _binary(function: Any, instruction: Callable[..., Any], gives_mask: bool = F
         signed = getattr(left.item, "signed", False)
         return instruction(builder, signed, values[0], _as_vector(context, builder, values[1], right, left))
 
-    _operator(function, typer, emit, Vector, types.Any)
+    define_operator(function, typer, emit, Vector, types.Any)
 
 
 def _plain(name: str) -> Callable[..., Any]:
@@ -109,16 +109,16 @@ for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
 for _name, _symbol in {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "ge": ">=", "gt": ">"}.items():
     _binary(getattr(operator, _name), _comparison(_symbol), gives_mask=True)
 _binary(operator.rshift, lambda builder, signed, *sides: (builder.ashr if signed else builder.lshr)(*sides))
-_operator(
+define_operator(
     operator.invert,
     lambda mask: mask if isinstance(mask, Vector) else None,
     lambda context, builder, signature, values: builder.not_(values[0]),
     Vector,
 )
-_operator(
+define_operator(
     operator.getitem, lambda at, offset: at.vector if isinstance(at, Lanes) else None, _load, Lanes, types.Integer
 )
-_operator(
+define_operator(
     operator.setitem,
     lambda at, offset, value: types.none if isinstance(at, Lanes) and _fits(at.vector, value) else None,
     _store,

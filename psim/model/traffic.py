@@ -14,7 +14,6 @@ import numpy as np
 from psim.kernels.array_types import Flags, Floats
 from psim.model import structure
 from psim.model.flows import Arrival, Route
-from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
 from psim.model.saturation import Link, solve_traffic
@@ -132,12 +131,11 @@ def open_flows(network: Network) -> Flows:
 def closed_chains(network: Network) -> list[ClosedChain]:
     """The visit ratios of each set of closed classes that turn into one another. A list shares its jobs evenly."""
     starts = structure.populations(network)
-    graph = structure.successors(network) if starts else {}
     chains: list[ClosedChain] = []
-    for start in starts:
+    for start, (_, reached) in zip(starts, structure.closed_reach(network), strict=True):
         if any(start in chain.references for chain in chains):
             continue
-        nodes = [start, *sorted(reachable([start], graph) - {start}, key=str)]
+        nodes = [start, *sorted(reached - {start}, key=str)]
         place = {node: number for number, node in enumerate(nodes)}
         links = [
             (place[node], place[name, route.becomes or node[1]], route.p / len(route.to))

@@ -23,8 +23,8 @@ from psim.metrics import MetricKey
 from psim.model import structure
 from psim.model.network import Network
 from psim.simulate import doubts, time_scales
-from psim.simulate.reach import no_steady_state
 from psim.simulate.replicate_layout import MARKS, Columns
+from psim.simulate.steady_state import no_steady_state
 from psim.solution import Solution
 
 MOST_JOBS = 500_000

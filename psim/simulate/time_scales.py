@@ -13,7 +13,7 @@ import numpy as np
 from psim.model import distributions as dist
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
-from psim.simulate.reach import service_laws, unbounded_stations
+from psim.simulate.steady_state import service_laws, unbounded_stations
 
 
 class Timing(NamedTuple):

@@ -17,7 +17,7 @@ from psim.model.ticks import ticks_per_unit
 from psim.simulate.engine import records
 from psim.simulate.engine.law_tables import LawTables, Row, odds_before
 from psim.simulate.engine.records import World
-from psim.simulate.reach import service_laws
+from psim.simulate.steady_state import service_laws
 from psim.simulate.time_scales import phase_changes, timings
 
 _DISCIPLINES = {"fcfs": records.FCFS, "ps": records.PS, "lcfs_pr": records.LCFS_PR}

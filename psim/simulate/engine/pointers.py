@@ -16,7 +16,7 @@ from numba.core import cgutils, imputils
 from numba.core.typing import templates
 from numba.extending import intrinsic, models, register_model
 
-from psim.kernels.vectors import addresses
+from psim.kernels.vectors import addresses, define_operator
 from psim.simulate.engine.records import World
 
 
@@ -42,16 +42,11 @@ register_model(Rows)(models.PointerModel)
 register_model(Borrowed)(models.PointerModel)
 
 
-@templates.infer_global(operator.getitem)
-class _Indexing(templates.AbstractTemplate):  # type: ignore[misc]
-    def generic(self, arguments: Any, keywords: Any) -> Any:
-        rows = arguments[0]
-        return templates.signature(rows.dtype, rows, types.intp) if isinstance(rows, Rows) else None
-
-
-@imputils.lower_builtin(operator.getitem, Rows, types.Integer)  # type: ignore[untyped-decorator]
 def _row(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
-    return builder.gep(arguments[0], [arguments[1]], inbounds=True)
+    return builder.gep(arguments[0], [context.cast(builder, arguments[1], called.args[1], types.intp)], inbounds=True)
+
+
+define_operator(operator.getitem, lambda at, _: at.dtype if isinstance(at, Rows) else None, _row, Rows, types.Integer)
 
 
 @templates.infer_getattr

@@ -15,7 +15,7 @@ from psim.kernels.array_types import Floats
 from psim.simulate import time_scales
 from psim.simulate.engine.lowering import Lowered
 from psim.simulate.engine.replication import PILOT, Replication
-from psim.simulate.reach import is_surely_stable, unbounded_stations
+from psim.simulate.steady_state import is_surely_stable, unbounded_stations
 
 _BATCHES = 512
 _SLOWEST = 4  # batches
