@@ -9,8 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.kernels.array_types import Floats, Integers
-from psim.kernels.inversion import U64, draw_count, uniforms
+from psim.kernels.inversion import draw_count, uniforms
 from psim.kernels.jit import helper, kernel
+from psim.kernels.philox import U64
 from psim.kernels.vectors import flat
 from psim.markov.events.uniformization import START_OFFSET
 from psim.perfect.product_form import features
