@@ -8,7 +8,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -44,7 +44,6 @@ class Method(ABC, Generic[Options]):
     version: int
     quantities = USUAL  # those that it measures
 
-    @abstractmethod
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
         """Validate the study's blocks that the method's row in `psim.methods` names; a missing one is None.
 
@@ -52,6 +51,7 @@ class Method(ABC, Generic[Options]):
         point's identity, except for fields declared with `compare=False`. Raise `InputError` for a bad value. A key
         that is missing but needed belongs in `refusal`, since options are also read for methods that are not in use.
         """
+        return cast(Options, None)
 
     @abstractmethod
     def refusal(self, network: Network, options: Options) -> str | None:

@@ -55,13 +55,9 @@ class Solution:
         """The probabilities of 0, 1, 2, .. jobs at a station, up to the longest queue that has any."""
         if self.laws is None:
             raise InputError(f"method {self.method} gives no queue-length laws")
-        rows = self.laws.station == self.laws.stations.index(self._known(station, self.laws.stations))
+        if station not in self.laws.stations:
+            raise InputError(f'no station named "{station}". {suggest(station, self.laws.stations)}')
+        rows = self.laws.station == self.laws.stations.index(station)
         law = np.zeros(self.laws.jobs[rows].max(initial=0) + 1)
         law[self.laws.jobs[rows]] = self.laws.probability[rows]
         return law
-
-    @staticmethod
-    def _known(station: str, stations: tuple[str, ...]) -> str:
-        if station not in stations:
-            raise InputError(f'no station named "{station}". {suggest(station, stations)}')
-        return station

@@ -71,5 +71,5 @@ def test_the_reference_names_everything():
     }
     for page, names in expected.items():
         assert not {name for name in names if f"`{name}`" not in PAGES[f"docs/reference/{page}.md"]}
-    for metric in (*STATION_METRICS.values(), *NETWORK_METRICS.values()):
-        assert f"| `{metric.name}` | {metric.unit} | {metric.meaning} |" in PAGES["docs/reference/metrics.md"]
+    for name, metric in (*STATION_METRICS.items(), *NETWORK_METRICS.items()):
+        assert f"| `{name}` | {metric.unit} | {metric.meaning} |" in PAGES["docs/reference/metrics.md"]

@@ -82,9 +82,6 @@ class Approximation(_Reduction[None]):
     def __init__(self, name: str) -> None:
         self.name = name
 
-    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> None:
-        return None
-
     def refusal(self, network: Network, options: None) -> str | None:
         reason = super().refusal(network, options)
         if reason is None and (spread := Queues.of(network).spread) > MAX_SPREAD:

@@ -25,7 +25,7 @@ JOBS, TIME, FULL, FLOW, LOST, STOPPED = range(6)
 # The row that moves each quantity, and the metric that shows its size. Any other moves with the time disturbed.
 _ROWS = {"jobs": JOBS, "population": JOBS, "full": FULL, "losses": LOST, "all_losses": LOST}
 _ROWS |= dict.fromkeys(("departures", "visits", "completions", "entries"), FLOW)
-_SHOWN_BY = {m.quantity: m.name for table in (STATION_METRICS, NETWORK_METRICS) for m in table.values() if not m.per}
+_SHOWN_BY = {m.quantity: name for name, m in (*STATION_METRICS.items(), *NETWORK_METRICS.items()) if not m.per}
 
 
 class Effects:
@@ -86,7 +86,7 @@ class Effects:
             found = estimates.get(MetricKey(key.station, metric, job_class))
             return 0.0 if found is None or math.isnan(found.estimate) else found.estimate
 
-        network, metric, flow = self.sketch.network, key.declaration, value("throughput")
+        network, metric = self.sketch.network, key.declaration
         sums = self._whole if key.station == NETWORK else self.sums[:, network.index[key.station]].tolist()
         own, stopped = value(key.metric, key.job_class), min(sums[STOPPED], 1.0)
         rise = sums[_ROWS.get(metric.quantity, TIME)]
@@ -100,7 +100,7 @@ class Effects:
             return own * min(rise_below / below, 1.0), rise / below + own * stopped
         if metric.quantity == "busy" and network.station(key.station).servers == math.inf:
             rise = sums[JOBS]
-        if key.job_class is not None and flow:
+        if key.job_class is not None and (flow := value("throughput")):
             rise *= min(value("throughput", key.job_class) / flow, 1.0)
         return max(own * stopped, rise * (metric.quantity == "empty")), rise
 

@@ -2,15 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
-
 from psim.contract import Solver
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
 from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, expected_states, solve_truncated, truncation_refusal
 from psim.markov.chain.generator import Chain
-from psim.metrics import MetricKey
 from psim.metrics.measures import Measures
 from psim.model.network import Network
 from psim.model.stability import sure_instability
@@ -26,9 +22,6 @@ class Exact(Solver[None]):
     name = "exact"
     guarantee = "exact"
     version = 2
-
-    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> None:
-        return None
 
     def refusal(self, network: Network, options: None) -> str | None:
         if not (broken := broken_condition(network)):

@@ -19,7 +19,7 @@ class Measures(NamedTuple):
 
     def metrics(self) -> dict[MetricKey, float]:
         found, offered = {}, offered_rates(self.network)
-        for key, (metric, above, below, group) in rows(self.network, frozenset(self.means)).items():
-            divisor = look_up(self.means, below) if below else metric.divisor(offered[group])
+        for key, (metric, above, below) in rows(self.network, frozenset(self.means)).items():
+            divisor = look_up(self.means, below) if below else metric.divisor(offered[key.job_class])
             found[key] = look_up(self.means, above) / divisor if divisor else math.nan
         return found

@@ -6,7 +6,7 @@ Group 0 is all jobs together. In a network with classes, group r + 1 is class r.
 import functools
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,43 +29,35 @@ class Formula(NamedTuple):
     metric: Metric
     above: Term
     below: Term | None
-    group: int
 
 
 def rows(network: Network, measured: frozenset[Quantity] = USUAL) -> Mapping[MetricKey, Formula]:
     """The rows that follow from these quantities, in their order."""
-    return _named((*network.index, NETWORK), group_names(network), measured)
+    return rows_by_names(tuple(network.index), group_names(network), measured)
 
 
 @functools.lru_cache(maxsize=16)
-def _named(
-    places: tuple[str, ...], groups: tuple[str | None, ...], measured: frozenset[Quantity]
-) -> dict[MetricKey, Formula]:
-    found = formulas(len(places) - 1, len(groups), measured)
-    return {MetricKey(places[each.above[1]], each.metric.name, groups[each.group]): each for each in found}
-
-
-@functools.lru_cache(maxsize=16)
-def formulas(stations: int, groups: int, measured: frozenset[Quantity]) -> tuple[Formula, ...]:
-    """The rows of any network of this size."""
-    found = []
-    for places, table in ((range(stations), STATION_METRICS), ([WHOLE], NETWORK_METRICS)):
-        given = [(g, each) for g in range(groups) for each in table.values() if each.follows_from(measured, g > 0)]
-        for place, (group, metric) in itertools.product(places, given):
-            per = None if metric.per == "offered" else metric.per
-            below = None if per is None else (per, WHOLE if per in OF_NETWORK else place, group)
-            found.append(Formula(metric, (metric.quantity, place, group), below, group))
-    return tuple(found)
+def rows_by_names(
+    stations: tuple[str, ...], groups: tuple[str | None, ...] = (None,), measured: frozenset[Quantity] = USUAL
+) -> Mapping[MetricKey, Formula]:
+    found = {}
+    for places, table in ((enumerate(stations), STATION_METRICS), ([(WHOLE, NETWORK)], NETWORK_METRICS)):
+        given = [(g, name) for g in range(len(groups)) for name in table if table[name].follows_from(measured, g > 0)]
+        for (place, station), (group, name) in itertools.product(places, given):
+            metric, per = table[name], table[name].per
+            below = None if per is None or per == "offered" else (per, WHOLE if per in OF_NETWORK else place, group)
+            found[MetricKey(station, name, groups[group])] = Formula(metric, (metric.quantity, place, group), below)
+    return found
 
 
 def group_names(network: Network) -> tuple[str | None, ...]:
     return (None, *(each.name for each in network.classes))
 
 
-def offered_rates(network: Network, add: Callable[[Iterable[float]], float] = math.fsum) -> list[float]:
+def offered_rates(network: Network, add: Callable[..., float] = math.fsum) -> dict[str | None, float]:
     """The rate at which jobs of each group come from outside. Negative customers are not jobs."""
     streams = [(network.class_of(each), each.mean_rate) for each in network.arrivals if not each.negative]
-    return [add(rate for own, rate in streams if name in (None, own)) for name in group_names(network)]
+    return {name: add(rate for own, rate in streams if name in (None, own)) for name in group_names(network)}
 
 
 def grouped(network: Network, by_class: NDArray[Any]) -> Floats:

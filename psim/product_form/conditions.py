@@ -21,18 +21,16 @@ def broken_condition(network: Network) -> str | None:
     """The first condition of a product form that the network breaks, stability aside; None if it meets them all."""
     graph = structure.successors(network)
     open_nodes = reachable(structure.entries(network), graph)
-    classes: dict[str, set[str | None]] = {}
     most: dict[str, float] = {name: math.inf for name, _ in open_nodes}
-    for name, job_class in open_nodes:
-        classes.setdefault(name, set()).add(job_class)
     chains: dict[frozenset[Node], int] = {}
     for start, jobs in structure.populations(network).items():
         nodes = frozenset(reachable([start], graph))
         chains[nodes] = chains.get(nodes, 0) + jobs
-        for name, job_class in nodes:
-            classes.setdefault(name, set()).add(job_class)
         for name in {name for name, _ in nodes}:
             most[name] = most.get(name, 0) + jobs
+    classes: dict[str, set[str | None]] = {}
+    for name, job_class in open_nodes.union(*chains):
+        classes.setdefault(name, set()).add(job_class)
     routes = [
         route
         for name in network.index

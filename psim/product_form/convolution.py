@@ -38,6 +38,7 @@ class Lattice:
         self.shape = tuple(jobs + 1 for jobs in populations)
         self.counts: tuple[NDArray[np.int64], ...] = np.indices(self.shape, sparse=True)
         self.total = sum(self.counts, np.zeros(self.shape, dtype=np.int64))
+        self._longest = self.shape.index(max(self.shape)) if self.shape else 0
 
     def delay(self, demands: Floats) -> Floats:
         """exp(T): the product of D_c^m_c / m_c!."""
@@ -115,10 +116,6 @@ class Lattice:
             if demands[along]:
                 rows[level] = np.logaddexp.accumulate(rows[level] - ramp, axis=1) + ramp
         return np.moveaxis(rows.reshape(moved.shape), -1, along)
-
-    @cached_property
-    def _longest(self) -> int:
-        return self.shape.index(max(self.shape))
 
     @cached_property
     def _levels(self) -> list[Level]:

@@ -49,15 +49,12 @@ class ProductForm:
     @property
     def refusal(self) -> str | None:
         """Why there is no stationary law, or why its normalizing constants are out of reach."""
-        return self._instability() or self._excess()
-
-    def _instability(self) -> str | None:
         if not self.flows.settled:
             return "the traffic equations did not converge"
         for station, load in zip(self.network.stations, self.flows.load.tolist(), strict=True):
             if load >= CRITICAL_LOAD and not station.is_finite:
                 return describe_overload(station.name, load)
-        return None
+        return self._excess()
 
     def _excess(self) -> str | None:
         for queue in self.queues:
@@ -69,11 +66,8 @@ class ProductForm:
         visited = [queue for queue in self.queues if queue.closed_jobs]
         terms = sum(min(queue.steady, queue.closed_jobs) + 1 for queue in visited if not queue.is_delay)
         passes = math.log2(len(visited) + 1) + sum(queue.is_delay for queue in visited)
-        if (
-            sum(self.populations) > LONGEST_LAW
-            or points > _MAX_LATTICE
-            or points * len(self.chains) * terms * passes > _MAX_WORK
-        ):
+        operations = points * len(self.chains) * terms * passes
+        if sum(self.populations) > LONGEST_LAW or points > _MAX_LATTICE or operations > _MAX_WORK:
             return f"convolution over {points:,} combinations of populations is too much work"
         return None
 

@@ -13,13 +13,16 @@ from psim.model import structure
 from psim.product_form.demands import ProductForm
 from psim.product_form.mean_values import mean_value_analysis
 
+_BY_CLASS: tuple[Quantity, ...] = ("jobs", "busy", "departures", "visits", "losses", "completions", "entries")
 _TOLERANCE = 1e-8
 _MEAN_VALUES_UP_TO = 200
 
 
 class Marginals:
-    """Arrays are (stations, classes), or by class for the network. `switches` is the rate at which routes turn jobs
-    into each class, and `switched_cycles` that of the cycles that end at `switched_references`, in no single class.
+    """Holds each quantity of `_BY_CLASS` as an array, of (stations, classes) or for the network of classes.
+
+    `switches` is the rate at which routes turn jobs into each class. `switched_cycles` is the rate of the cycles that
+    end at `switched_references`, which count for no single class.
     """
 
     def __init__(self, form: ProductForm) -> None:
@@ -40,18 +43,8 @@ class Marginals:
         self._add_network_rates()
 
     def measures(self) -> Measures:
-        by_class: dict[Quantity, Floats] = {
-            "jobs": self.jobs,
-            "busy": self.busy,
-            "departures": self.departures,
-            "visits": self.visits,
-            "losses": self.losses,
-            "population": self.jobs.sum(axis=0),
-            "completions": self.completions,
-            "entries": self.entries,
-            "all_losses": self.losses.sum(axis=0),
-        }
-        means = {quantity: grouped(self.network, values) for quantity, values in by_class.items()}
+        means = {quantity: grouped(self.network, getattr(self, quantity)) for quantity in _BY_CLASS}
+        means["population"], means["all_losses"] = means["jobs"].sum(axis=0), means["losses"].sum(axis=0)
         means["completions"][0] += self.switched_cycles
         means["entries"][0] += self.switched_cycles
         means["entries"][1:] += self.switches * [each.population is None for each in self.network.classes]
@@ -78,7 +71,9 @@ class Marginals:
 
     def _add_loss_system(self, i: int) -> None:
         queue, offered = self.form.queues[i], self.form.flows.offered[i]
-        law = self.laws[queue.station.name] = queue.loss_system_law()
+        logs = queue.loss_system_weights()
+        weights = np.exp(logs - logs.max())
+        law = self.laws[queue.station.name] = weights / float(weights.sum())
         jobs, classes = np.arange(len(law)), self.form.open_work[i] / queue.open_work
         full = jobs == queue.station.capacity
         self.jobs[i], self.full[i] = (law @ jobs) * classes, law[full].sum()

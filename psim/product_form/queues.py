@@ -112,11 +112,6 @@ class Queue:
         logs: Floats = jobs * math.log(self.open_work) - self.log_speeds(jobs)
         return logs
 
-    def loss_system_law(self) -> Floats:
-        logs = self.loss_system_weights()
-        law: Floats = np.exp(logs - logs.max())
-        return law / float(law.sum())
-
     @property
     def _poisson_reach(self) -> int:
         return int(self.open_work + 40 * math.sqrt(self.open_work) + 300)
@@ -126,9 +121,8 @@ class Queue:
         if self.is_delay:
             return int(self.open_work + 10 * math.sqrt(self.open_work) + 20)
         load = self.open_work / self.peak
-        return (
-            self.steady + int((closed * load + 10 * math.sqrt(closed * load)) / (1 - load) - 40 / math.log(load)) + 20
-        )
+        beside_closed = (closed * load + 10 * math.sqrt(closed * load)) / (1 - load)
+        return self.steady + int(beside_closed - 40 / math.log(load)) + 20
 
 
 def _log_factorial(count: NDArray[np.int64] | int) -> Floats:

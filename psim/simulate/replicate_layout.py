@@ -129,8 +129,8 @@ class Columns:
 
     def _estimands(self) -> Iterator[Estimand]:
         offered, places = offered_rates(self.network), self.places
-        for key, (metric, above, below, group) in rows(self.network).items():
-            if scale := 1 / metric.divisor(offered[group]):
+        for key, (metric, above, below) in rows(self.network).items():
+            if scale := 1 / metric.divisor(offered[key.job_class]):
                 yield Estimand(key, look_up(places, above), look_up(places, below) if below else None, scale)
             else:
                 yield Estimand(key, places["zero"].item())

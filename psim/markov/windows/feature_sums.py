@@ -70,14 +70,13 @@ class Ledger:
     def _ratios(self) -> Iterator[Ratio[int]]:
         # Whether two forms share a stored column can turn on the last bit of a rate, and those were added by `sum`.
         offered = offered_rates(self.network, sum)
-        for key, (metric, (quantity, place, _), below, group) in rows(self.network).items():
-            above = self.form(
-                "stay" if (quantity, metric.per) == ("jobs", "visits") else quantity, place, key.job_class
-            )
+        for key, (metric, (quantity, place, _), below) in rows(self.network).items():
+            entry: Entry = "stay" if (quantity, metric.per) == ("jobs", "visits") else quantity
+            above = self.form(entry, place, key.job_class)
             if below:
                 yield _split(above, self.form(below[0], below[1], key.job_class))
             else:
-                yield divided(above, metric.divisor(offered[group])), None, 0.0
+                yield divided(above, metric.divisor(offered[key.job_class])), None, 0.0
 
 
 def stride_of(network: Network) -> int:

@@ -7,9 +7,9 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.estimation.layout import Estimand, Layout
+from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.dynamics import Dynamics
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import BLOCK
@@ -30,22 +30,22 @@ class Columns:
     item for each row of a solution. The state is read every `stride` steps.
     """
 
-    probes: NDArray[np.int64]
-    watched: NDArray[np.int64]
-    column: NDArray[np.int64]
-    probe: NDArray[np.int64]
-    weight: NDArray[np.float64]
-    peaks: NDArray[np.float64]
+    probes: Integers
+    watched: Integers
+    column: Integers
+    probe: Integers
+    weight: Floats
+    peaks: Floats
     placed: list[Placed]
     stride: int
 
     @functools.cached_property
-    def _waiting(self) -> tuple[NDArray[np.int64], NDArray[np.int64], NDArray[np.int64], NDArray[np.float64]]:
+    def _waiting(self) -> tuple[Integers, Integers, Integers, Floats]:
         terms = np.flatnonzero(self.probes[self.probe, SPAN] == UNLIMITED)
         probes = self.probes[self.probe[terms]]
         return self.column[terms], probes[:, STATION], probes[:, BASE], self.weight[terms]
 
-    def highs(self, capacities: list[float]) -> NDArray[np.float64]:
+    def highs(self, capacities: list[float]) -> Floats:
         """The largest value of each column. Capacities may be infinite."""
         column, station, base, weight = self._waiting
         return self.peaks + np.bincount(column, weight * (np.array(capacities)[station] - base), len(self.peaks))

@@ -13,8 +13,8 @@ from typing import NamedTuple
 from psim.markov.events.dynamics import Dynamics, Flow, Speed
 from psim.markov.transitions import OUTSIDE
 from psim.markov.windows.linear_forms import ROUNDING, Form, Ratio, add, divided, total
-from psim.metrics.quantities import USUAL, Quantity
-from psim.metrics.rows import WHOLE, formulas
+from psim.metrics.quantities import Quantity
+from psim.metrics.rows import WHOLE, rows_by_names
 from psim.model.graphs import reachable
 
 UNLIMITED = 2**62
@@ -47,11 +47,11 @@ class _Piece(NamedTuple):
 
 
 def probe_ratios(dynamics: Dynamics) -> Iterator[Ratio[Probe]]:
-    """One for each row of a solution."""
+    """One for each row of a solution. The names of the stations play no part."""
     rates = _Rates(dynamics)
     forms, everywhere = rates.quantities(), range(len(dynamics.speeds))
     offered = sum(flow.mean_weight for flow in dynamics.flows if flow.origin == OUTSIDE and not flow.negative)
-    for metric, (quantity, place, _), below, _ in formulas(len(everywhere), 1, USUAL):
+    for metric, (quantity, place, _), below in rows_by_names(tuple(map(str, everywhere))).values():
         above, offset = forms[quantity][place], 0.0
         if (quantity, metric.per) == ("jobs", "visits"):
             above, offset = rates.excess([place]) or (above, offset)

@@ -89,11 +89,11 @@ def _states(request: Request[SamplerOptions], start: int, stop: int) -> Integers
 
 
 def _draws(request: Request[SamplerOptions], window: int, start: int, stop: int) -> Draws:
-    from psim.perfect.product_form.kernel import Streams, read
+    from psim.perfect.product_form.kernel import read
 
     network, indices = request.network, stream_indices(SAMPLE_STREAM, np.arange(start, stop))
     form, readings = form_of(network), window // stride_of(network) + 1
-    kernel = functools.partial(read, tables_of(network), Streams(np.uint64(request.seed), indices, readings))
+    kernel = functools.partial(read, tables_of(network), np.uint64(request.seed), indices, readings)
     shape = (stop - start, readings, feature_count(form), len(network.stations))
     return read_windows(kernel, sheet_of(network), shape, _terms(form) * _TERM_SECONDS)
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,29 +19,22 @@ from psim.perfect.product_form.station_laws import ClosedJobs, Stations, Tables
 _BLOCK_BITS = 24  # each reading has this many bits of Philox blocks to itself
 
 
-class Streams(NamedTuple):
-    """Replicate r takes `readings` states from the random stream `indices[r]`."""
-
-    seed: U64
-    indices: NDArray[U64]
-    readings: int
-
-
 @kernel
-def read(tables: Tables, streams: Streams, first: int, totals: Floats, jobs: Integers) -> None:
+def read(
+    tables: Tables, seed: U64, indices: NDArray[U64], readings: int, first: int, totals: Floats, jobs: Integers
+) -> None:
     """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state."""
-    stations, sources, seed = jobs.shape[1], len(tables.closed.populations) + 1, streams.seed
+    stations, sources = jobs.shape[1], len(tables.closed.populations) + 1
     counts, left = np.zeros((stations, sources), np.int64), np.zeros(sources - 1, np.int64)
     for row in range(len(jobs)):
-        replicate, reading = divmod(first + row, streams.readings)
-        index = streams.indices[replicate]
-        block = _place_closed(tables.closed, seed, index, reading << _BLOCK_BITS, flat(counts), flat(left))
+        replicate, reading = divmod(first + row, readings)
+        block = _place_closed(tables.closed, seed, indices[replicate], reading << _BLOCK_BITS, flat(counts), flat(left))
         for i in range(stations):
             closed = 0
             for source in range(1, sources):
                 closed += counts[i, source]
             if tables.open.work[i]:
-                counts[i, 0], block = _open_jobs(tables, seed, index, block, i, closed)
+                counts[i, 0], block = _open_jobs(tables, seed, indices[replicate], block, i, closed)
             jobs[row, i] = closed + counts[i, 0]
         _add_features(tables.stations, flat(counts), sources, flat(jobs[row]), flat(totals[replicate]))
 
