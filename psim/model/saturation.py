@@ -9,11 +9,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.errors import ComputationError
+from psim.kernels.array_types import Floats
 
-Floats = NDArray[np.float64]
 Link = tuple[int, int, float]
 
 _ITERATE_FROM = 200
