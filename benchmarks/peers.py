@@ -15,7 +15,6 @@ import numpy as np
 
 from psim.model import distributions as laws
 from psim.model import structure
-from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.station import Station
@@ -135,8 +134,7 @@ def _require(holds: bool, feature: str) -> None:
 
 
 def _require_plain_flows(network: Network, when_full: str) -> None:
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
-    for flow in flows:
+    for flow in network.flows:
         _require(len(flow.to) == 1 and not flow.negative, "lists of destinations or negative customers")
     for route in network.routes:
         if network.station(route.to[0]).is_finite:

@@ -19,7 +19,7 @@ from pathlib import Path
 from benchmarks.measure import print_table, timed
 from psim import Network
 from psim.markov.events.lowering import dynamics_of
-from psim.perfect.sampling import sample
+from psim.sampling import sample
 
 # Our topology, the yardstick's name for it, and the samples that take about a second.
 CASES = (

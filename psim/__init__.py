@@ -1,12 +1,12 @@
 """The mathematics of one queueing network. The names in `__all__` are the public interface."""
 
 from psim.errors import ComputationError, InputError, PsimError, UnsupportedError
-from psim.exact.states import state_probability
+from psim.exact.state_probability import state_probability
 from psim.model.flows import Arrival, Route
 from psim.model.job_class import JobClass
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.perfect.sampling import Samples, sample
+from psim.sampling import Samples, sample
 from psim.solution import Estimate, Solution
 from psim.solving import solve
 from psim.version import __version__

@@ -16,7 +16,7 @@ from psim.model.flows import CHOICES, WHEN_FULL
 from psim.model.station import DISCIPLINES
 from psim.simulate.time_scales import timings
 from tests.exact.networks import bcmp, values
-from tests.rare.tandems import OVERFLOW, hitting_probability
+from tests.rare.importance.tandems import OVERFLOW, hitting_probability
 from tests.support.answers import OVERFLOW_LEVEL, SOLVERS, WAYS, answers, conflicts, is_trusted
 from tests.support.networks import ANY, EXPONENTIAL, FINITE_CHAINS, LOSSLESS, ONE_CLASS
 from tests.support.rewordings import REWORDINGS, reworded

@@ -96,6 +96,11 @@ class Station:
         return self.capacity != math.inf
 
     @property
+    def counted_servers(self) -> float:
+        """What `utilization` is a share of. A delay station reports the number at work."""
+        return 1 if self.servers == math.inf else self.servers
+
+    @property
     def is_exponential(self) -> bool:
         """Whether service is memoryless and the same for every class, so that `total_rate` says it all."""
         return self.rates is not None or isinstance(self.rate, float) or isinstance(self.service, Exponential)

@@ -24,7 +24,7 @@ from psim.solution import Solution
 Members = Sequence[Planned[SamplerOptions]]
 
 FEW_HITS = 10
-_SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
+SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 _GRAIN_SECONDS = 1.0
 # To meet a rare cause, the windows of a default run may take this many steps between them.
 _STEPS_FOR_A_RARITY = 5e8
@@ -121,7 +121,7 @@ class Perfect(Sampler[SamplerOptions]):
                 estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
             if hits < min(FEW_HITS, draft.samples / 2):
                 seen = f"few hits (about {max(1, round(hits))})" if hits else "no hits"
-                advice = "try method: splitting" if key.metric in _SPLITTING_METRICS else "take more samples"
+                advice = "try method: splitting" if key.metric in SPLITTING_METRICS else "take more samples"
                 estimates[key] = estimate._replace(message=f"{seen}: rely on the interval, or {advice}")
         return dataclasses.replace(draft, estimates=estimates)
 

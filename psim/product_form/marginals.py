@@ -61,7 +61,7 @@ class Marginals:
         law = self.laws[queue.station.name] = queue.law(marginal[0])
         self.jobs[i], self.full[i] = jobs @ classes, law[-1] * (len(law) - 1 == queue.station.capacity)
         if queue.station.rates is None:
-            self.busy[i] = self.visits[i] * self.form.times[i] / queue.seats
+            self.busy[i] = self.visits[i] * self.form.times[i] / queue.station.counted_servers
             return
         # The one server is shared as the n jobs are, and E[1 / n | m] = E'(m - 1) / (m E(m)), with E' one job ahead.
         ahead = queue.log_weights(len(closed), ahead=1)
@@ -77,7 +77,7 @@ class Marginals:
         jobs, classes = np.arange(len(law)), self.form.open_work[i] / queue.open_work
         full = jobs == queue.station.capacity
         self.jobs[i], self.full[i] = (law @ jobs) * classes, law[full].sum()
-        self.busy[i] = law @ np.minimum(jobs, queue.station.servers) / queue.seats * classes
+        self.busy[i] = law @ np.minimum(jobs, queue.station.servers) / queue.station.counted_servers * classes
         self.departures[i] = self.visits[i] = offered * law[~full].sum()
         self.losses[i] = offered * self.full[i]
 

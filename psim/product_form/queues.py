@@ -47,11 +47,6 @@ class Queue:
     def peak(self) -> float:
         return self.station.rates[-1] if self.station.rates is not None else float(self.station.servers)
 
-    @property
-    def seats(self) -> float:
-        """What the servers at work are a share of. A delay station reports their number."""
-        return 1 if self.station.servers == math.inf else self.station.servers
-
     def log_speeds(self, jobs: NDArray[np.int64]) -> Floats:
         """log S(n)."""
         if self.station.servers == math.inf:

@@ -30,7 +30,7 @@ class Columns:
         self._shape = (len(network.stations), len(network.class_names))
         self._capacity = np.array([station.capacity for station in network.stations], dtype=np.float64)
         self._servers = np.array([station.servers for station in network.stations], dtype=np.float64)
-        self._seats = np.where(np.isinf(self._servers), 1, self._servers)[:, None]
+        self._seats = np.array([[station.counted_servers] for station in network.stations], dtype=np.float64)
         self._reference = self._mask(set(structure.populations(network)))
         self._switched = self._mask(set(structure.switched_references(network)))
         low, high = self._limits()

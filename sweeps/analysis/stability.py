@@ -12,7 +12,6 @@ from psim.errors import ComputationError, InputError, UnstableError
 from psim.exact.method import EXACT
 from psim.metrics import NETWORK, MetricKey
 from psim.model import structure
-from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.model.stability import sure_instability
@@ -66,14 +65,14 @@ def at_the_edge(network_at: Callable[[float], Network], stable: float, unstable:
 
 
 def _is_separable(network: Network) -> bool:
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
-    return not (structure.populations(network) or any(flow.negative for flow in flows) or broken_condition(network))
+    return not (
+        structure.populations(network) or any(flow.negative for flow in network.flows) or broken_condition(network)
+    )
 
 
 def _may_be_spared(network: Network) -> set[str]:
     """The stations that losses, blocking or removals upstream leave with less than their offered load."""
     graph = structure.successors(network)
-    flows: list[Arrival | Route] = [*network.arrivals, *network.routes]
-    struck = {flow.to[0] for flow in flows if flow.negative}
+    struck = {flow.to[0] for flow in network.flows if flow.negative}
     thinned = [node for node in graph if network.station(node[0]).is_finite or node[0] in struck]
     return {name for name, _ in reachable(thinned, graph)}

@@ -7,7 +7,7 @@ from psim.kernels.jit import subroutine
 from psim.kernels.philox import open_unit, philox, stream_index
 from psim.kernels.vectors import lanes
 from psim.markov.events.event_draws import philox_cells
-from tests.perfect import twin
+from tests.perfect.monotone import twin
 
 KNOWN = [  # counter, key, output
     ((0, 0, 0, 0), (0, 0), (0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8)),

@@ -7,9 +7,9 @@ import pytest
 
 import psim
 from psim.perfect.method import PERFECT
-from psim.perfect.sampling import sample
+from psim.sampling import sample
 from tests.perfect.helpers import planned, solved, topology
-from tests.perfect.twin import Twin
+from tests.perfect.monotone.twin import Twin
 from tests.support.chain import exact_metrics, solved_metrics, stationary_law
 from tests.support.random_networks import random_monotone_network, random_product_form_network
 from tests.support.reference import OTHER, reference_metrics, reference_network

@@ -11,7 +11,7 @@ import psim
 from psim.markov.windows.window import measure
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
-from psim.perfect.sampling import sample
+from psim.sampling import sample
 from tests.perfect.helpers import planned, topology
 from tests.support.chain import exact_metrics, stationary_law
 from tests.support.random_networks import random_monotone_network
@@ -138,7 +138,8 @@ def test_the_client_side_needs_no_numba():
     script = """
 import sys, psim
 from psim.contract import Request
-from psim.perfect import method, sampling
+from psim import sampling
+from psim.perfect import method
 request = Request(psim.Network.from_dict({"topology": "delta"}), method.SamplerOptions())
 method.PERFECT.family(request), method.PERFECT.layout(request, None)
 assert "numba" not in sys.modules

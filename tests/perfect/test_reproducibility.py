@@ -89,7 +89,7 @@ def test_a_long_draw_can_be_interrupted():
 def test_a_cpu_without_vector_extensions_gives_the_same_samples(names):
     script = f"""
 import psim
-from psim.perfect.sampling import sample
+from psim.sampling import sample
 print([sample(psim.Network.from_dict({{"topology": name}}), 40).states.tolist() for name in "{names}".split()])
 """
     generic = os.environ | {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}

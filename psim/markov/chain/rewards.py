@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import defaultdict
 
 import numpy as np
@@ -19,7 +18,7 @@ def station_rewards(chain: Chain, i: int) -> dict[Quantity, Floats]:
     station, jobs, departures = chain.space.network.stations[i], chain.jobs[:, i], chain.frequency("departures", i)
     return {
         "jobs": jobs.astype(np.float64),
-        "busy": chain.working(i) / (1.0 if station.servers == math.inf else station.servers),
+        "busy": chain.working(i) / station.counted_servers,
         "departures": departures,
         "visits": departures + chain.frequency("removals", i),
         "losses": chain.frequency("losses", i),

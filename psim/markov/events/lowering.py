@@ -60,6 +60,7 @@ def _flow(network: Network, given: Transition) -> Flow:
 def _speed(station: Station, removal_rate: float) -> Speed:
     most = steady_from(station)
     levels = 0 if most == math.inf else int(most)
-    servers = 1 if station.servers == math.inf else station.servers  # a delay station reports the number at work
     rates = (station.rates or ())[:levels]
-    return Speed(levels, station.total_rate(1), rates, servers, removal_rate, station.is_finite, most == math.inf)
+    return Speed(
+        levels, station.total_rate(1), rates, station.counted_servers, removal_rate, station.is_finite, most == math.inf
+    )

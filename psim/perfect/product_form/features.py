@@ -72,7 +72,7 @@ def _add_station(form: ProductForm, ledger: Ledger, i: int) -> Ranges:
     can_fill = station.is_finite and most == station.capacity
     ledger.add("empty", i, None, {first + EMPTY: 1})
     ledger.add("full", i, None, {first + FULL: 1})
-    ledger.add("busy", i, None, {first + BUSY: 1 / form.queues[i].seats})
+    ledger.add("busy", i, None, {first + BUSY: 1 / station.counted_servers})
     for job_class, offered in zip(form.network.class_names, form.flows.offered[i].tolist(), strict=True):
         ledger.add("losses", i, job_class, {first + FULL: offered * can_fill})
         ledger.add("all_losses", WHOLE, job_class, {first + FULL: offered * can_fill})
@@ -87,7 +87,7 @@ def _add_slot(form: ProductForm, ledger: Ledger, i: int, source: int, first: int
     is_alone = source and np.count_nonzero(form.visits[source - 1].sum(axis=0)) == 1
     for r in np.flatnonzero(shares).tolist():
         job_class, share = network.class_names[r], shares[r]
-        busy = {first + SHARE: 1.0} if station.rates else {service: 1 / form.queues[i].seats}
+        busy = {first + SHARE: 1.0} if station.rates else {service: 1 / station.counted_servers}
         ledger.add("jobs", i, job_class, {first + JOBS: share})
         ledger.add("stay", i, job_class, {service: 1 / best_pace(station), first + DELAYED: 1}, share)
         ledger.add("departures", i, job_class, {service: share / station.service_time(job_class).mean_time})

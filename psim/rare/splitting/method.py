@@ -20,13 +20,13 @@ from psim.markov.transitions import unknown_kind
 from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from psim.perfect.algorithms import choose
-from psim.perfect.method import ADVICE, PERFECT
+from psim.perfect.method import ADVICE, PERFECT, SPLITTING_METRICS
 from psim.perfect.obstacles import service_obstacle
 from psim.perfect.options import SamplerOptions
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
 from psim.rare.splitting.event_arrays import KINDS, chain_of, excess
 from psim.rare.splitting.guide import Guide, measure
-from psim.rare.splitting.parts import METRICS, parts_of, shared_parts
+from psim.rare.splitting.parts import parts_of, shared_parts
 from psim.rare.splitting.review import doubt, unreached
 from psim.rare.splitting.state_rows import with_phases
 from psim.rare.splitting.targets import Target, plan_targets
@@ -55,7 +55,7 @@ class Splitting(Sampler[SplittingOptions]):
     default_samples = 100
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SplittingOptions:
-        small = {key for key in targets if key.metric in METRICS} or {DEFAULT_TARGET}
+        small = {key for key in targets if key.metric in SPLITTING_METRICS} or {DEFAULT_TARGET}
         return SplittingOptions(PERFECT.read_options(blocks, targets), tuple(sorted(map(str, small))))
 
     def refusal(self, network: Network, options: SplittingOptions) -> str | None:

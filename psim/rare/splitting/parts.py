@@ -11,8 +11,6 @@ from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
 from psim.model.network import Network
 from psim.rare.splitting.state_rows import speed_of
 
-METRICS = ("p_full", "loss_rate", "loss_probability")
-
 
 class Part(NamedTuple):
     """While all of `full` are full: `constant`, plus `weight` times the rate of each `(origin, weight)`.

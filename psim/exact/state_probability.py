@@ -10,7 +10,7 @@ from psim.errors import InputError, UnsupportedError
 from psim.model.network import Network
 
 if TYPE_CHECKING:
-    from psim.exact.joint import Jobs
+    from psim.exact.joint_law import Jobs
 
 
 def state_probability(network: Network, state: Mapping[str, int | Mapping[str, int]] | Sequence[int]) -> float:
@@ -19,7 +19,7 @@ def state_probability(network: Network, state: Mapping[str, int | Mapping[str, i
     `state` lists the jobs in station order, or maps every station's name to them. For a station it may give the jobs of
     each class instead, as in `{"cpu": {"web": 2}, "disk": 1}`; a class left out has none there.
     """
-    from psim.exact.joint import chain_probability, product_form_probability
+    from psim.exact.joint_law import chain_probability, product_form_probability
     from psim.exact.method import EXACT
 
     if not isinstance(network, Network):

@@ -13,7 +13,7 @@ from psim.rare.importance import weights
 from psim.rare.importance.arrays import measure_of
 from psim.rare.importance.method import IMPORTANCE
 from psim.rare.importance.tandem import tandem_of
-from tests.rare.tandems import OVERFLOW, crude_overflow, hitting_probability
+from tests.rare.importance.tandems import OVERFLOW, crude_overflow, hitting_probability
 from tests.support.reference import OTHER
 
 LIMIT = 4.5

@@ -14,7 +14,7 @@ from psim.errors import UnsupportedError
 from psim.metrics import MetricKey
 from psim.rare.splitting import ensemble
 from psim.rare.splitting.method import SPLITTING
-from tests.rare.networks import OTHER_WAYS
+from tests.rare.splitting.networks import OTHER_WAYS
 
 LIMIT = 5
 QUICK_WAYS = ("whole list full", "infinite feeder", "negative route", "bursty input")

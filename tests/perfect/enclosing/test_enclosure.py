@@ -18,7 +18,7 @@ from psim.perfect.enclosing import coupling, kernels
 from psim.perfect.enclosing.coupling import LongPast, couple_from_the_past
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import planned, seeds, topology
-from tests.perfect.twin import number
+from tests.perfect.monotone.twin import number
 from tests.support.chain import changed, jumps
 from tests.support.random_networks import random_open_network
 from tests.support.statistics import FALSE_ALARM, chi_square_p

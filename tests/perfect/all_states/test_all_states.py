@@ -9,7 +9,7 @@ import psim
 from psim.perfect.all_states.random_maps import tables_of
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import check_against_exact, planned, seeds, solved, topology
-from tests.perfect.twin import philox
+from tests.perfect.monotone.twin import philox
 from tests.support.chain import chain_law, stationary_law
 from tests.support.random_networks import random_markovian_network, random_monotone_network
 from tests.support.reference import reference_metrics, reference_network

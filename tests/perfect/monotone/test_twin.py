@@ -12,9 +12,9 @@ from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import events_of, integer_type
 from psim.markov.walks.walkers import Walkers
 from psim.perfect.method import PERFECT
-from psim.perfect.sampling import sample
+from psim.sampling import sample
 from tests.perfect.helpers import planned, topology
-from tests.perfect.twin import Twin, philox
+from tests.perfect.monotone.twin import Twin, philox
 from tests.support.chain import all_states, changed
 from tests.support.random_networks import random_monotone_network
 

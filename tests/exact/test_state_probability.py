@@ -3,7 +3,7 @@ import itertools
 import pytest
 
 import psim
-from psim.exact.joint import chain_probability
+from psim.exact.joint_law import chain_probability
 from tests.exact.networks import ERLANG, bcmp, build
 from tests.support.networks import ONE_CLASS
 from tests.support.reference import reference_metrics, reference_network
