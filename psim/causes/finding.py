@@ -50,7 +50,7 @@ def survey(network: Network) -> Survey | None:
     finder = _Finder(sketch)
     with np.errstate(all="ignore"):
         episodes = [*finder.arrivals(), *finder.services(), *finder.stays(), *finder.blocking()]
-        lengths = list(finder.lengths())
+        lengths = [*finder.lengths(), *finder.visits()]
         for i, station in enumerate(network.stations):
             if station.rates and sketch.queues.offered[i]:
                 episodes += regimes(sketch, i) if slows_down(station.rates) else ()
@@ -114,7 +114,7 @@ class _Finder:
         order = np.argsort(self.sojourn)
         flows = np.cumsum(sketch.flow[order])
         self.ordinary = float(self.sojourn[order[np.searchsorted(flows, _ORDINARY_VISITS * flows[-1])]])
-        self.classes = np.bincount(sketch.station)
+        self.classes = np.bincount(sketch.station, minlength=len(queues.room))
 
     def weighed(self, cause: Cause) -> Cause:
         return cause._replace(size=max(cause.jobs / MANY_JOBS, cause.duration / self.ordinary / MANY_VISITS))
@@ -153,6 +153,13 @@ class _Finder:
                 cause = _cause("stay", _spell(nodes), own, rate, float(visits @ self.sojourn[members]), jobs)
                 sign = Sign(own[0], 1) if len(own) == 1 and self.classes[own[0]] == len(members) else None
                 yield cause._replace(sign=sign, at_start=any(node in starts for node in nodes))
+
+    def visits(self) -> Iterator[Cause]:
+        """Any job at a station of several classes, which shows in its queue length as no single class does."""
+        flows, jobs = self.sketch.total(self.sketch.flow), self.sketch.total(self.sketch.flow * self.sojourn)
+        for i in np.flatnonzero((self.classes > 1) & (flows > 0)).tolist():
+            text = f'a job at station "{self.network.stations[i].name}"'
+            yield _cause("stay", text, (i,), flows[i], jobs[i] / flows[i], 0.0)._replace(sign=Sign(i, 1))
 
     def blocking(self) -> Iterator[Cause]:
         """A server that a full station holds up. One that repeats its service may draw another route."""

@@ -186,3 +186,13 @@ def test_auto_does_not_trade_a_sampler_for_a_large_chain():
         return methods.choose("auto", psim.Network.from_dict(data), {}, (MetricKey.parse(LOSS),))[0].name
 
     assert (chosen(10), chosen(30)) == ("exact", "perfect")
+
+
+def test_jobs_that_leave_from_a_fast_station_of_two_classes_are_allowed_for():
+    data = {
+        "classes": {"a": {}, "b": {}},
+        "stations": {"q": {"rate": 1}, "fast": {"rate": 1e7, "discipline": "ps"}},
+        "arrivals": {name: {"rate": 0.25, "to": "q", "class": name} for name in "ab"},
+        "routes": [{"from": "q", "to": "fast", "p": 0.5}],
+    }
+    assert not misses(solve(data, "perfect"), {"network.throughput": 0.5, "network.a.throughput": 0.25})
