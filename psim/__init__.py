@@ -6,7 +6,8 @@ from psim.model.flows import Arrival, Route
 from psim.model.job_class import JobClass
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.sampling import Samples, sample
+from psim.perfect.sampling import Samples
+from psim.sampling import sample
 from psim.solution import Estimate, Solution
 from psim.solving import solve
 from psim.version import __version__

@@ -2,27 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from psim import fields, methods
 from psim.contract import Request
 from psim.errors import InputError
-from psim.kernels.array_types import Integers
 from psim.model.network import Network
 from psim.perfect.algorithms import choose
+from psim.perfect.sampling import Samples
 
 _MOST_VALUES = 2**31
-
-
-@dataclass(frozen=True, eq=False)
-class Samples:
-    """`states[k, i]` is the number of jobs at `stations[i]` in sample k."""
-
-    states: Integers
-    stations: tuple[str, ...]
-    algorithm: str
 
 
 def sample(

@@ -23,5 +23,11 @@ Quantity = StationQuantity | NetworkQuantity
 
 OF_NETWORK: frozenset[Quantity] = frozenset(get_args(NetworkQuantity))
 WITHOUT_CLASSES: frozenset[Quantity] = frozenset({"empty", "full", "blocked", "overflow"})
-# What a method measures unless it says otherwise. A quantity that only some can measure must be left out here.
-USUAL: frozenset[Quantity] = OF_NETWORK.union(get_args(StationQuantity)) - {"overflow"}
+ALL: frozenset[Quantity] = OF_NETWORK.union(get_args(StationQuantity))
+# What a method measures unless it says otherwise. A new quantity stays out of this, and so is refused until supplied.
+USUAL: frozenset[Quantity] = frozenset(
+    (
+        *("jobs", "busy", "departures", "visits", "losses", "empty", "full", "blocked"),
+        *("population", "completions", "entries", "all_losses"),
+    )
+)

@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
 from psim.errors import ComputationError
 from psim.metrics import MetricKey
-from psim.metrics.quantities import OF_NETWORK, StationQuantity
+from psim.metrics.quantities import ALL
 from psim.metrics.rows import rows as metric_rows
 from psim.solution import Estimate, Solution
 from sweeps.analysis import cheapest
@@ -22,7 +22,6 @@ from sweeps.analysis.search.answer import Answer
 from sweeps.store.finished import Rows
 from sweeps.store.work import Work, stored_coupling_times
 
-_ALL_QUANTITIES = OF_NETWORK.union(get_args(StationQuantity))
 _QUANTILES = {"q10_steps": 0.1, "median_steps": 0.5, "q90_steps": 0.9, "q99_steps": 0.99, "max_steps": 1.0}
 
 
@@ -81,7 +80,7 @@ def _solution(outcome: Outcome) -> Solution:
             return outcome.solution()
         except ComputationError as error:
             message = str(error)
-    keys = metric_rows(point.network, _ALL_QUANTITIES)
+    keys = metric_rows(point.network, ALL)
     blank = Estimate(math.nan, math.nan, math.nan, math.nan)
     estimates = {key: blank for key in keys if point.method.gives(key, point.request.options)}
     return Solution(estimates, point.method.name, point.algorithm, point.method.guarantee, None, 0, "failed", message)

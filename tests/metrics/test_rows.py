@@ -104,3 +104,12 @@ def test_a_method_gives_just_the_rows_of_what_it_measures():
 def test_without_arrivals_nothing_is_lost_and_without_visits_there_is_no_time():
     assert psim.solve(CLOSED, "exact")["network.loss_probability"].estimate == 0
     assert math.isnan(psim.solve(build(FINITE, (), {"a": 1}), "exact")["b.response_time"].estimate)
+
+
+@pytest.mark.parametrize("method", ["exact", "perfect", "simulate", "splitting"])
+def test_a_metric_of_a_quantity_that_is_not_measured_is_refused(method, monkeypatch):
+    monkeypatch.setitem(STATION_METRICS, "p_wait", Metric("probability", "waiting", ""))
+    forget_layouts()
+    with pytest.raises(psim.UnsupportedError, match=r'does not give "a\.p_wait"'):
+        psim.solve(LOSSY, method, metrics=["a.p_wait"])
+    assert MetricKey("a", "p_wait") not in psim.solve(LOSSY, method, samples=4).estimates

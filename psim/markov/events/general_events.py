@@ -31,16 +31,16 @@ NO_EVENT = 0
 WORDS = 128  # random words that a kernel draws at once, of four steps each
 RUN = 1024  # forward steps that it draws at once
 
-# The columns of `Tables.rules`, and the flags of KIND. An event of kind 0 is monotone, and has one target.
+# The columns of `Rules.rules`, and the flags of KIND. An event of kind 0 is monotone, and has one target.
 ORIGIN, TARGET, LOW, HIGH, REJECTS, KIND, FIRST, LAST, CLOCK, PHASE_ROW = range(10)
 RULE_SIZE = 10
 LISTED, SHORTEST, NEGATIVE, BANDED = 1, 2, 4, 8
-# The columns of `Tables.reversals`.
+# The columns of `Rules.reversals`.
 LOSES, IDLE, GAINS, EVENT, LEVELS, BACKWARD_CLOCK = range(6)
 REVERSAL_SIZE = 6
 
 
-class Tables(NamedTuple):
+class Rules(NamedTuple):
     """Row e of `rules` acts while its ORIGIN holds over LOW and up to HIGH jobs, as in `uniformization.Events`.
 
     With a CLOCK, law CLOCK + phase of `laws` picks one of `outcomes`: twice the next phase, plus 1 if the event acts.
@@ -65,7 +65,7 @@ class Tables(NamedTuple):
 
 
 @functools.lru_cache(maxsize=16)
-def tables_of(dynamics: Dynamics, dominated: bool) -> Tables:
+def tables_of(dynamics: Dynamics, dominated: bool) -> Rules:
     """Unless `dominated`, Y tracks no station, and the past is a plain sequence of independent events."""
     untracked = (False,) * len(dynamics.speeds)
     builder = _Builder(dynamics, bounding_of(dynamics) if dominated else Bounding(untracked, (), ()))
@@ -120,11 +120,11 @@ class _Builder:
         else:
             self._add_reversal(Flow(origin, 1.0), math.fsum(rates), self.outside, NO_EVENT, 1)
 
-    def finish(self) -> Tables:
+    def finish(self) -> Rules:
         forward, backward = boundaries_of(self.rates), boundaries_of(self.reversed_rates)
         floors = [0 if tracked else PLENTY for tracked in self.bounding.tracked] + [0] * len(self.dynamics.phases)
         laws = LawTable.of(self.laws)
-        return Tables(
+        return Rules(
             np.array(self.rules, np.int64),
             np.array(self.lists, np.int64),
             forward,

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.kernels.array_types import Integers, Numbers
-from psim.markov.events.general_events import RUN, WORDS, Tables
+from psim.markov.events.general_events import RUN, WORDS, Rules
 from psim.markov.events.uniformization import Indices
 
 States = NDArray[np.signedinteger]
@@ -40,7 +40,7 @@ class Room(NamedTuple):
     words: NDArray[np.uint64]
 
     @classmethod
-    def of(cls, tables: Tables, steps: int = RUN) -> Room:
+    def of(cls, tables: Rules, steps: int = RUN) -> Room:
         rows = len(tables.floors)
         state, bounds = np.zeros(rows, np.int64), np.zeros((rows, 2), np.int64)
         return cls(np.empty(steps, np.int32), state, bounds, np.empty(WORDS, np.uint64))

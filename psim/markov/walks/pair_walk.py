@@ -1,6 +1,6 @@
 """The kernel for any events: it draws a run of them, and moves a lower and an upper bound along it.
 
-Its subroutines take the arrays of `Tables` as the bare pointers of `pointers`, so that a call counts no references.
+Its subroutines take the arrays of `Rules` as the bare pointers of `pointers`, so that a call counts no references.
 """
 
 from __future__ import annotations
@@ -26,7 +26,7 @@ from psim.markov.events.general_events import (
     RUN,
     SHORTEST,
     WORDS,
-    Tables,
+    Rules,
 )
 from psim.markov.events.uniformization import BLOCK, CHOICE_OFFSET, LANES
 from psim.markov.walks.kernel_arrays import Crowd, Room, States
@@ -39,7 +39,7 @@ ZERO: Any = np.int64(0)  # for a literal 0, numba would compile a subroutine onc
 
 @kernel
 def walk(
-    tables: Tables, limits: Integers, room: Room, crowd: Crowd, start: int, steps: int, stride: int, trail: States
+    tables: Rules, limits: Integers, room: Room, crowd: Crowd, start: int, steps: int, stride: int, trail: States
 ) -> None:
     """See `Tiles._walk`. Each lane of a tile is a replicate, which walks as a pair of equal bounds."""
     future, moving = pointers(tables, limits, room.bounds, room.words)
@@ -66,7 +66,7 @@ def walk(
 
 
 @helper
-def pointers(tables: Tables, limits: Integers, bounds: Integers, words: NDArray[np.uint64]) -> Any:
+def pointers(tables: Rules, limits: Integers, bounds: Integers, words: NDArray[np.uint64]) -> Any:
     """What drawing forward and `advance` need. `bounds[row]` is a lower and an upper value."""
     rules, laws = flat(tables.rules), (flat(tables.laws.firsts), flat(tables.laws.cumulative), flat(tables.outcomes))
     forward = (flat(tables.boundaries), flat(tables.lookup), flat(words))

@@ -18,7 +18,7 @@ from numpy.typing import NDArray
 
 from psim import interrupt
 from psim.kernels.array_types import Integers
-from psim.markov.events.general_events import NO_LIMIT, Tables
+from psim.markov.events.general_events import NO_LIMIT, Rules
 from psim.markov.events.uniformization import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type, stream_indices
 from psim.markov.walks.kernel_arrays import Crowd, Room, Scratch, States
 
@@ -197,7 +197,7 @@ class Trajectories(Tiles):
     least_range = 2**15  # narrower tiles would be no faster, and each type needs its own compilation
 
     def __init__(
-        self, tables: Tables, capacities: States, states: States, seed: int, stream: int, replicates: Integers
+        self, tables: Rules, capacities: States, states: States, seed: int, stream: int, replicates: Integers
     ) -> None:
         super().__init__(capacities, states, seed, stream, replicates)
         self._tables, self._room = tables, Room.of(tables)

@@ -36,7 +36,7 @@ class Sheet(NamedTuple):
     weight: Floats
 
 
-class Ledger:
+class QuantityForms:
     """The form of each quantity, by station number and class. That of all classes is their sum, unless it is entered.
 
     A station's `stay` is its `jobs` again, as a multiple of the features of its `visits` plus a rest, which is 0 while

@@ -12,7 +12,7 @@ from psim.kernels.inversion import search, uniforms
 from psim.kernels.jit import helper, kernel
 from psim.kernels.vectors import flat
 from psim.markov.events.uniformization import Indices
-from psim.perfect.all_states.random_maps import Maps, Tables
+from psim.perfect.all_states.random_maps import MappedChain, Maps
 
 Marks = NDArray[np.int8]
 U64 = np.uint64
@@ -55,7 +55,7 @@ class Windows(NamedTuple):
 
 
 @kernel
-def read(tables: Tables, windows: Windows, first: int, totals: Floats, jobs: Integers) -> None:
+def read(tables: MappedChain, windows: Windows, first: int, totals: Floats, jobs: Integers) -> None:
     """See `feature_sums.read_windows`."""
     seed, indices, states, readings, stride = windows
     maps, features, rows = tables.maps, tables.features, tables.rows

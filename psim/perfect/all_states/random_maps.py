@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.chain.generator import Chain, build_chain
 from psim.markov.chain.rewards import network_rewards, station_rewards
-from psim.markov.windows.feature_sums import Ledger, Sheet
+from psim.markov.windows.feature_sums import QuantityForms, Sheet
 from psim.markov.windows.linear_forms import ROUNDING
 from psim.metrics.quantities import Quantity
 from psim.metrics.rows import WHOLE
@@ -42,7 +42,7 @@ class Maps(NamedTuple):
     size: int
 
 
-class Tables(NamedTuple):
+class MappedChain(NamedTuple):
     """`rows[state]` holds the jobs and then the phases of arrivals. The chain makes `rate` steps per unit of time.
 
     In no state does a station hold fewer jobs than its `shortest` time multiplied by the rate at which they leave it.
@@ -56,7 +56,7 @@ class Tables(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def tables_of(network: Network) -> Tables:
+def tables_of(network: Network) -> MappedChain:
     chain = build_chain(network)
     rows = np.hstack([chain.jobs, chain.states[:, list(chain.space.source_column.values())]]).astype(np.int64)
     features, shortest = [], []
@@ -67,20 +67,20 @@ def tables_of(network: Network) -> Tables:
         delayed = jobs - shortest[-1] * visits
         features += [*(rewards[quantity] for quantity in _OF_STATION), delayed * (delayed > ROUNDING * jobs)]
     features += map(network_rewards(chain).__getitem__, _OF_NETWORK)
-    return Tables(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features), np.array(shortest))
+    return MappedChain(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features), np.array(shortest))
 
 
 def sheet_of(network: Network, lows: list[float], highs: list[float], shortest: list[float]) -> Sheet:
     """For features with these ranges. If the one class has a name, it has the same rows again."""
-    ledger, job_class, features = Ledger(network), network.class_names[0], itertools.count()
+    forms, job_class, features = QuantityForms(network), network.class_names[0], itertools.count()
     for station, time in enumerate(shortest):
         for quantity in _OF_STATION:
-            ledger.add(quantity, station, job_class, {next(features): 1.0})
-        ledger.add("stay", station, job_class, ledger.form("visits", station, job_class), time)
-        ledger.add("stay", station, job_class, {next(features): 1.0})
+            forms.add(quantity, station, job_class, {next(features): 1.0})
+        forms.add("stay", station, job_class, forms.form("visits", station, job_class), time)
+        forms.add("stay", station, job_class, {next(features): 1.0})
     for quantity in _OF_NETWORK:
-        ledger.add(quantity, WHOLE, job_class, {next(features): 1.0})
-    return ledger.sheet(lows, highs)
+        forms.add(quantity, WHOLE, job_class, {next(features): 1.0})
+    return forms.sheet(lows, highs)
 
 
 def _maps(chain: Chain) -> tuple[Maps, float]:

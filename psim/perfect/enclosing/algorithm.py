@@ -11,7 +11,7 @@ import numpy as np
 from psim.contract import CouplingTimes, Request
 from psim.kernels.array_types import Integers
 from psim.markov.events.dominating import bounding_of
-from psim.markov.events.general_events import Tables, limits_of, tables_of
+from psim.markov.events.general_events import Rules, limits_of, tables_of
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM
 from psim.markov.walks.walkers import PAIR_SECONDS
@@ -87,7 +87,7 @@ class Enclosing(Algorithm):
         replicates, limit = np.arange(start, stop), request.options.max_horizon
         return meeting_times(*self._lower(request.network), request.seed, stream, replicates, limit)
 
-    def _lower(self, network: Network) -> tuple[Tables, Integers]:
+    def _lower(self, network: Network) -> tuple[Rules, Integers]:
         dynamics = dynamics_of(network)
         return tables_of(dynamics, self.dominated), limits_of(dynamics, [each.capacity for each in network.stations])
 

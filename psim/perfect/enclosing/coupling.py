@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from psim import interrupt
 from psim.errors import ComputationError
 from psim.kernels.array_types import Integers
-from psim.markov.events.general_events import Tables
+from psim.markov.events.general_events import Rules
 from psim.markov.events.uniformization import BLOCK, SAMPLE_STREAM, stream_indices
 from psim.markov.walks.kernel_arrays import Room
 
@@ -25,7 +25,7 @@ _BATCH_VALUES = 1 << 18
 
 
 def couple_from_the_past(
-    tables: Tables, limits: Integers, seed: int, replicates: Integers, horizon: int, limit: int
+    tables: Rules, limits: Integers, seed: int, replicates: Integers, horizon: int, limit: int
 ) -> Integers:
     """Exact `states[replicate, row]` at time 0: the jobs, then the phases. The horizon affects the cost alone."""
     from psim.perfect.enclosing.kernels import couple
@@ -51,7 +51,7 @@ class LongPast:
     in the same way, so memory grows with the logarithm of the horizon, by 64 states for every factor 64.
     """
 
-    def __init__(self, tables: Tables, limits: Integers, room: Room, seed: int, index: NDArray[np.uint64]) -> None:
+    def __init__(self, tables: Rules, limits: Integers, room: Room, seed: int, index: NDArray[np.uint64]) -> None:
         self.tables, self.limits, self.room, self.seed, self.index = tables, limits, room, np.uint64(seed), index[0]
         self.present = _starts(tables, seed, index)[0]
 
@@ -95,7 +95,7 @@ class LongPast:
 
 
 def meeting_times(
-    tables: Tables, limits: Integers, seed: int, stream: int, replicates: Integers, limit: int
+    tables: Rules, limits: Integers, seed: int, stream: int, replicates: Integers, limit: int
 ) -> Integers:
     """The steps until the bounds meet, going forward from a stationary Y. Going backward takes as long, in law."""
     from psim.perfect.enclosing.kernels import Progress, meet
@@ -122,7 +122,7 @@ def _no_meeting(limit: int) -> ComputationError:
     )
 
 
-def _starts(tables: Tables, seed: int, indices: NDArray[np.uint64]) -> Integers:
+def _starts(tables: Rules, seed: int, indices: NDArray[np.uint64]) -> Integers:
     from psim.perfect.enclosing.kernels import starts
 
     states = np.empty((len(indices), len(tables.floors)), np.int64)
@@ -130,7 +130,7 @@ def _starts(tables: Tables, seed: int, indices: NDArray[np.uint64]) -> Integers:
     return states
 
 
-def _opened(tables: Tables, limits: Integers, states: Integers) -> Integers:
+def _opened(tables: Rules, limits: Integers, states: Integers) -> Integers:
     """`[replicate, row, side]`: from the empty network up to Y, within the capacities."""
     bounds: Integers = np.minimum(states[:, :, None], limits)
     bounds[:, : tables.stations, 0] = 0

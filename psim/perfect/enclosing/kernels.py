@@ -12,7 +12,7 @@ from psim.kernels.inversion import draw_count, search, uniforms
 from psim.kernels.jit import helper, kernel, subroutine
 from psim.kernels.vectors import flat
 from psim.markov.events import general_events as col
-from psim.markov.events.general_events import REVERSAL_SIZE, RULE_SIZE, RUN, Tables
+from psim.markov.events.general_events import REVERSAL_SIZE, RULE_SIZE, RUN, Rules
 from psim.markov.events.uniformization import BLOCK, CHOICE_OFFSET, START_OFFSET, Indices
 from psim.markov.walks.kernel_arrays import Room
 from psim.markov.walks.pair_walk import ZERO, advance, draw_run, follow_phases, pointers, tick
@@ -30,7 +30,7 @@ class Progress(NamedTuple):
 
 @kernel
 def couple(
-    tables: Tables, limits: Integers, room: Room, seed: np.uint64, indices: Indices, horizon: int, states: Integers
+    tables: Rules, limits: Integers, room: Room, seed: np.uint64, indices: Indices, horizon: int, states: Integers
 ) -> int:
     """Fill `states[replicate, row]` at time 0 until the budget is spent, and return how many replicates are done.
 
@@ -59,7 +59,7 @@ def couple(
 
 
 @kernel
-def starts(tables: Tables, seed: np.uint64, indices: Indices, states: Integers) -> None:
+def starts(tables: Rules, seed: np.uint64, indices: Indices, states: Integers) -> None:
     """Y and the phases at time 0."""
     for replicate in range(len(indices)):
         _draw_start(tables, seed, indices[replicate], flat(states[replicate]))
@@ -67,7 +67,7 @@ def starts(tables: Tables, seed: np.uint64, indices: Indices, states: Integers) 
 
 @kernel
 def replay(
-    tables: Tables, limits: Integers, room: Room, seed: np.uint64, index: np.uint64, start: int, stop: int, moves: bool
+    tables: Rules, limits: Integers, room: Room, seed: np.uint64, index: np.uint64, start: int, stop: int, moves: bool
 ) -> None:
     """Take `room.state` back from step `stop` to `start`. If it `moves`, take the bounds from `start` to `stop`."""
     future, moving = pointers(tables, limits, room.bounds, room.words)
@@ -78,7 +78,7 @@ def replay(
 
 
 @kernel
-def meet(tables: Tables, limits: Integers, room: Room, seed: np.uint64, indices: Indices, progress: Progress) -> int:
+def meet(tables: Rules, limits: Integers, room: Room, seed: np.uint64, indices: Indices, progress: Progress) -> int:
     """Go on from the `progress` made, one replicate after another.
 
     Return how many have met when the budget is spent. Their `steps` are those of the meeting.
@@ -129,7 +129,7 @@ def _copy(source: Any, target: Any, size: int) -> None:
 
 
 @helper
-def _draw_start(tables: Tables, seed: np.uint64, index: np.uint64, state: Any) -> None:
+def _draw_start(tables: Rules, seed: np.uint64, index: np.uint64, state: Any) -> None:
     """Y and the phases from their stationary law."""
     laws, floors = tables.laws, flat(tables.floors)
     firsts, cumulative, log_ratios = flat(laws.firsts), flat(laws.cumulative), flat(laws.log_ratios)
@@ -157,7 +157,7 @@ def _have_met(bounds: Any, stations: int) -> bool:
 
 
 @helper
-def _past(tables: Tables, future: Any, words: NDArray[np.uint64]) -> Any:
+def _past(tables: Rules, future: Any, words: NDArray[np.uint64]) -> Any:
     """The pointers that `_rewind` needs."""
     backward = (flat(tables.reversed_boundaries), flat(tables.reversed_lookup), flat(words))
     return backward, future[1], future[2], flat(tables.reversals), flat(tables.reached)

@@ -11,7 +11,7 @@ import functools
 
 import numpy as np
 
-from psim.markov.windows.feature_sums import ONE, Ledger, Sheet
+from psim.markov.windows.feature_sums import ONE, QuantityForms, Sheet
 from psim.metrics.rows import WHOLE, Term, rows
 from psim.model import structure
 from psim.model.network import Network
@@ -31,17 +31,17 @@ Ranges = list[tuple[float, float]]  # of the features that a function adds
 
 @functools.lru_cache(maxsize=16)
 def sheet_of(network: Network) -> Sheet:
-    form, ledger, ranges = form_of(network), Ledger(network), [(1.0, 1.0)]
+    form, forms, ranges = form_of(network), QuantityForms(network), [(1.0, 1.0)]
     for i in range(len(network.stations)):
-        ranges += _add_station(form, ledger, i)
+        ranges += _add_station(form, forms, i)
     for i, source in slots_of(form).tolist():
-        ranges += _add_slot(form, ledger, i, source, len(ranges))
+        ranges += _add_slot(form, forms, i, source, len(ranges))
     for source, jobs in enumerate(form.populations, 1):
         classes = np.flatnonzero(form.work[:, source].sum(axis=0)).tolist()
         for job_class in {None, network.class_names[classes[0]] if len(classes) == 1 else None}:
-            ledger.add("population", WHOLE, job_class, {ONE: jobs})
-    _add_network(form, ledger)
-    sheet = ledger.sheet(*zip(*ranges, strict=True))
+            forms.add("population", WHOLE, job_class, {ONE: jobs})
+    _add_network(form, forms)
+    sheet = forms.sheet(*zip(*ranges, strict=True))
     return _with_switched_cycles(form, sheet) if structure.switched_references(network) else sheet
 
 
@@ -67,19 +67,19 @@ def _most_jobs(form: ProductForm, i: int) -> float:
     return queue.station.capacity if queue.open_work else queue.closed_jobs
 
 
-def _add_station(form: ProductForm, ledger: Ledger, i: int) -> Ranges:
+def _add_station(form: ProductForm, forms: QuantityForms, i: int) -> Ranges:
     station, first, most = form.network.stations[i], 1 + STATION_FEATURES * i, _most_jobs(form, i)
     can_fill = station.is_finite and most == station.capacity
-    ledger.add("empty", i, None, {first + EMPTY: 1})
-    ledger.add("full", i, None, {first + FULL: 1})
-    ledger.add("busy", i, None, {first + BUSY: 1 / station.counted_servers})
+    forms.add("empty", i, None, {first + EMPTY: 1})
+    forms.add("full", i, None, {first + FULL: 1})
+    forms.add("busy", i, None, {first + BUSY: 1 / station.counted_servers})
     for job_class, offered in zip(form.network.class_names, form.flows.offered[i].tolist(), strict=True):
-        ledger.add("losses", i, job_class, {first + FULL: offered * can_fill})
-        ledger.add("all_losses", WHOLE, job_class, {first + FULL: offered * can_fill})
+        forms.add("losses", i, job_class, {first + FULL: offered * can_fill})
+        forms.add("all_losses", WHOLE, job_class, {first + FULL: offered * can_fill})
     return [(float(not most), 1), (0, float(can_fill)), (float(not can_fill), 1), (0, min(most, station.servers))]
 
 
-def _add_slot(form: ProductForm, ledger: Ledger, i: int, source: int, first: int) -> Ranges:
+def _add_slot(form: ProductForm, forms: QuantityForms, i: int, source: int, first: int) -> Ranges:
     network, station = form.network, form.network.stations[i]
     most = form.populations[source - 1] if source else station.capacity
     never_waits = station.rates is None and station.servers >= _most_jobs(form, i)
@@ -88,19 +88,19 @@ def _add_slot(form: ProductForm, ledger: Ledger, i: int, source: int, first: int
     for r in np.flatnonzero(shares).tolist():
         job_class, share = network.class_names[r], shares[r]
         busy = {first + SHARE: 1.0} if station.rates else {service: 1 / station.counted_servers}
-        ledger.add("jobs", i, job_class, {first + JOBS: share})
-        ledger.add("stay", i, job_class, {service: 1 / best_pace(station), first + DELAYED: 1}, share)
-        ledger.add("departures", i, job_class, {service: share / station.service_time(job_class).mean_time})
-        ledger.add("visits", i, job_class, {service: share / form.times[i, r]})
+        forms.add("jobs", i, job_class, {first + JOBS: share})
+        forms.add("stay", i, job_class, {service: 1 / best_pace(station), first + DELAYED: 1}, share)
+        forms.add("departures", i, job_class, {service: share / station.service_time(job_class).mean_time})
+        forms.add("visits", i, job_class, {service: share / form.times[i, r]})
         if job_class is not None:
-            ledger.add("busy", i, job_class, busy, share)
-            ledger.add("population", WHOLE, job_class, {first + JOBS: share * (not is_alone)})
-    ledger.add("population", WHOLE, None, {first + JOBS: not source})
+            forms.add("busy", i, job_class, busy, share)
+            forms.add("population", WHOLE, job_class, {first + JOBS: share * (not is_alone)})
+    forms.add("population", WHOLE, None, {first + JOBS: not source})
     fastest = max(station.rates) if station.rates else min(most, station.servers)
     return [(0, most), (0, fastest), (0, 1), (0, 0 if never_waits else most)]
 
 
-def _add_network(form: ProductForm, ledger: Ledger) -> None:
+def _add_network(form: ProductForm, forms: QuantityForms) -> None:
     """A class with a population counts its cycles. Any other counts its exits, and its jobs come or are turned in."""
     network = form.network
     cycling = {job_class for chain in form.chains for _, job_class in chain.references}
@@ -108,17 +108,17 @@ def _add_network(form: ProductForm, ledger: Ledger) -> None:
         i = network.index[arrival.to[0]]
         admitted = {1 + STATION_FEATURES * i + ROOM if network.stations[i].is_finite else ONE: arrival.mean_rate}
         for job_class in {None, network.class_of(arrival)}:
-            ledger.add("entries", WHOLE, job_class, admitted, not arrival.negative)
+            forms.add("entries", WHOLE, job_class, admitted, not arrival.negative)
     for i, r in np.argwhere(form.times).tolist():
         name, job_class = network.stations[i].name, network.class_names[r]
-        served, routes = ledger.form("departures", i, job_class), network.routes_from(name, job_class)
+        served, routes = forms.form("departures", i, job_class), network.routes_from(name, job_class)
         leaving = network.exit_probability(name, job_class) + sum(route.p for route in routes if route.negative)
-        ledger.add("completions", WHOLE, job_class, served, leaving)
+        forms.add("completions", WHOLE, job_class, served, leaving)
         for route in routes:
             if route.becomes not in (None, job_class, *cycling):
-                ledger.add("entries", WHOLE, route.becomes, served, route.p)
+                forms.add("entries", WHOLE, route.becomes, served, route.p)
     for name, job_class in (node for chain in form.chains for node in chain.references):
-        served = ledger.form("departures", network.index[name], job_class)
-        ledger.add("completions", WHOLE, job_class, served)
+        served = forms.form("departures", network.index[name], job_class)
+        forms.add("completions", WHOLE, job_class, served)
         for each in {None, job_class}:
-            ledger.add("entries", WHOLE, each, served)
+            forms.add("entries", WHOLE, each, served)

@@ -14,14 +14,14 @@ from psim.kernels.philox import U64
 from psim.kernels.vectors import flat
 from psim.markov.events.uniformization import START_OFFSET
 from psim.perfect.product_form import features
-from psim.perfect.product_form.station_laws import ClosedJobs, Stations, Tables
+from psim.perfect.product_form.station_laws import ClosedJobs, StationLaws, Stations
 
 _BLOCK_BITS = 24  # each reading has this many bits of Philox blocks to itself
 
 
 @kernel
 def read(
-    tables: Tables, seed: U64, indices: NDArray[U64], readings: int, first: int, totals: Floats, jobs: Integers
+    tables: StationLaws, seed: U64, indices: NDArray[U64], readings: int, first: int, totals: Floats, jobs: Integers
 ) -> None:
     """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state."""
     stations, sources = jobs.shape[1], len(tables.closed.populations) + 1
@@ -72,7 +72,7 @@ def _place_closed(closed: ClosedJobs, seed: U64, index: U64, block: int, counts:
 
 
 @helper
-def _open_jobs(tables: Tables, seed: U64, index: U64, block: int, i: int, closed: int) -> tuple[int, int]:
+def _open_jobs(tables: StationLaws, seed: U64, index: U64, block: int, i: int, closed: int) -> tuple[int, int]:
     """Beside m closed jobs, n - m open ones have the weight C(n, m) w^(n - m) / (s(1) .. s(n)), at speeds s."""
     laws, mixed = tables.open.laws, tables.open.mixed[i]
     while True:

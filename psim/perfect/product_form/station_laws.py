@@ -54,7 +54,7 @@ class Stations(NamedTuple):
     slots: Integers
 
 
-class Tables(NamedTuple):
+class StationLaws(NamedTuple):
     closed: ClosedJobs
     open: OpenJobs
     stations: Stations
@@ -85,7 +85,7 @@ def is_mixed(queue: Queue) -> bool:
 
 
 @functools.lru_cache(maxsize=4)
-def tables_of(network: Network) -> Tables:
+def tables_of(network: Network) -> StationLaws:
     form, stations = form_of(network), network.stations
     order = sorted(form.factors, key=lambda i: form.factors[i].steady is not None)  # delays multiply in closed form
     shape = [jobs + 1 for jobs in form.populations]
@@ -114,7 +114,7 @@ def tables_of(network: Network) -> Tables:
         slots_of(form),
     )
     closed = ClosedJobs(populations, steps, places, factors, constants)
-    return Tables(closed, OpenJobs(laws, mixed, openings, np.array(work)), speeds)
+    return StationLaws(closed, OpenJobs(laws, mixed, openings, np.array(work)), speeds)
 
 
 def _open_law(queue: Queue) -> Law:

@@ -26,7 +26,7 @@ class Events(NamedTuple):
     shares: Floats
 
 
-class Reading(NamedTuple):
+class PartArrays(NamedTuple):
     """A part: while all of `full` are full, `constant` plus `rates[k, jobs at origins[k]]`; the last column repeats."""
 
     full: Integers
@@ -73,7 +73,7 @@ class Course(NamedTuple):
     """What the particles of one replicate follow. They walk `stride` steps in a turn."""
 
     events: Events
-    reading: Reading
+    reading: PartArrays
     grid: Grid
     stride: int
     seed: np.uint64

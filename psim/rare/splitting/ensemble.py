@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.uniformization import stream_indices
-from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Census, Course, Events, Grid, Particles, Reading
+from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Census, Course, Events, Grid, PartArrays, Particles
 from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.parts import Part
 
@@ -76,10 +76,10 @@ class Ensemble:
             yield totals[first : first + self._turns_of_a_call]
 
 
-def _reading(chain: Chain, part: Part) -> Reading:
+def _reading(chain: Chain, part: Part) -> PartArrays:
     levels = max((len(chain.speeds[origin]) for origin, _ in part.origins), default=1)
     rates = np.zeros((len(part.origins), levels))
     for row, (origin, weight) in zip(rates, part.origins, strict=True):
         row[:] = weight * np.pad(chain.speeds[origin], (0, levels - len(chain.speeds[origin])), "edge")
     origins = np.array([origin for origin, _ in part.origins], np.int64)
-    return Reading(np.array(part.full, np.int64), part.constant, origins, rates)
+    return PartArrays(np.array(part.full, np.int64), part.constant, origins, rates)

@@ -10,7 +10,7 @@ from psim.kernels.array_types import Integers
 from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import philox
 from psim.kernels.vectors import flat
-from psim.rare.splitting.arrays import BLOCK, COUNT, STEPS, Events, Grid, Particles, Reading
+from psim.rare.splitting.arrays import BLOCK, COUNT, STEPS, Events, Grid, PartArrays, Particles
 from psim.rare.splitting.event_arrays import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, SHIFT, TARGET
 
 U64 = np.uint64
@@ -27,7 +27,7 @@ def draw_bits(bits: Any, count: int, seed: U64, index: U64, counters: Any) -> No
 
 
 @subroutine
-def walk(events: Events, reading: Reading, particles: Particles, steps: int, seed: U64, index: U64) -> float:
+def walk(events: Events, reading: PartArrays, particles: Particles, steps: int, seed: U64, index: U64) -> float:
     """Move every particle on by itself. Return the weighted sum of the part, over the states that the steps leave."""
     rules, lists = flat(events.rules), flat(events.lists)
     aliases, limits = flat(events.aliases), flat(events.capacities)
