@@ -1,7 +1,7 @@
 """This tree against a commit, on one workload for each method and algorithm: `against_commit COMMIT [NAME ..]`.
 
-Both trees run in a process of their own and take turns, so that they meet the same machine. Workloads use the public
-interface alone.
+Both trees run in a process of their own and take turns, and each turn gives a ratio, since the speed of a shared machine
+drifts. Workloads use the public interface alone.
 """
 
 from __future__ import annotations
@@ -17,12 +17,13 @@ import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import psim
 
 ROOT = Path(__file__).resolve().parents[1]
-TURNS = 9
+TURNS = 15
 
 _ERLANG = {"dist": "erlang", "phases": 2, "mean": 0.8}
 _MAP = {"dist": "map", "mean": 1, "scv": 4, "decay": 0.5}
@@ -110,9 +111,9 @@ def main(commit: str, *names: str) -> None:
         return subprocess.Popen([sys.executable, "-P", __file__], stdin=pipe, stdout=pipe, text=True, env=environment)
 
     def row(name: str) -> tuple[str, float, float, float]:
-        turns = [(_seconds(old, name), _seconds(new, name)) for _ in range(TURNS)]
-        before, now = map(min, zip(*turns, strict=True))
-        return name, before, now, now / before
+        turns = [{tree: _seconds(tree, name) for tree in (old, new)[:: (-1) ** turn]} for turn in range(TURNS)]
+        before, now = (median(turn[tree] for turn in turns) for tree in (old, new))
+        return name, before, now, median(turn[new] / turn[old] for turn in turns)
 
     with tempfile.TemporaryDirectory() as folder:
         archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
@@ -120,7 +121,7 @@ def main(commit: str, *names: str) -> None:
             files.extractall(folder, filter="data")
         with start(folder) as old, start(ROOT) as new:
             header = ("Workload", f"{commit}, CPU s", "This tree", "Ratio")
-            print_table(f"The least of {TURNS} turns", header, map(row, names or WORKLOADS))
+            print_table(f"The median of {TURNS} turns", header, map(row, names or WORKLOADS))
 
 
 if __name__ == "__main__":
