@@ -1,7 +1,7 @@
 """This tree against a commit, on one workload for each method and algorithm: `against_commit COMMIT [NAME ..]`.
 
-Both trees run in a process of their own and take turns, and each turn gives a ratio, since the speed of a shared machine
-drifts. Workloads use the public interface alone.
+Both trees run in a process of their own and take turns, and each turn gives a ratio, since the speed of a shared
+machine drifts. Workloads use the public interface alone.
 """
 
 from __future__ import annotations
