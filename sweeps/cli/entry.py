@@ -12,6 +12,7 @@ import logging
 import os
 import signal
 import sys
+import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
@@ -57,10 +58,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
         log.removeHandler(handler)
 
 
+def _interrupt_again(unraisable: sys.UnraisableHookArgs) -> None:
+    """An interrupt that lands in a destructor, such as that of a Dask future, would otherwise be dropped."""
+    if isinstance(unraisable.exc_value, KeyboardInterrupt):
+        threading.Timer(0.01, os.kill, (os.getpid(), signal.SIGINT)).start()
+    else:
+        sys.__unraisablehook__(unraisable)
+
+
 def console() -> NoReturn:
     """The entry point. It ends the process itself: a worker thread may be inside a call that cannot be stopped."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.default_int_handler)
+    sys.unraisablehook = _interrupt_again
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
