@@ -5,6 +5,7 @@ from psim.exact.state_probability import state_probability
 from psim.model.flows import Arrival, Route
 from psim.model.job_class import JobClass
 from psim.model.network import Network
+from psim.model.region import Region
 from psim.model.station import Station
 from psim.perfect.sampling import Samples
 from psim.sampling import sample
@@ -20,6 +21,7 @@ __all__ = [
     "JobClass",
     "Network",
     "PsimError",
+    "Region",
     "Route",
     "Samples",
     "Solution",

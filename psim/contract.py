@@ -18,6 +18,7 @@ from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
 from psim.estimation.sums import Sums
 from psim.metrics import MetricKey
+from psim.metrics.extras import Extras
 from psim.metrics.quantities import USUAL
 from psim.model.network import Network
 from psim.solution import Estimate, Solution
@@ -43,11 +44,13 @@ class Method(ABC, Generic[Options]):
     guarantee: str
     version: int
     quantities = USUAL  # those that it measures
+    gives_extras = False  # whether it keeps the `extras_among` its targets as `options.extras`, and adds their rows
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
         """Validate the study's blocks that the method's row in `psim.methods` names; a missing one is None.
 
-        `targets` holds `stop.metrics`. The result is None or a frozen dataclass of plain values, and is part of a
+        `targets` holds `stop.metrics`, the metrics of requirements, and all others that are given only on request.
+        The result is None or a frozen dataclass of plain values, and is part of a
         point's identity, except for fields declared with `compare=False`. Raise `InputError` for a bad value. A key
         that is missing but needed belongs in `refusal`, since options are also read for methods that are not in use.
         """
@@ -75,7 +78,16 @@ class Method(ABC, Generic[Options]):
 
     def gives(self, key: MetricKey, options: Options) -> bool:
         """Whether solutions hold this metric, so that a study that asks for another is refused before it runs."""
-        return key.declaration.follows_from(self.quantities, key.job_class is not None)
+        metric, for_a_class = key.declaration, key.job_class is not None
+        return metric.follows_from(self.quantities, for_a_class) and (self.gives_extras or not metric.on_request)
+
+    def extras(self, options: Options) -> Extras:
+        """The metrics on request that these options ask for."""
+        return cast(Extras, getattr(options, "extras", ()))
+
+    def extra_refusal(self, network: Network, options: Options, key: MetricKey) -> str | None:
+        """Why it cannot give a metric on request, for all classes, in a network that it does not refuse. Cheap."""
+        return None
 
 
 class Solver(Method[Options]):

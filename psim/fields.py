@@ -81,6 +81,10 @@ def positive(value: object, *key: str | int) -> float:
     return result
 
 
+def positive_or_infinity(value: object, *key: str | int) -> float:
+    return math.inf if _real(value, key) == math.inf else positive(value, *key)
+
+
 def probability(value: object, *key: str | int) -> float:
     result = number(value, *key)
     if not 0 <= result <= 1:
@@ -133,6 +137,16 @@ def name(value: object, *key: str | int) -> str:
     if "." in result or "[" in result or not result.isprintable():
         raise InputError(f'the name {result!r} holds ".", "[" or a control character, which keys cannot spell', *key)
     return result
+
+
+def names(value: object, *key: str | int) -> tuple[str, ...]:
+    """One name, or a list of different ones."""
+    if not isinstance(value, list | tuple):
+        return (name(value, *key),)
+    found = tuple(name(item, *key, place) for place, item in enumerate(sequence(value, *key)))
+    if len(set(found)) < len(found):
+        raise InputError(f'"{next(each for each in found if found.count(each) > 1)}" is listed twice', *key)
+    return found
 
 
 def choice(value: object, choices: Collection[str], *key: str | int) -> str:

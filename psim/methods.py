@@ -12,6 +12,7 @@ from psim import fields
 from psim.contract import Method, Solver
 from psim.errors import InputError, UnsupportedError
 from psim.metrics import MetricKey
+from psim.metrics.extras import check_defined, extras_among, implied_by
 from psim.model.network import Network
 
 
@@ -47,17 +48,33 @@ def load(name: str) -> Method[Any]:
 
 
 def choose(
-    name: object, network: Network, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...] = ()
+    name: object,
+    network: Network,
+    blocks: Mapping[str, Any],
+    targets: tuple[MetricKey, ...] = (),
+    shown: tuple[MetricKey, ...] = (),
 ) -> tuple[Method[Any], Any]:
-    """The named method and its options, or for `auto` the first that covers the network. There is no fallback."""
-    name = fields.choice(name, ("auto", *METHODS), "method")
+    """The named method and its options, or for `auto` the first that covers the network. There is no fallback.
 
-    def options_of(candidate: str) -> Any:
-        return load(candidate).read_options({key: blocks.get(key) for key in METHODS[candidate].blocks}, targets)
+    `shown` are metrics that are only reported. They count as far as they are given on request.
+    """
+    name = fields.choice(name, ("auto", *METHODS), "method")
+    wanted = (*targets, *extras_among(shown))
+    check_defined(network, wanted)
+
+    def options_of(candidate: str, *more: MetricKey) -> Any:
+        own = {key: blocks.get(key) for key in METHODS[candidate].blocks}
+        return load(candidate).read_options(own, (*wanted, *more))
+
+    def lack(method: Method[Any], options: Any, key: MetricKey) -> str | None:
+        if not method.gives(key, options):
+            return f'it does not give "{key}"'
+        reason = method.extra_refusal(network, options, key) if key.declaration.on_request else None
+        return reason and f'it does not give "{key}": {reason}'
 
     def objection(candidate: str) -> str | None:
         method, options = load(candidate), options_of(candidate)
-        missing = (f'it does not give "{key}"' for key in targets if not method.gives(key, options))
+        missing = filter(None, (lack(method, options, key) for key in wanted))
         return method.refusal(network, options) or next(missing, None)
 
     def is_quick_solver(candidate: str) -> bool:
@@ -76,7 +93,9 @@ def choose(
         if reason is None:
             if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):
                 candidate = next(filter(is_quick_solver, candidates), candidate)
-            return load(candidate), options_of(candidate)
+            method, options = load(candidate), options_of(candidate)
+            implied = [key for key in implied_by(network) if not lack(method, options, key)]
+            return method, options_of(candidate, *implied) if implied else options
         objections[candidate] = reason
         if load(candidate).is_demanded(options_of(candidate)):
             break

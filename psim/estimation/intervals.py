@@ -10,12 +10,13 @@ wider. Ratios combine the intervals of their two means (MOVER), which for many h
 from __future__ import annotations
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
 
 from psim.estimation.layout import Layout
+from psim.estimation.percentiles import percentile
 from psim.estimation.sums import Sums
 from psim.kernels.array_types import Floats
 
@@ -43,20 +44,33 @@ class Intervals:
 
 def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FEW_DIPS) -> Intervals:
     """With `few_dips=0`, the intervals that the stopping rules of result format 1 looked at."""
+    parts, shares = layout.parts, [each for each in layout.parts if each.is_share]
+    if shares:  # a replicate that counted all its jobs would hold about this much
+        high, columns = layout.high.copy(), [each.column for each in shares]
+        whole = sums.largest[[each.denominator or 0 for each in shares]]
+        high[columns] = np.minimum(high[columns], np.where(whole > 0, whole, np.inf))
+        limits = replace(layout, high=high)
+    else:
+        limits = layout
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         mean, square, product = sums.moments()
         mean = np.minimum(np.maximum(mean, sums.smallest), sums.largest)
         variance = np.where(sums.largest > sums.smallest, np.maximum(square - mean * mean, 0), 0)
-        table = _means(sums, layout, mean, variance, confidence, few_dips)
-        rows = table[:, [each.column for each in layout.estimands]]
+        table = _means(sums, limits, mean, variance, confidence, few_dips)
+        rows = table[:, [each.column for each in parts]]
         if len(product):
             above, below = layout.ratios.T
             spread = np.sqrt(variance[above]) * np.sqrt(variance[below])
             correlation = np.where(spread > 0, np.clip((product - mean[above] * mean[below]) / spread, -1, 1), 0)
-            is_ratio = [each.denominator is not None for each in layout.estimands]
+            is_ratio = [each.denominator is not None for each in parts]
             rows[:, is_ratio] = _ratios(table[:, above], table[:, below], correlation)
-        rows[:4] *= [each.scale for each in layout.estimands]
-        rows[[0, 2, 3]] += [each.offset for each in layout.estimands]
+        rows[:4] *= [each.scale for each in parts]
+        rows[[0, 2, 3]] += [each.offset for each in parts]
+        rows[:4] = np.minimum(rows[:4], [1 if each.is_share else np.inf for each in parts])
+        if len(parts) > len(layout.estimands):
+            blocks = np.split(rows, np.cumsum([len(each.parts()) for each in layout.estimands])[:-1], axis=1)
+            pairs = zip(layout.estimands, blocks, strict=True)
+            rows = np.column_stack([percentile(each.curve, own) if each.curve else own for each, own in pairs])
     return Intervals(*rows)
 
 

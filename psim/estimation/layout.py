@@ -10,12 +10,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 
+class Curve(NamedTuple):
+    """Rising `times` from 0 on, at which a law is read, for the time that the share `tail` of it exceeds.
+
+    The ends of the interval are among the times, unless the law is known to be `smooth` between them.
+    """
+
+    times: NDArray[np.float64]
+    tail: float
+    smooth: bool = False
+
+
 class Estimand(NamedTuple):
     """A metric as `offset + scale * E[column]`, or `offset + scale * E[column] / E[denominator]`.
 
     `scale` is positive. It also lets a method keep its columns near 1 when the squares of the metric would underflow.
     Both columns of a ratio are non-negative. Moving the certain part of a ratio into `offset` (a response time is
     at least one service) lets the interval see that the rest is a rare event.
+
+    With `is_share`, the column counts some of what the denominator counts. With a `curve` the metric is a percentile:
+    `column + k` counts those that take longer than `curve.times[k]`.
     """
 
     key: Any  # the caller's name for it; a method gives a `MetricKey`
@@ -23,6 +37,15 @@ class Estimand(NamedTuple):
     denominator: int | None = None
     scale: float = 1.0
     offset: float = 0.0
+    is_share: bool = False
+    curve: Curve | None = None
+
+    def parts(self) -> list[Estimand]:
+        """Itself, or for a percentile the share beyond each time."""
+        if self.curve is None:
+            return [self]
+        columns = range(self.column, self.column + len(self.curve.times))
+        return [Estimand(self.key, column, self.denominator, is_share=True) for column in columns]
 
 
 @dataclass(frozen=True)
@@ -38,7 +61,11 @@ class Layout:
     estimands: tuple[Estimand, ...]
 
     @cached_property
+    def parts(self) -> list[Estimand]:
+        return [part for each in self.estimands for part in each.parts()]
+
+    @cached_property
     def ratios(self) -> NDArray[np.intp]:
-        """The (column, denominator) pairs, in the order of the estimands."""
-        pairs = [(each.column, each.denominator) for each in self.estimands if each.denominator is not None]
+        """The (column, denominator) pairs, in the order of the `parts`."""
+        pairs = [(each.column, each.denominator) for each in self.parts if each.denominator is not None]
         return np.array(pairs, dtype=np.intp).reshape(-1, 2)

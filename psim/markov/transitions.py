@@ -2,6 +2,7 @@
 
 A transition has three *kinds*: a trigger, an effect and a choice. Whatever lowers transitions to a form of its own
 lists the kinds that it knows and refuses a network with any other, so a new kind is never taken for an old one.
+The list also names the `psim.model.features` that it knows.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from typing import Literal, NamedTuple, cast
 
 from psim.errors import UnsupportedError
 from psim.model.distributions import Distribution
+from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.model.station import Station
 
@@ -21,10 +23,12 @@ OUTSIDE = -1
 
 # The rate and the condition. `weight` is a constant rate (`poisson`). Or it multiplies the rate at which the times of
 # `law` end in their present phase, or that at which services end at the origin. A `timed` law has no phases.
-Trigger = Literal["poisson", "phases", "service", "timed"]
+# A `saturated` source brings a job at once whenever one has room. `patience` is the `law` of each job in line that has
+# not started, and `weight` is 1 over its mean; `breakdowns` stop and restart the origin's servers, and move no job out.
+Trigger = Literal["poisson", "phases", "service", "timed", "saturated", "patience", "breakdowns"]
 # The job leaves its origin. It also leaves the network (`exit`), and may take a job of its destination along
 # (`remove`). Or it joins one of `to`, and the effect is named for what it does if none has room. Its origin has room.
-Effect = Literal["exit", "remove", "reject", "repeat_service", "block_after_service"]
+Effect = Literal["exit", "remove", "reject", "repeat_service", "block_after_service", "none"]
 # Among the destinations that have room. A tie goes to the first.
 Choice = Literal["first_free", "shortest"]
 
@@ -41,6 +45,7 @@ class Transition(NamedTuple):
     """Stations go by number. `name` and `number` are an arrival's, or the origin's name and its route's number.
 
     The rate depends on `row` of the state, which lists the queue lengths and then the phase of each stream with any.
+    An arrival has its effect for each job of a batch in turn; `sizes` lists (jobs, probability).
     """
 
     trigger: Trigger
@@ -53,11 +58,13 @@ class Transition(NamedTuple):
     choice: Choice = "first_free"
     number: int = -1
     law: Distribution | None = None
+    sizes: tuple[tuple[int, float], ...] = ((1, 1.0),)
 
     @property
     def lost_at(self) -> int | None:
         """The station that a job with no room is lost at, if it can be lost."""
-        return self.to[-1] if self.effect == "reject" and self.origin not in self.to else None
+        can_lose = self.effect == "reject" and self.origin not in self.to and self.trigger != "saturated"
+        return self.to[-1] if can_lose else None
 
     @property
     def counts(self) -> list[Count]:
@@ -67,6 +74,8 @@ class Transition(NamedTuple):
             counts += [Count("departures", self.origin)] + [Count("exits", OUTSIDE)] * (
                 self.effect in ("exit", "remove")
             )
+        elif self.trigger == "patience":
+            counts.append(Count("abandons", self.origin))
         elif self.origin == OUTSIDE and self.effect != "remove":
             counts.append(Count("admissions", OUTSIDE, placed=True))
         return counts
@@ -74,14 +83,16 @@ class Transition(NamedTuple):
 
 @functools.lru_cache(maxsize=64)
 def transitions_of(network: Network) -> tuple[Transition, ...]:
-    """The arrivals, then each station's routes and its exit. Samples depend on this order."""
+    """The arrivals, then each station's routes, its exit, patience and breakdowns. Samples depend on this order."""
     found, place, rows = [], network.index.__getitem__, itertools.count(len(network.stations))
     for number, arrival in enumerate(network.arrivals):
         law, to, choice = arrival.interarrival, tuple(map(place, arrival.to)), cast(Choice, arrival.choose)
         trigger: Trigger = "poisson" if law is None else "phases" if law.as_map() else "timed"
+        trigger = "saturated" if arrival.is_saturated else trigger
         effect: Effect = "remove" if arrival.negative else "reject"
         weight, row = (arrival.mean_rate, OUTSIDE) if law is None else (1.0, next(rows))
-        found.append(Transition(trigger, weight, OUTSIDE, row, arrival.name, effect, to, choice, number, law))
+        sizes = arrival.batch_sizes
+        found.append(Transition(trigger, weight, OUTSIDE, row, arrival.name, effect, to, choice, number, law, sizes))
     job_class = network.class_names[0]
     for name, origin in network.index.items():
         for number, route in enumerate(network.routes_from(name, job_class)):
@@ -90,6 +101,11 @@ def transitions_of(network: Network) -> tuple[Transition, ...]:
             found.append(Transition("service", route.p, origin, origin, name, effect, to, choice, number))
         if leaving := network.exit_probability(name, job_class):
             found.append(Transition("service", leaving, origin, origin, name))
+        station = network.stations[origin]
+        if patience := station.patience_of(job_class):
+            found.append(Transition("patience", 1 / patience.mean_time, origin, origin, name, law=patience))
+        if station.breakdowns:
+            found.append(Transition("breakdowns", 1.0, origin, origin, name, "none"))
     return tuple(found)
 
 
@@ -98,9 +114,11 @@ def arrivals_of(network: Network) -> list[Transition]:
 
 
 def unknown_kind(network: Network, known: Collection[str]) -> str | None:
-    """The first transition with a kind that is not `known`, as a reason to refuse the network."""
+    """The first feature or kind of transition that is not `known`, as a reason to refuse the network."""
+    if reason := unknown_feature(network, known):
+        return reason
     for each in transitions_of(network):
-        for kind in (each.trigger, each.effect, each.choice):
+        for kind in (each.trigger, each.effect, each.choice)[: 3 if each.to[1:] else 2]:
             if kind not in known:
                 owner = "arrival" if each.origin == OUTSIDE else "the route from" if each.to else "station"
                 what = f"{each.law.dist} times, which have no phases" if each.law and kind == "timed" else kind

@@ -1,7 +1,8 @@
 """Every metric, declared once. All methods report them with these meanings, in this order."""
 
 import math
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from psim.metrics.quantities import WITHOUT_CLASSES, Quantity
@@ -9,12 +10,23 @@ from psim.metrics.quantities import WITHOUT_CLASSES, Quantity
 
 @dataclass(frozen=True)
 class Metric:
-    """`quantity`, or that over `per`: another, which may be the network's, or the known rate of jobs `offered`."""
+    """`quantity`, or that over `per`: another, which may be the network's, or the known rate of jobs `offered`.
+
+    A percentile's quantity is a law over the jobs that `per` counts, and the share `tail` of them take longer.
+    A metric that is given `on_request` has rows only at the stations for which it is asked.
+    """
 
     unit: str
     quantity: Quantity
     meaning: str
     per: Quantity | Literal["offered"] | None = None
+    on_request: bool = False
+    tail: float | None = None
+
+    @property
+    def is_share(self) -> bool:
+        """Whether it counts some of the jobs that it divides by."""
+        return self.unit == "probability" and self.per is not None
 
     def follows_from(self, measured: frozenset[Quantity], for_a_class: bool) -> bool:
         known = measured - WITHOUT_CLASSES if for_a_class else measured
@@ -61,6 +73,50 @@ STATION_METRICS = {
         "losses",
         "Jobs lost because this station was full. A job that a whole list turns away counts at the last of the list.",
     ),
+    "arrival_rate": Metric(
+        "jobs per unit time",
+        "offers",
+        "Jobs offered to the station: those that get in, and its `loss_rate`.",
+        None,
+        True,
+    ),
+    "residence_time": Metric(
+        "time", "jobs", "Mean time that a job, or a cycle, spends here over all its visits.", "entries", True
+    ),
+    "waiting_time": Metric(
+        "time",
+        "waiting",
+        "Mean time of a visit spent neither in service nor blocked, over the jobs that get in, those that abandon "
+        "included.",
+        "visits",
+        True,
+    ),
+    "p_wait": Metric(
+        "probability",
+        "delays",
+        "Share of the jobs that get in which find no free server. One that a job can share or preempt is free to it.",
+        "visits",
+        True,
+    ),
+    "service_level": Metric(
+        "probability",
+        "answers",
+        "Share of the jobs offered that start service within `answer_within`. Lost and abandoning jobs are misses.",
+        "offers",
+        True,
+    ),
+    "abandon_probability": Metric(
+        "probability", "abandons", "Share of the jobs offered that run out of `patience`.", "offers", True
+    ),
+    "p_down": Metric(
+        "probability", "down", "Mean share of the servers that are down. They are not at work.", None, True
+    ),
+    "waiting_time_p95": Metric(
+        "time", "waits", "The least wait that this percentage of the visits do not exceed.", "visits", True, 0.05
+    ),
+    "response_time_p95": Metric(
+        "time", "stays", "The least time that this percentage of the visits do not exceed.", "visits", True, 0.05
+    ),
 }
 
 NETWORK_METRICS = {
@@ -93,4 +149,30 @@ NETWORK_METRICS = {
         "Probability that the population reaches `overflow.level` before 0, from the moment a job enters the empty "
         "network. Only `method: importance` gives it.",
     ),
+    "abandon_probability": Metric(
+        "probability",
+        "all_abandons",
+        "Share of the jobs from outside that abandon anywhere. They are neither loss nor throughput.",
+        "offered",
+        True,
+    ),
+    "response_time_p95": Metric(
+        "time",
+        "sojourns",
+        "The least time in the network that this percentage of the jobs, or of the cycles, do not exceed.",
+        "entries",
+        True,
+        0.05,
+    ),
 }
+
+# One or two digits are a percentage. Further digits are its decimals, so that p100 and p500 mean nothing.
+_PERCENTILE = re.compile(r"(\w+)_p(0?[1-9]|[1-9]\d|\d{2,8}[1-9])", re.ASCII)
+
+
+def declared(table: dict[str, Metric], name: str) -> Metric | None:
+    """The metric of this name. The table's 95th percentile stands for all others."""
+    if (match := _PERCENTILE.fullmatch(name)) and (metric := table.get(f"{match[1]}_p95")):
+        whole = 10 ** max(len(match[2]), 2)
+        return replace(metric, tail=(whole - int(match[2])) / whole)
+    return table.get(name)

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 from typing import NamedTuple
 
 from psim import fields
 from psim.errors import InputError, suggest
-from psim.metrics.definitions import NETWORK_METRICS, STATION_METRICS, Metric
+from psim.metrics.definitions import NETWORK_METRICS, STATION_METRICS, Metric, declared
 from psim.model.network import Network
 
 NETWORK = "network"
@@ -25,12 +26,23 @@ class MetricKey(NamedTuple):
 
     @property
     def declaration(self) -> Metric:
-        return (NETWORK_METRICS if self.station == NETWORK else STATION_METRICS)[self.metric]
+        metric = declared(NETWORK_METRICS if self.station == NETWORK else STATION_METRICS, self.metric)
+        if metric is None:
+            raise KeyError(self.metric)
+        return metric
+
+    def names_part_of(self, network: Network) -> bool:
+        has_station = self.station == NETWORK or self.station in network.index
+        return has_station and (self.job_class is None or self.job_class in network.class_names)
 
     @classmethod
     def parse(cls, value: object, network: Network | None = None) -> MetricKey:
         """Read `cpu.p_full`; with a network, check that it has this station and class."""
-        parts = unicodedata.normalize("NFC", fields.text(value)).split(".")
+        text = unicodedata.normalize("NFC", fields.text(value))
+        spelt = re.search(r"_time_p([\d.]+)$", text)
+        if spelt and declared(STATION_METRICS, f"waiting{spelt[0]}") is None:
+            raise InputError(f'"p{spelt[1]}" is no percentile. Write p50 or p99, and p999 for 99.9%')
+        parts = text.split(".")
         if len(parts) not in (2, 3):
             raise InputError(f'expected station.metric, such as "network.loss_probability", got "{value}"')
         key = cls(parts[0], parts[-1], parts[1] if len(parts) == 3 else None)
@@ -41,7 +53,7 @@ class MetricKey(NamedTuple):
             if key.job_class is not None and key.job_class not in classes:
                 raise InputError(f'no class named "{key.job_class}". {suggest(key.job_class, classes)}')
         known = NETWORK_METRICS if key.station == NETWORK else STATION_METRICS
-        if key.metric not in known:
+        if declared(known, key.metric) is None:
             owner = "the network" if key.station == NETWORK else "a station"
             raise InputError(f'{owner} has no metric "{key.metric}". {suggest(key.metric, known)}')
         return key

@@ -14,8 +14,9 @@ from numpy.typing import NDArray
 
 from psim.kernels.array_types import Floats
 from psim.metrics.definitions import NETWORK_METRICS, STATION_METRICS, Metric
+from psim.metrics.extras import Extras
 from psim.metrics.keys import NETWORK, MetricKey
-from psim.metrics.quantities import OF_NETWORK, USUAL, Quantity
+from psim.metrics.quantities import ALL, OF_NETWORK, USUAL, Quantity
 from psim.model.network import Network
 
 WHOLE = -1  # the network, among the numbers of stations
@@ -24,29 +25,45 @@ Term = tuple[Quantity, int, int]  # of a station or the `WHOLE`, and of a group
 
 
 class Formula(NamedTuple):
-    """A row is `above / below`, or NaN if `below` is 0. With no `below` it is `above / metric.divisor(offered)`."""
+    """A row is `above / below`, or NaN if `below` is 0. With no `below` it is `above / metric.divisor(offered)`.
+
+    For a percentile, `above` names the law and `below` the jobs that it is over.
+    """
 
     metric: Metric
     above: Term
     below: Term | None
 
 
-def rows(network: Network, measured: frozenset[Quantity] = USUAL) -> Mapping[MetricKey, Formula]:
-    """The rows that follow from these quantities, in their order."""
-    return rows_by_names(tuple(network.index), group_names(network), measured)
+def rows(network: Network, measured: frozenset[Quantity] = USUAL, extras: Extras = ()) -> Mapping[MetricKey, Formula]:
+    """The usual rows that follow from these quantities, and the `extras`, in their order."""
+    saturated = {name for each in network.arrivals if each.is_saturated for name in (None, network.class_of(each))}
+    return rows_by_names(tuple(network.index), group_names(network), measured, extras, frozenset(saturated))
 
 
 @functools.lru_cache(maxsize=16)
 def rows_by_names(
-    stations: tuple[str, ...], groups: tuple[str | None, ...] = (None,), measured: frozenset[Quantity] = USUAL
+    stations: tuple[str, ...],
+    groups: tuple[str | None, ...] = (None,),
+    measured: frozenset[Quantity] = USUAL,
+    extras: Extras = (),
+    saturated: frozenset[str | None] = frozenset(),
 ) -> Mapping[MetricKey, Formula]:
+    """The rate offered to the `saturated` groups is measured, and not known."""
+    asked: dict[str, dict[str, Metric]] = {}
+    for key in extras:
+        asked.setdefault(key.station, {})[key.metric] = key.declaration
     found = {}
     for places, table in ((enumerate(stations), STATION_METRICS), ([(WHOLE, NETWORK)], NETWORK_METRICS)):
-        given = [(g, name) for g in range(len(groups)) for name in table if table[name].follows_from(measured, g > 0)]
-        for (place, station), (group, name) in itertools.product(places, given):
-            metric, per = table[name], table[name].per
-            below = None if per is None or per == "offered" else (per, WHOLE if per in OF_NETWORK else place, group)
-            found[MetricKey(station, name, groups[group])] = Formula(metric, (metric.quantity, place, group), below)
+        usual = {
+            name: each for name, each in table.items() if not each.on_request and each.follows_from(measured, False)
+        }
+        for (place, station), (group, job_class) in itertools.product(places, enumerate(groups)):
+            for name, metric in (usual | asked.get(station, {})).items():
+                if not group or metric.follows_from(ALL, True):
+                    per = metric.per if metric.per != "offered" else "all_offers" if job_class in saturated else None
+                    below = None if per is None else (per, WHOLE if per in OF_NETWORK else place, group)
+                    found[MetricKey(station, name, job_class)] = Formula(metric, (metric.quantity, place, group), below)
     return found
 
 
@@ -55,8 +72,8 @@ def group_names(network: Network) -> tuple[str | None, ...]:
 
 
 def offered_rates(network: Network, add: Callable[..., float] = math.fsum) -> dict[str | None, float]:
-    """The rate at which jobs of each group come from outside. Negative customers are not jobs."""
-    streams = [(network.class_of(each), each.mean_rate) for each in network.arrivals if not each.negative]
+    """The rate at which jobs of each group come from outside, perhaps infinite. Negative customers are not jobs."""
+    streams = [(network.class_of(each), each.job_rate) for each in network.arrivals if not each.negative]
     return {name: add(rate for own, rate in streams if name in (None, own)) for name in group_names(network)}
 
 

@@ -206,6 +206,47 @@ class Pareto(Distribution):
             raise InputError(f"must be above 1 for the mean to exist, got {self.shape:g}", "shape")
 
 
+@dataclass(frozen=True)
+class Normal(Distribution):
+    """Drawn again while it is not positive, so `mean_time` lies above `mean`."""
+
+    dist = "normal"
+    mean: float
+    sd: float
+
+    @property
+    def mean_time(self) -> float:
+        z = min(self.mean / self.sd, 40.0)
+        return self.mean + self.sd * math.sqrt(2 / math.pi) * math.exp(-z * z / 2) / math.erfc(-z / math.sqrt(2))
+
+
+@dataclass(frozen=True)
+class Triangular(Distribution):
+    dist = "triangular"
+    low: float
+    mode: float
+    high: float
+
+    def __post_init__(self) -> None:
+        fields.assign(self, **{key: fields.number(value, key, minimum=0) for key, value in vars(self).items()})
+        if self.high <= self.low:
+            raise InputError(f"must be above low ({self.low:g}), got {self.high:g}", "high")
+        if not self.low <= self.mode <= self.high:
+            raise InputError(f"must lie from low ({self.low:g}) to high ({self.high:g}), got {self.mode:g}", "mode")
+
+    @property
+    def mean_time(self) -> float:
+        return (self.low + self.mode + self.high) / 3
+
+
+class _Instant(Deterministic):
+    def __post_init__(self) -> None:
+        pass
+
+
+# The law of `rate: inf`, and the only one with a mean of 0.
+INSTANT = _Instant(0.0)
+
 DISTRIBUTIONS: dict[str, type[Distribution]] = {law.dist: law for law in Distribution.__subclasses__()}
 
 
@@ -224,6 +265,14 @@ def read_distribution(value: object) -> Distribution:
         return MarkovianArrivalProcess(*two_phase_map(**moments))
     keys = [field.name for field in dataclasses.fields(law)]
     return law(**fields.record(given, keys, required=keys))
+
+
+def read_independent(value: object) -> Distribution:
+    """A law for times that form no one sequence."""
+    law = read_distribution(value)
+    if isinstance(law, MarkovianArrivalProcess):
+        raise InputError("these times are independent, so they cannot be a map; use phase_type", "dist")
+    return law
 
 
 def plain_data(value: object) -> object:

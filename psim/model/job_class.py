@@ -13,15 +13,18 @@ from psim.errors import InputError
 class JobClass:
     """With a `population`, a closed class: its jobs start at the station `reference`, where its throughput is read.
 
-    Without one, the class holds the jobs that arrive in it or that routes turn into it.
+    Without one, the class holds the jobs that arrive in it or that routes turn into it. At a station with a
+    priority discipline, the smaller `priority` is served first.
     """
 
     name: str
     population: int | None = None
     reference: str | None = None
+    priority: int = 0
 
     def __post_init__(self) -> None:
         fields.assign(self, name=fields.name(self.name))
+        fields.assign(self, priority=fields.integer(self.priority, "priority", minimum=-fields.LARGEST_COUNT))
         if self.population is not None:
             fields.assign(self, population=fields.integer(self.population, "population", minimum=1))
             if self.reference is None:
@@ -32,7 +35,8 @@ class JobClass:
 
     @classmethod
     def from_dict(cls, name: str, data: object) -> JobClass:
-        return cls(name, **fields.record(data, ("population", "reference")))
+        return cls(name, **fields.record(data, ("population", "reference", "priority")))
 
     def to_dict(self) -> dict[str, Any]:
-        return {} if self.population is None else {"population": self.population, "reference": self.reference}
+        closed = {} if self.population is None else {"population": self.population, "reference": self.reference}
+        return closed | ({"priority": self.priority} if self.priority else {})

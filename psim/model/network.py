@@ -8,9 +8,10 @@ from typing import Any, TypeVar
 
 from psim import fields
 from psim.errors import InputError, under
-from psim.model import long_run, references, topologies
+from psim.model import forks, long_run, references, topologies
 from psim.model.flows import Arrival, Route
 from psim.model.job_class import JobClass
+from psim.model.region import Region
 from psim.model.station import Station
 from psim.model.unchecked import UncheckedNetwork
 
@@ -25,7 +26,8 @@ class Network(UncheckedNetwork):
     """
 
     def __post_init__(self) -> None:
-        for key, kind in (("stations", Station), ("arrivals", Arrival), ("routes", Route), ("classes", JobClass)):
+        kinds = {"stations": Station, "arrivals": Arrival, "routes": Route, "classes": JobClass, "regions": Region}
+        for key, kind in kinds.items():
             parts = getattr(self, key)
             if not isinstance(parts, list | tuple) or not all(isinstance(part, kind) for part in parts):
                 raise InputError(f"expected a list of psim.{kind.__name__}; Network.from_dict reads plain data", key)
@@ -33,6 +35,7 @@ class Network(UncheckedNetwork):
         if self.population is not None:
             fields.assign(self, population=fields.integer(self.population, "population", minimum=1))
         references.check(self)
+        forks.forks_of(self)
         long_run.check(self)
 
     @classmethod
@@ -41,7 +44,7 @@ class Network(UncheckedNetwork):
         with under("network"):
             if fields.mapping(data).get("topology") is not None:
                 data = topologies.build(data)
-            known = ("stations", "arrivals", "routes", "population", "classes", "topology")
+            known = ("stations", "arrivals", "routes", "population", "classes", "regions", "topology")
             given = fields.record(data, known, required=("stations",))
             listed, routes = given.get("routes", []), []
             is_empty = isinstance(listed, Sized) and len(listed) == 0
@@ -54,6 +57,7 @@ class Network(UncheckedNetwork):
                 tuple(routes),
                 given.get("population"),
                 _read_named(given, "classes", JobClass.from_dict),
+                _read_named(given, "regions", Region.from_dict),
             )
 
     def to_dict(self) -> dict[str, Any]:
@@ -64,6 +68,7 @@ class Network(UncheckedNetwork):
             "routes": [route.to_dict() for route in self.routes],
             "population": self.population,
             "classes": {job_class.name: job_class.to_dict() for job_class in self.classes},
+            "regions": {region.name: region.to_dict() for region in self.regions},
         }
         return {key: value for key, value in data.items() if value}
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 
 from psim.errors import InputError, suggest
 from psim.model.unchecked import ROUNDING, UncheckedNetwork
@@ -22,6 +22,12 @@ def check(network: UncheckedNetwork) -> None:
     for station in network.stations:
         for name in station.by_class or ():
             _known(name, classes, "class", "stations", station.name, "rate" if station.rate else "service", name)
+        for name in station.patience if isinstance(station.patience, Mapping) else ():
+            _known(name, classes, "class", "stations", station.name, "patience", name)
+    _unique((region.name for region in network.regions), "regions")
+    for region in network.regions:
+        for name in region.stations:
+            _known(name, stations, "station", "regions", region.name, "stations")
     for job_class in network.classes:
         _known(job_class.reference, stations, "station", "classes", job_class.name, "reference")
     for arrival in network.arrivals:

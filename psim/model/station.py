@@ -9,10 +9,30 @@ from typing import Any, TypeVar
 
 from psim import fields
 from psim.errors import InputError, under
-from psim.model.distributions import Distribution, Exponential, plain_data, positive_list, read_distribution
+from psim.model.breakdowns import Breakdowns
+from psim.model.distributions import (
+    INSTANT,
+    Distribution,
+    Exponential,
+    plain_data,
+    positive_list,
+    read_distribution,
+    read_independent,
+)
 
-DISCIPLINES = ("fcfs", "ps", "lcfs_pr")
-_KEYS = ("rate", "rates", "service", "servers", "capacity", "discipline")
+DISCIPLINES = ("fcfs", "ps", "lcfs_pr", "priority", "priority_pr", "lcfs", "random")
+_KEYS = (
+    "rate",
+    "rates",
+    "service",
+    "servers",
+    "capacity",
+    "discipline",
+    "patience",
+    "breakdowns",
+    "answer_within",
+    "join",
+)
 
 Value = TypeVar("Value")
 
@@ -48,7 +68,8 @@ class ByClass(Mapping[str, Value]):
 class Station:
     """Give one of `rate` (of one server), `rates` (in total, with 1, 2, .. jobs; the last repeats) and `service`.
 
-    `capacity` counts all jobs present, those in service included. It and `servers` may be `math.inf`.
+    `capacity` counts all jobs present, those in service included. It, `servers` and `rate` may be `math.inf`.
+    A job that has waited for its `patience` without starting service leaves the network.
     """
 
     name: str
@@ -58,6 +79,10 @@ class Station:
     servers: int | float = 1
     capacity: int | float = math.inf
     discipline: str = "fcfs"
+    patience: Distribution | Mapping[str, Distribution] | None = None
+    breakdowns: Breakdowns | None = None
+    answer_within: float | None = None
+    join: bool = False
 
     def __post_init__(self) -> None:
         fields.assign(
@@ -66,6 +91,7 @@ class Station:
             servers=fields.integer_or_infinity(self.servers, "servers"),
             capacity=fields.integer_or_infinity(self.capacity, "capacity"),
             discipline=fields.choice(self.discipline, DISCIPLINES, "discipline"),
+            join=fields.boolean(self.join, "join"),
         )
         if self.name == "network":
             raise InputError('the name "network" is kept for the rows of the whole network')
@@ -78,18 +104,31 @@ class Station:
                 raise InputError("rates is the total rate of the station, so it cannot go with servers", "servers")
         elif self.rate is not None:
             with under("rate"):
-                read, rate = fields.positive, self.rate
+                read, rate = fields.positive_or_infinity, self.rate
                 fields.assign(self, rate=ByClass(rate, read) if isinstance(rate, Mapping) else read(rate))
         else:
             with under("service"):
-                fields.assign(self, service=_read_service(self.service))
+                fields.assign(self, service=_read_laws(self.service, read_distribution))
+        if self.patience is not None:
+            with under("patience"):
+                fields.assign(self, patience=_read_laws(self.patience, read_independent))
+        if self.answer_within is not None:
+            fields.assign(self, answer_within=fields.number(self.answer_within, "answer_within", minimum=0))
+        if self.breakdowns is not None:
+            with under("breakdowns"):
+                fields.assign(self, breakdowns=Breakdowns.read(self.breakdowns))
+                if self.servers == math.inf:
+                    raise InputError("each server fails on its own, so their number must be finite")
 
     @classmethod
     def from_dict(cls, name: str, data: object) -> Station:
         return cls(name, **fields.record(data, _KEYS))
 
     def to_dict(self) -> dict[str, Any]:
-        return {key: plain_data(value) for key in _KEYS if (value := getattr(self, key)) is not None}
+        given = {key: getattr(self, key) for key in _KEYS} | {
+            "breakdowns": self.breakdowns and self.breakdowns.to_dict()
+        }
+        return {key: plain_data(value) for key, value in given.items() if value is not None and value is not False}
 
     @property
     def is_finite(self) -> bool:
@@ -103,7 +142,13 @@ class Station:
     @property
     def is_exponential(self) -> bool:
         """Whether service is memoryless and the same for every class, so that `total_rate` says it all."""
-        return self.rates is not None or isinstance(self.rate, float) or isinstance(self.service, Exponential)
+        has_one_rate = isinstance(self.rate, float) and self.rate < math.inf
+        return self.rates is not None or has_one_rate or isinstance(self.service, Exponential)
+
+    @property
+    def has_instant_service(self) -> bool:
+        """Whether `rate` is infinite, for some class at least."""
+        return math.inf in (self.rate.values() if isinstance(self.rate, Mapping) else [self.rate])
 
     @property
     def by_class(self) -> Mapping[str, object] | None:
@@ -115,7 +160,11 @@ class Station:
         """The law of one service. With `rates` it is a unit of work, which the station does at `total_rate`."""
         speed = self.rate or self.service or 1.0
         law = speed[str(job_class)] if isinstance(speed, Mapping) else speed
-        return law if isinstance(law, Distribution) else Exponential(law)
+        return law if isinstance(law, Distribution) else INSTANT if law == math.inf else Exponential(law)
+
+    def patience_of(self, job_class: str | None = None) -> Distribution | None:
+        """A class that a map leaves out waits for ever."""
+        return self.patience.get(str(job_class)) if isinstance(self.patience, Mapping) else self.patience
 
     def total_rate(self, jobs: int) -> float:
         """The rate at which services end with `jobs` present and none blocked. Only if `is_exponential`."""
@@ -127,7 +176,7 @@ class Station:
         return rate * min(jobs, self.servers)
 
 
-def _read_service(value: object) -> Distribution | ByClass[Distribution]:
+def _read_laws(value: object, read: Callable[[object], Distribution]) -> Distribution | ByClass[Distribution]:
     if isinstance(value, Mapping) and value and all(isinstance(law, Mapping | Distribution) for law in value.values()):
-        return ByClass(value, read_distribution)
-    return read_distribution(value)
+        return ByClass(value, read)
+    return read(value)

@@ -72,6 +72,16 @@ def closed_reach(network: UncheckedNetwork) -> list[tuple[int, set[Node]]]:
 
 def can_be_refused(network: UncheckedNetwork, flow: Arrival | Route) -> bool:
     """Whether a job can take this way and find no room."""
-    if flow.negative or (isinstance(flow, Route) and (flow.p == 0 or flow.origin in flow.to)):
+    origin = flow.origin if isinstance(flow, Route) else None
+    if flow.negative or (flow.p == 0 if isinstance(flow, Route) else flow.is_saturated):
         return False
-    return all(network.station(name).is_finite for name in flow.to)
+    return (any if flow.forks else all)(can_refuse(network, name, origin) for name in flow.to)
+
+
+def can_refuse(network: UncheckedNetwork, station: str, origin: str | None = None) -> bool:
+    """Whether a station can lack room for a job from this origin, or from outside."""
+    if station == origin:
+        return False
+    return network.station(station).is_finite or any(
+        not each.waits for each in network.regions_entered(station, origin)
+    )

@@ -18,6 +18,7 @@ def ticks_per_unit(laws: Iterable[dist.Distribution]) -> int:
         value
         for law in laws
         for value in ((law.value,) if isinstance(law, dist.Deterministic) else vars(law).get("values", ()))
+        if value
     ]
     ticks, most = 1, int(min(_FINEST_TICK / min([1, *fixed]), _MOST_TICKS))
     for value in fixed:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 from psim.model.flows import Arrival, Route
 from psim.model.job_class import JobClass
+from psim.model.region import Region
 from psim.model.station import Station
 
 # Probabilities that add up to within this of 1 add up to 1.
@@ -21,6 +22,7 @@ class UncheckedNetwork:
     routes: tuple[Route, ...] = ()
     population: int | None = None
     classes: tuple[JobClass, ...] = ()
+    regions: tuple[Region, ...] = ()
 
     @cached_property
     def index(self) -> dict[str, int]:
@@ -49,8 +51,25 @@ class UncheckedNetwork:
 
     @property
     def arrival_rate(self) -> float:
-        """Jobs offered from outside per unit of time. Negative customers are not jobs."""
-        return math.fsum(arrival.mean_rate for arrival in self.arrivals if not arrival.negative)
+        """Jobs offered from outside per unit of time. Negative customers are not jobs.
+
+        Saturated sources are left out: how much they bring is part of the answer.
+        """
+        return math.fsum(each.job_rate for each in self.arrivals if not (each.negative or each.is_saturated))
+
+    @cached_property
+    def limiting_regions(self) -> tuple[Region, ...]:
+        """Those with a finite capacity, in the order in which a job passes them: the largest first."""
+        finite = (region for region in self.regions if region.capacity < math.inf)
+        return tuple(sorted(finite, key=lambda region: -len(region.stations)))
+
+    def regions_entered(self, station: str, origin: str | None = None) -> list[Region]:
+        """The limiting regions that hold this station, but not the `origin`."""
+        return [each for each in self._regions_by_station.get(station, ()) if origin not in each.stations]
+
+    def room(self, station: str) -> int | float:
+        """The most jobs that a station can hold, by its capacity and its regions'. Tasks can exceed the latter."""
+        return min([self.station(station).capacity, *(each.capacity for each in self.regions_entered(station))])
 
     def routes_from(self, station: str, job_class: str | None = None) -> list[Route]:
         """The routes that a job of this class may take after service here, in their given order."""
@@ -61,6 +80,14 @@ class UncheckedNetwork:
         """What the station's routes leave over; exactly 0 if they add up to 1 within rounding."""
         left = 1 - math.fsum(route.p for route in self.routes_from(station, job_class))
         return left if left > ROUNDING else 0.0
+
+    @cached_property
+    def _regions_by_station(self) -> dict[str, list[Region]]:
+        grouped: dict[str, list[Region]] = {}
+        for region in self.limiting_regions:
+            for name in region.stations:
+                grouped.setdefault(name, []).append(region)
+        return grouped
 
     @cached_property
     def _routes_by_origin(self) -> dict[str, list[Route]]:

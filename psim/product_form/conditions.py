@@ -10,6 +10,7 @@ import math
 
 from psim.model import structure
 from psim.model.distributions import MarkovianArrivalProcess
+from psim.model.features import unknown_feature
 from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
 from psim.model.network import Network
@@ -19,6 +20,8 @@ from psim.model.structure import Node
 
 def broken_condition(network: Network) -> str | None:
     """The first condition of a product form that the network breaks, stability aside; None if it meets them all."""
+    if reason := unknown_feature(network):
+        return reason
     graph = structure.successors(network)
     open_nodes = reachable(structure.entries(network), graph)
     most: dict[str, float] = {name: math.inf for name, _ in open_nodes}

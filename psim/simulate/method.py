@@ -21,6 +21,7 @@ from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
 from psim.metrics import MetricKey
 from psim.model import structure
+from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.simulate import doubts, time_scales
 from psim.simulate.replicate_layout import MARKS, Columns
@@ -67,6 +68,8 @@ class Simulate(Sampler[Options]):
         )
 
     def refusal(self, network: Network, options: Options) -> str | None:
+        if reason := unknown_feature(network):
+            return reason
         jobs = sum(structure.populations(network).values())
         if jobs > MOST_JOBS:
             return f"it follows each job, and takes {MOST_JOBS:,} closed ones at most, not {jobs:,}"

@@ -9,7 +9,7 @@ import numpy as np
 
 from psim.contract import Sampler, Tally, batches
 from psim.estimation.intervals import intervals
-from psim.estimation.layout import Estimand, Layout
+from psim.estimation.layout import Curve, Estimand, Layout
 from psim.estimation.sums import Sums
 from psim.kernels.array_types import Floats
 from psim.metrics import MetricKey
@@ -60,7 +60,10 @@ def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
     plan = method.plan(point.request)
     layout = method.layout(point.request, plan)
     place, wanted = next((place, each) for place, each in enumerate(layout.estimands) if each.key == key)
-    columns = [wanted.column, wanted.column if wanted.denominator is None else wanted.denominator]
+    columns = [
+        *(each.column for each in wanted.parts()),
+        wanted.column if wanted.denominator is None else wanted.denominator,
+    ]
     parts: list[Floats] = []
     tallies: list[Tally] = []
     for batch in batches([layout], plan.grain, 0, samples):
@@ -71,12 +74,26 @@ def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
     solution = method.conclude(point.request, plan, tallies[0], point.confidence)
     with np.errstate(invalid="ignore"):
         down, up = np.fmax([plain.low[place] - solution[key].ci_low, solution[key].ci_high - plain.high[place]], 0)
-    above, below = np.concatenate(parts).T
+    *counted, below = np.concatenate(parts).T
+    doubt = solution.message if solution.status != "ok" else ""
+    if wanted.curve:
+        values = _percentile_replicates(wanted.curve, counted, below, solution[key])
+        return Replicates(values, -math.inf, math.inf, float(down), float(up), doubt)
+    (above,) = counted
     low, high = float(layout.low[wanted.column]), float(layout.high[wanted.column])
     if wanted.denominator is not None and high > 0:  # the delta method
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = above.mean() / below.mean()
             above, low, high = ratio + (above - ratio * below) / below.mean(), -math.inf, math.inf
     low, high = (wanted.offset + wanted.scale * end for end in (low, high))
-    doubt = solution.message if solution.status != "ok" else ""
     return Replicates(wanted.offset + wanted.scale * above, low, high, float(down), float(up), doubt)
+
+
+def _percentile_replicates(curve: Curve, beyond: list[Floats], jobs: Floats, found: Estimate) -> Floats:
+    """A percentile moves with the share of the jobs beyond it. Its standard error says by how much."""
+    above = beyond[min(int(np.searchsorted(curve.times, found.estimate)), len(beyond) - 1)]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        excess = above - above.mean() / jobs.mean() * jobs
+        scale = found.std_error * math.sqrt(max(len(jobs) - 1, 1)) / excess.std() if excess.any() else 0.0
+        values: Floats = found.estimate + excess * scale
+    return values

@@ -80,7 +80,7 @@ def _solution(outcome: Outcome) -> Solution:
             return outcome.solution()
         except ComputationError as error:
             message = str(error)
-    keys = metric_rows(point.network, ALL)
+    keys = metric_rows(point.network, ALL, point.method.extras(point.request.options))
     blank = Estimate(math.nan, math.nan, math.nan, math.nan)
     estimates = {key: blank for key in keys if point.method.gives(key, point.request.options)}
     return Solution(estimates, point.method.name, point.algorithm, point.method.guarantee, None, 0, "failed", message)

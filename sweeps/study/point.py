@@ -15,7 +15,7 @@ from psim.contract import Method, Request, Sampler
 from psim.errors import InputError
 from psim.model.network import Network
 from psim.solving import read_confidence
-from sweeps.study.settings import Cheapest, Dimension, Requirement, Stop
+from sweeps.study.settings import Cheapest, Dimension, Report, Requirement, Stop
 
 Choice = Callable[..., tuple[Method[Any], Any]]
 
@@ -45,7 +45,8 @@ class Point:
             raise InputError("a study has either dimension or cheapest", "cheapest")
         required = [each.key for question in (dimension, cheapest) if question for each in question.require]
         targets = tuple(dict.fromkeys([*stop.metrics, *required]))
-        method, options = choose(config.get("method") or "auto", network, config, targets)
+        shown = tuple(key for key in Report.read(config.get("report")).metrics if key.names_part_of(network))
+        method, options = choose(config.get("method") or "auto", network, config, targets, shown)
         request = Request(network, options, fields.seed(config.get("seed"), "seed"))
         confidence = read_confidence(config.get("confidence"))
         return cls(values, method, request, stop, confidence, dimension or None, cheapest or None)

@@ -52,7 +52,8 @@ class Study:
         self._composition, self.grid = compose(source, overrides)
         self.config = self._composition.config
         self._paths = {key: keys.parse_key(key) for key in self.grid.keys}
-        self._templates = interpolation.templates({key: self.config.get(key) for key in (*POINT_KEYS, "cheapest")})
+        read_by_points = (*POINT_KEYS, "cheapest", "report")
+        self._templates = interpolation.templates({key: self.config.get(key) for key in read_by_points})
         self.find: str | None = None
         try:
             self._read_whole_study()
@@ -270,11 +271,7 @@ def kind_of(value: object) -> type:
 
 
 def _has(point: Point, key: MetricKey) -> bool:
-    return (
-        (key.station == NETWORK or key.station in point.network.index)
-        and (key.job_class is None or key.job_class in point.network.class_names)
-        and point.method.gives(key, point.request.options)
-    )
+    return key.names_part_of(point.network) and point.method.gives(key, point.request.options)
 
 
 def _default_metrics(point: Point) -> list[MetricKey]:

@@ -63,7 +63,7 @@ def test_the_numbers_follow_the_description_and_not_the_network(method, options,
 @pytest.mark.parametrize(
     ("new", "reason"),
     [
-        (Transition("patience", 0.1, 0, 0, "a"), 'station "a" has patience'),
+        (Transition("vacation", 0.1, 0, 0, "a"), 'station "a" has vacation'),
         (Transition("service", 0.1, 0, 0, "a", "retrial", (1,)), 'the route from "a" has retrial'),
         (Transition("poisson", 0.1, OUTSIDE, OUTSIDE, "x", "reject", (0, 1), "all"), 'arrival "x" has all'),
     ],
@@ -92,10 +92,10 @@ def test_only_the_description_reads_arrivals_and_routes():
 def test_the_description_accounts_for_every_key_of_the_model():
     """List a new key here once `transitions_of` gives it a kind, or it is shown not to change the transitions."""
     known = {
-        psim.Network: "stations arrivals routes population classes",
-        psim.Station: "name rate rates service servers capacity discipline",
-        psim.Arrival: "name to rate interarrival choose negative job_class",
-        psim.Route: "origin to p when_full choose negative job_class becomes",
+        psim.Network: "stations arrivals routes population classes regions",
+        psim.Station: "name rate rates service servers capacity discipline patience breakdowns answer_within join",
+        psim.Arrival: "name to rate interarrival choose negative job_class batch ties",
+        psim.Route: "origin to p when_full choose negative job_class becomes ties",
     }
     for part, keys in known.items():
         assert {field.name for field in dataclasses.fields(part)} == set(keys.split())

@@ -34,7 +34,7 @@ def forget_layouts():
 
 @pytest.fixture
 def declared(monkeypatch):
-    monkeypatch.setitem(STATION_METRICS, "residence_time", Metric("time", "jobs", "", per="entries"))
+    monkeypatch.setitem(STATION_METRICS, "time_here", Metric("time", "jobs", "", per="entries"))
     monkeypatch.setitem(STATION_METRICS, "idle_for_each_job", Metric("time", "empty", "", per="departures"))
     monkeypatch.setitem(STATION_METRICS, "share_of_jobs", Metric("share", "jobs", "", per="population"))
     monkeypatch.setitem(NETWORK_METRICS, "p_finish", Metric("probability", "completions", "", per="offered"))
@@ -54,7 +54,7 @@ def from_the_usual_metrics(network):
         expected[f"network.{group}p_finish"] = finished / offered if offered else 0.0
         for name in network.index:
             share = expected[f"{name}.{group}share_of_jobs"] = known[f"{name}.{group}mean_jobs"] / jobs
-            expected[f"{name}.{group}residence_time"] = share * time
+            expected[f"{name}.{group}time_here"] = share * time
             expected[f"{name}.idle_for_each_job"] = known[f"{name}.p_empty"] / known[f"{name}.throughput"]
     return expected
 
@@ -84,20 +84,20 @@ def test_a_declared_ratio_appears_in_every_method(network, method, algorithm):
 @pytest.mark.usefixtures("declared")
 def test_a_declared_ratio_appears_in_an_approximation():
     found = values(psim.solve(CLOSED, "max_entropy"))
-    assert found["b.residence_time"] == pytest.approx(found["b.mean_jobs"] / found["network.throughput"])
+    assert found["b.time_here"] == pytest.approx(found["b.mean_jobs"] / found["network.throughput"])
 
 
 def test_rows_go_by_station_then_class_and_a_class_has_no_share_of_the_time():
     of_a_class = ["mean_jobs", "utilization", "throughput", "response_time", "loss_rate"]
     spelt = [str(key) for key in rows(CLASSES)]
-    assert spelt[:13] == [f"a.{name}" for name in STATION_METRICS] + [f"a.web.{name}" for name in of_a_class]
+    assert spelt[:13] == [f"a.{name}" for name in list(STATION_METRICS)[:8]] + [f"a.web.{name}" for name in of_a_class]
     assert list(dict.fromkeys(key.station for key in rows(CLASSES))) == ["a", "b", "network"]
 
 
 def test_a_method_gives_just_the_rows_of_what_it_measures():
     tables = {"a": STATION_METRICS, "b": STATION_METRICS, "network": NETWORK_METRICS}
     keys = [MetricKey(s, name, c) for s in tables for c in (None, "web", "batch") for name in tables[s]]
-    assert [key for key in keys if EXACT.gives(key, None)] == list(rows(CLASSES))
+    assert [key for key in keys if EXACT.gives(key, None) and not key.declaration.on_request] == list(rows(CLASSES))
     assert list(map(str, rows(CLASSES, frozenset({"overflow"})))) == ["network.overflow_probability"]
 
 
@@ -108,8 +108,8 @@ def test_without_arrivals_nothing_is_lost_and_without_visits_there_is_no_time():
 
 @pytest.mark.parametrize("method", ["exact", "perfect", "simulate", "splitting"])
 def test_a_metric_of_a_quantity_that_is_not_measured_is_refused(method, monkeypatch):
-    monkeypatch.setitem(STATION_METRICS, "p_wait", Metric("probability", "waiting", ""))
+    monkeypatch.setitem(STATION_METRICS, "p_rest", Metric("probability", "resting", ""))
     forget_layouts()
-    with pytest.raises(psim.UnsupportedError, match=r'does not give "a\.p_wait"'):
-        psim.solve(LOSSY, method, metrics=["a.p_wait"])
-    assert MetricKey("a", "p_wait") not in psim.solve(LOSSY, method, samples=4).estimates
+    with pytest.raises(psim.UnsupportedError, match=r'does not give "a\.p_rest"'):
+        psim.solve(LOSSY, method, metrics=["a.p_rest"])
+    assert MetricKey("a", "p_rest") not in psim.solve(LOSSY, method, samples=4).estimates

@@ -55,6 +55,8 @@ def test_trees_rings_and_lists_of_values():
 
 
 LAWS = [
+    {"dist": "normal", "mean": 1.5, "sd": 0.1},
+    {"dist": "triangular", "low": 0, "mode": 1, "high": 3.5},
     {"dist": "exponential", "mean": 1.5},
     {"dist": "erlang", "phases": 3, "mean": 1.5},
     {"dist": "hyperexponential", "rates": [1, 0.5, 9], "probabilities": [0.5, 0.5, 0]},

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from psim.kernels.array_types import Flags, Floats, Integers
+from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
 from psim.model.station import Station
@@ -17,6 +18,8 @@ MAX_PHASES = 50
 
 def objection(network: Network) -> str | None:
     """Why the network is outside the class, or None."""
+    if reason := unknown_feature(network):
+        return reason
     if network.population is None:
         return "it needs a closed network without classes, given by `population`"
     if len(network.stations) > MAX_STATIONS:

@@ -11,6 +11,7 @@ import numpy as np
 
 from psim.errors import UnsupportedError
 from psim.kernels.array_types import Floats
+from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.model.station import Station
 from psim.model.ticks import ticks_per_unit
@@ -75,6 +76,8 @@ def tandem_of(network: Network, level: int) -> Tandem:
 
 
 def _in_order(network: Network) -> list[Station]:
+    if reason := unknown_feature(network):
+        raise UnsupportedError(reason)
     if not network.is_open or network.classes:
         raise UnsupportedError("it covers open tandems without job classes")
     if len(network.arrivals) != 1 or len(network.arrivals[0].to) != 1:

@@ -95,7 +95,7 @@ class ReleasedStudy(Study):
 
 
 def _take(
-    name: object, network: Network, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]
+    name: object, network: Network, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...], _: object
 ) -> tuple[Method[Any], Any]:
     """The named method, even if it would refuse the network today."""
     method = methods.load(str(name))
