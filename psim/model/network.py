@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from psim import fields
 from psim.errors import InputError, under
-from psim.model import forks, long_run, references, topologies
+from psim.model import long_run, references, topologies
 from psim.model.flows import Arrival, Route
 from psim.model.job_class import JobClass
 from psim.model.region import Region
@@ -35,7 +35,6 @@ class Network(UncheckedNetwork):
         if self.population is not None:
             fields.assign(self, population=fields.integer(self.population, "population", minimum=1))
         references.check(self)
-        forks.forks_of(self)
         long_run.check(self)
 
     @classmethod

@@ -33,10 +33,11 @@ def entries(network: UncheckedNetwork) -> list[Node]:
 
 
 def populations(network: UncheckedNetwork) -> dict[Node, int]:
-    """The jobs of closed classes, by their reference node. Without classes the reference is the first station."""
-    if network.population is not None:
-        return {(network.stations[0].name, None): network.population}
-    return {(str(each.reference), each.name): each.population for each in network.classes if each.population}
+    """The jobs of closed classes, by the node at which their cycles are counted; see `homes`."""
+    found: dict[Node, int] = {}
+    for start, jobs in network.starts.items():
+        found[network.homes[start]] = found.get(network.homes[start], 0) + jobs
+    return found
 
 
 def switched_references(network: UncheckedNetwork) -> list[Node]:

@@ -83,8 +83,6 @@ BAD = [
     (tandem(routes=routes(("a", "b", 0.5, BLOCK), ("b", "a", 0.5, BLOCK))), "blocked on one another"),
     (tandem(population=2), "a closed network has no arrivals"),
     (closed(2, ("a", "b"), ("b", "a", 0.5)), "must add up to 1"),
-    (closed(2, ("a", "b"), ("b", "b")), "never return"),
-    (closed(2, ("a", "b"), ("b", ["b", "a"])), "never return"),
     (closed(4, ("a", "b"), ("b", "a")), "closed jobs cannot be lost"),
     (closed(7, ("a", "b", 1, REPEAT), ("b", "a", 1, REPEAT)), "7 jobs do not fit"),
     (closed(6, ("a", "b", 1, REPEAT), ("b", "a", 1, REPEAT)), "deadlocked"),
@@ -113,6 +111,8 @@ def test_bad_networks_are_refused_with_key_and_cause(data, message):
         tandem(routes=routes(("a", "b", 0))),
         closed(5, ("a", "b", 1, BLOCK), ("b", "a", 1, BLOCK)),
         closed(3, ("a", "b"), ("b", "a")),
+        closed(2, ("a", "b"), ("b", "b")),
+        closed(2, ("a", "b"), ("b", ["b", "a"])),
     ],
 )
 def test_networks_one_step_from_a_refusal_are_accepted(data):
