@@ -47,7 +47,8 @@ class Marginals:
         means["population"], means["all_losses"] = means["jobs"].sum(axis=0), means["losses"].sum(axis=0)
         means["completions"][0] += self.switched_cycles
         means["entries"][0] += self.switched_cycles
-        means["entries"][1:] += self.switches * [each.population is None for each in self.network.classes]
+        cycling = {job_class for _, job_class in structure.populations(self.network)}
+        means["entries"][1:] += self.switches * [each.name not in cycling for each in self.network.classes]
         means["empty"], means["full"] = np.array([law[0] for law in self.laws.values()]), self.full
         return Measures(self.network, means | {"blocked": np.zeros(len(self.full))}, self.laws)
 
