@@ -10,10 +10,13 @@ from typing import Literal, NamedTuple
 MANY_JOBS, MANY_VISITS = 10.0, 30.0
 # Runs are lengthened to meet a heavy cause the second number of times. Below the first, their spread cannot show it.
 FEWEST_MEETINGS, WANTED_MEETINGS = 20.0, 100.0
+# How far the sketch may be too low.
+_ROUGHNESS = 3.0
 
 # A phase or value of a law; a job at a station or in a loop; a blocked server; a second regime; a queue length at
-# which service is much faster; any other queue length.
-Kind = Literal["arrival", "service", "stay", "blocking", "regime", "speed", "length"]
+# which service is much faster; any other queue length; a size of a batch; a server that is down, or up for long; a job
+# that is slow to abandon.
+Kind = Literal["arrival", "service", "stay", "blocking", "regime", "speed", "length", "batch", "down", "up", "patience"]
 
 
 class Sign(NamedTuple):
@@ -31,6 +34,7 @@ class Cause(NamedTuple):
     One holds a job at its `stations`, and holds up or brings `jobs` others. `size` is its weight against an ordinary
     visit: from 1 on it is heavy, and is felt in other stations too. With `at_start`, a run from the empty
     network, or with closed jobs at their reference, begins in it. `arrival` names the stream whose times hold it.
+    `classes` are those of the jobs that it holds or brings, where they are not just any.
     """
 
     kind: Kind
@@ -44,11 +48,17 @@ class Cause(NamedTuple):
     sign: Sign | None = None
     at_start: bool = False
     arrival: str | None = None
+    classes: tuple[str | None, ...] = ()
 
     @property
     def share(self) -> float:
         """The mean number of episodes under way."""
         return self.rate * self.duration
+
+
+def rough_cause(kind: Kind, text: str, stations: tuple[int, ...], rate: float, duration: float, jobs: float) -> Cause:
+    """One whose rate comes from the sketch."""
+    return Cause(kind, text, stations, float(rate), _ROUGHNESS * float(rate), float(duration), float(jobs))
 
 
 class Exposure(NamedTuple):

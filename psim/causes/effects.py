@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -19,12 +19,13 @@ from psim.model.graphs import reachable
 from psim.solution import Estimate
 
 # The rows of an effect, which has a column for each station: mean jobs, share of the time disturbed, share of the
-# time full, throughput, losses, and the share of the time for which ordinary work may stop.
-JOBS, TIME, FULL, FLOW, LOST, STOPPED = range(6)
+# time full, throughput, losses, the share of the time for which ordinary work may stop, the share of the servers
+# down, and the rate of the jobs whose wait or fate may change.
+JOBS, TIME, FULL, FLOW, LOST, STOPPED, DOWN, TOUCHED = range(8)
 
 # The row that moves each quantity, and the metric that shows its size. Any other moves with the time disturbed.
 _ROWS = {"jobs": JOBS, "population": JOBS, "full": FULL, "losses": LOST, "all_losses": LOST}
-_ROWS |= dict.fromkeys(("departures", "visits", "completions", "entries"), FLOW)
+_ROWS |= dict.fromkeys(("departures", "visits", "completions", "entries", "offers"), FLOW)
 _SHOWN_BY = {m.quantity: name for name, m in (*STATION_METRICS.items(), *NETWORK_METRICS.items()) if not m.per}
 
 
@@ -33,8 +34,10 @@ class Effects:
 
     def __init__(self, sketch: Sketch) -> None:
         self.sketch = sketch
-        self.sums = np.zeros((6, len(sketch.network.stations)))
+        self.sums = np.zeros((8, len(sketch.network.stations)))
         self._visits = np.zeros_like(self.sums)  # these show in the network's metrics alone
+        self._longest = np.zeros(self.sums.shape[1])  # the most time that an episode can add to a visit
+        self._brought: dict[str | None, Floats] = {}  # by class, the rate of the jobs that the episodes consist of
         self._largest: dict[int, Cause] = {}
         self._weights = np.zeros(self.sums.shape[1] + 1)  # of those; the last is for the network
 
@@ -50,22 +53,31 @@ class Effects:
         lost = rate * cause.jobs * fills
         # A station's own intervals know how few visits they rest on.
         is_visit = not is_heavy and cause.kind == "stay" and cause.sign is not None
+        brought = cause.jobs if cause.kind in ("arrival", "batch") else 1.0
         if is_heavy:
             height = np.clip(cause.jobs, 1e-9, room)
             # A backlog drains at the spare rate, or by chance if there is none; a delay station takes one visit.
             spare = np.maximum(np.abs(peak - offered), peak / np.maximum(height, 1))
             lasting = rate * (cause.duration + np.maximum(height / spare, queues.servers[places] / peak))
+            self._longest[places] = np.maximum(self._longest[places], lasting / rate)
             lasting *= 1 if self.sketch.chains else min(1.0, cause.jobs)
             jobs = lasting * np.maximum(height, 1)
-            self.sums[:, places] += [jobs, lasting, lasting * fills, lost + lasting * offered, lost, lasting]
+            self.sums[:DOWN, places] += [jobs, lasting, lasting * fills, lost + lasting * offered, lost, lasting]
+            self.sums[TOUCHED, places] += lasting * offered + rate * brought
             self.sums[JOBS, own] += share
             self.sums[TIME, own] += share
         else:
             sums = self._visits if is_visit else self.sums
-            flow = 0.0 if cause.kind == "length" else rate * max(1.0, cause.jobs * (cause.kind == "arrival"))
-            sums[:, own] += np.broadcast_arrays(share * (1 + cause.jobs), share, share * fills, flow, lost, 0.0)
+            flow = 0.0 if cause.kind == "length" else rate * max(1.0, cause.jobs * (cause.kind in ("arrival", "batch")))
+            sums[:DOWN, own] += np.broadcast_arrays(share * (1 + cause.jobs), share, share * fills, flow, lost, 0.0)
+            sums[TOUCHED, own] += rate * (1 + cause.jobs)
+            self._longest[own] = np.maximum(self._longest[own], cause.duration + cause.jobs / peak)
             after = list({j for i in own for j in _neighbours(self.sketch)[0][i]})
             self.sums[LOST, after] += flow * queues.p_full[after]
+        if cause.kind == "down":
+            self.sums[DOWN, own] += share / queues.servers[own]
+        for job_class in cause.classes if is_heavy else ():
+            self._brought.setdefault(job_class, np.zeros(len(self._longest)))[places] += rate * brought
         weight = share * (1 + cause.jobs)
         for place in (OUTSIDE, *np.array(places)[self._weights[places] <= weight].tolist() * (not is_visit)):
             if self._weights[place] <= weight:
@@ -90,8 +102,12 @@ class Effects:
         sums = self._whole if key.station == NETWORK else self.sums[:, network.index[key.station]].tolist()
         own, stopped = value(key.metric, key.job_class), min(sums[STOPPED], 1.0)
         rise = sums[_ROWS.get(metric.quantity, TIME)]
+        if metric.quantity == "down":
+            return own * min(sums[TIME], 1.0), sums[DOWN] + own * sums[TIME]
+        if metric.on_request and metric.per and metric.quantity != "jobs":
+            return self._margins_over_jobs(key, sums, value, estimates[key])
         if metric.per == "offered":
-            return own * stopped, rise / metric.divisor(network.arrival_rate)
+            return own * stopped, rise / metric.divisor(self.sketch.arrival_rate)
         if metric.per:
             if not (above := value(_SHOWN_BY.get(metric.quantity, "throughput"))):
                 return 0.0, 0.0
@@ -104,6 +120,35 @@ class Effects:
             rise *= min(value("throughput", key.job_class) / flow, 1.0)
         return max(own * stopped, rise * (metric.quantity == "empty")), rise
 
+    def _margins_over_jobs(
+        self, key: MetricKey, sums: list[float], value: Callable[[str, str | None], float], estimate: Estimate
+    ) -> tuple[float, float]:
+        """Of a share of the jobs, their mean wait or a percentile: from the share of them that the episodes touch."""
+        metric, own = key.declaration, estimate.estimate
+        places = slice(None) if key.station == NETWORK else [self.sketch.network.index[key.station]]
+
+        def counted(job_class: str | None) -> float:
+            """The rate of the jobs that get in, by Little's law. At an instant station that is 0 over 0."""
+            time = value("response_time", job_class)
+            entering = value("mean_jobs", job_class) / time if time else value("throughput", job_class)
+            return (entering + value("loss_rate", job_class) * (metric.per in ("offers", "offered"))) or math.inf
+
+        jobs, longest = counted(None), float(self._longest[places].sum())
+        touched, waited = sums[TOUCHED] / jobs, sums[JOBS] / jobs
+        if key.job_class is not None and key.job_class in self._brought:
+            theirs = float(self._brought[key.job_class][places].max()) / counted(key.job_class)
+            touched, waited = (
+                max(touched, theirs),
+                max(waited, min(theirs * longest, sums[JOBS] / counted(key.job_class))),
+            )
+        if metric.tail:
+            # Beyond the percentile the law is taken to fall no more slowly than an exponential with this mean.
+            scale = max(own / 2, value("response_time", key.job_class))
+            rise = -scale * math.log1p(-touched / metric.tail) if touched < metric.tail else max(longest, scale)
+            return min(scale * math.log1p(touched), own), min(rise, max(longest, scale))
+        touched = min(touched, 1.0)
+        return own * touched, (1 - own) * touched if metric.is_share else waited
+
     @functools.cached_property
     def _whole(self) -> list[float]:
         """Many small effects are not all missed at once. Flow counts where jobs burst in, leave, or end a cycle."""
@@ -112,7 +157,14 @@ class Effects:
         for node, i in zip(self.sketch.nodes, self.sketch.station.tolist(), strict=True):
             staying = sum(route.p for route in network.routes_from(*node) if not route.negative)
             counted[i] = max(counted[i], 1 - staying, node[0] in references)
-        counted[[network.index[name] for each in network.arrivals if each.interarrival for name in each.to]] = 1
+        counted[
+            [
+                network.index[name]
+                for each in network.arrivals
+                if each.interarrival or each.batch != 1
+                for name in each.to
+            ]
+        ] = 1
         sums[FLOW] *= counted
         whole: Floats = np.minimum(sums.sum(axis=1), 3 * np.sqrt((sums**2).sum(axis=1)))
         whole[STOPPED] = self.sums[STOPPED].max()
@@ -140,4 +192,8 @@ def _neighbours(sketch: Sketch) -> tuple[dict[int, set[int]], dict[int, set[int]
             felt[origin].update(targets)
             for target in targets if way.flow.when_full != "reject" else ():
                 felt[target].add(origin)
+    for region in sketch.network.limiting_regions:
+        inside = [index[name] for name in region.stations]
+        for one, other in zip(inside, inside[1:] + inside[:1], strict=True):
+            felt[one].add(other)
     return onward, felt

@@ -13,6 +13,7 @@ from psim.causes.effects import Effects
 from psim.causes.finding import Survey
 from psim.estimation.laws import Laws
 from psim.metrics import MetricKey
+from psim.model.limits import regions_with_a_line
 from psim.solution import Estimate, Solution
 
 # The spread of the replicates can be trusted for a cause that they met this often, or that is this common.
@@ -98,7 +99,9 @@ def _rates(cause: Cause, draft: Solution, found: Survey) -> tuple[float, float]:
     station = cause.stations[0]
     served = draft.estimates.get(MetricKey(found.sketch.network.stations[station].name, "throughput"))
     expected = float(found.sketch.total(found.sketch.flow)[station])
-    factor = 1.0 if served is None or cause.arrival or not expected else served.ci_high / expected
+    factor = (
+        1.0 if served is None or cause.arrival or cause.kind == "batch" or not expected else served.ci_high / expected
+    )
     return cause.rate * min(factor, 1.0), cause.top_rate
 
 
@@ -120,6 +123,8 @@ def _widened(key: MetricKey, estimate: Estimate, down: float, up: float, found: 
         limit = 1.0
     elif key.metric == "mean_jobs":
         limit = float(room.sum() if station is None else room[station])
+        if station is None and regions_with_a_line(found.sketch.network):
+            limit = math.inf
     high = max(estimate.ci_high, min(estimate.ci_high + up, limit))
     return estimate._replace(ci_low=max(estimate.ci_low - down, 0.0), ci_high=high)
 

@@ -7,7 +7,7 @@ No estimate depends on these numbers: they only say what to look out for.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -17,10 +17,13 @@ from psim.causes.clusters import Link
 from psim.kernels.array_types import Floats, Integers
 from psim.model import structure
 from psim.model.flows import Arrival, Route
+from psim.model.fluid import open_flows
 from psim.model.graphs import reachable
+from psim.model.limits import availability, sheds, stations_behind_a_line
 from psim.model.network import Network
 from psim.model.station import Station
-from psim.model.structure import Node
+from psim.model.structure import Node, can_refuse
+from psim.model.tasks import Place, open_places, places_from
 
 OUTSIDE = -1
 ROOMY = 1e9  # stands in for no limit
@@ -28,6 +31,7 @@ ROOMY = 1e9  # stands in for no limit
 _ROUNDS, _CLOSE = 5, 0.1
 _MOST_LEVELS = 10_000
 _DENSE_UP_TO, _SWEEPS = 200, 2000
+_INSTANT = 1e-9  # of the shortest other time; it stands in for no time
 _LEAK = 1e-14  # keeps the traffic equations regular
 
 
@@ -47,18 +51,23 @@ class Queues(NamedTuple):
 
 
 class Way(NamedTuple):
-    """An arrival or a route of one class, from a node or `OUTSIDE`, at this rate or probability."""
+    """An arrival or a route of one class, from a node or `OUTSIDE`, at this rate or probability.
+
+    So many `parts` make one job at a join.
+    """
 
     flow: Arrival | Route
     origin: int
     weight: float
     targets: list[int]
     is_closed: bool
+    parts: int = 1
 
 
 @dataclass(frozen=True, eq=False)
 class Sketch:
-    """`station`, `flow` (of jobs that get in) and `time` (of a service) are by node. `chains` are the closed ones."""
+    """`station`, `flow` (of jobs that get in), `time` (of a service, with its repairs) and `tasks` (the most that make
+    a job) are by node. `chains` are the closed ones."""
 
     network: Network
     nodes: list[Node]
@@ -69,6 +78,12 @@ class Sketch:
     links: list[Link]
     chains: list[tuple[int, list[int]]]
     queues: Queues
+    tasks: Floats
+
+    @property
+    def arrival_rate(self) -> float:
+        """Of the jobs from outside, those of saturated sources included."""
+        return math.fsum(way.weight for way in self.ways if way.origin == OUTSIDE and not way.flow.negative)
 
     def total(self, by_node: Floats) -> Floats:
         """For each station."""
@@ -88,11 +103,14 @@ def sketch_of(network: Network) -> Sketch:
             chains.append((sum(jobs for node, jobs in starts.items() if node in own), members))
     station = np.array([network.index[name] for name, _ in nodes], np.intp)
     time = np.array([_time(network.station(name), job_class) for name, job_class in nodes])
-    room = _room(network, station, chains)
-    servers, idle = np.minimum([_servers(each) for each in network.stations], room), np.zeros(len(room))
+    time[time == 0] = _INSTANT * min(time[time > 0], default=1 / (network.arrival_rate or 1.0))
+    widths = _widths(network)
+    tasks = np.array([float(math.prod(widths.get(node, ()))) for node in nodes])
+    room, inside = _room(network, station, chains, tasks)
+    servers, idle = np.minimum([_servers(each) for each in network.stations], inside), np.zeros(len(room))
     queues = Queues(idle, servers, servers, room, idle, idle)
-    ways = _ways(network, number, {node for _, members in chains for node in members})
-    sketch = Sketch(network, nodes, station, np.ones(len(nodes)), time, ways, [], chains, queues)
+    ways = _ways(network, number, {node for _, members in chains for node in members}, widths)
+    sketch = Sketch(network, nodes, station, np.ones(len(nodes)), time, ways, [], chains, queues, tasks)
     with np.errstate(all="ignore"):
         for done in range(_ROUNDS):
             before, sketch = sketch.queues.offered, _refine(sketch, 1.0 if done < 2 else 0.5)
@@ -102,7 +120,16 @@ def sketch_of(network: Network) -> Sketch:
 
 
 def _time(station: Station, job_class: str | None) -> float:
-    return 1 / station.rates[0] if station.rates else station.service_time(job_class).mean_time
+    time = 1 / station.rates[0] if station.rates else station.service_time(job_class).mean_time
+    return time / availability(station)
+
+
+def _widths(network: Network) -> dict[Node, tuple[int, ...]]:
+    """Of the forks that lead to each node, by the widest way."""
+    if not any(flow.forks for flow in network.flows):
+        return {}
+    places = open_places(network) | places_from(network, (Place(*node) for node in structure.populations(network)))
+    return {place.node: place.widths for place in sorted(places, key=lambda place: (place.tasks, place.widths))}
 
 
 def _servers(station: Station) -> float:
@@ -112,23 +139,45 @@ def _servers(station: Station) -> float:
     return station.servers
 
 
-def _room(network: Network, station: Integers, chains: list[tuple[int, list[int]]]) -> Floats:
+def _room(
+    network: Network, station: Integers, chains: list[tuple[int, list[int]]], tasks: Floats
+) -> tuple[Floats, Floats]:
+    """The most jobs at each station: with those that wait outside its region, and without."""
+    widest = np.ones(len(network.stations))
+    np.maximum.at(widest, station, tasks)
     most, is_open = np.zeros(len(network.stations)), np.ones(len(station), bool)
     for jobs, members in chains:
         most[station[members]] += jobs
         is_open[members] = False
+    most *= widest
     most[station[is_open]] = ROOMY
-    return np.clip([float(each.capacity) for each in network.stations], 1, np.maximum(most, 1))
+    room = np.clip([float(each.capacity) for each in network.stations], 1, np.maximum(most, 1))
+    inside, lined = room.copy(), stations_behind_a_line(network)
+    for region in network.limiting_regions:
+        own = [network.index[name] for name in region.stations]
+        inside[own] = np.minimum(inside[own], region.capacity * widest[own])
+    return np.where([name in lined and not can_refuse(network, name) for name in network.index], room, inside), inside
 
 
-def _ways(network: Network, number: dict[Node, int], closed: set[int]) -> list[Way]:
-    def way(flow: Arrival | Route, origin: int, weight: float, job_class: str | None) -> Way:
+def _ways(
+    network: Network, number: dict[Node, int], closed: set[int], widths: dict[Node, tuple[int, ...]]
+) -> list[Way]:
+    def way(flow: Arrival | Route, origin: int, weight: float, job_class: str | None, parts: int = 1) -> Way:
         targets = [] if flow.negative else [number[name, job_class] for name in flow.to]
-        return Way(flow, origin, weight, targets, origin in closed)
+        return Way(flow, origin, weight, targets, origin in closed, len(flow.to) if flow.forks else parts)
 
-    ways = [way(each, OUTSIDE, each.mean_rate, network.class_of(each)) for each in network.arrivals]
+    supplied = open_flows(network).supplied if any(each.is_saturated for each in network.arrivals) else {}
+    ways = []
+    for each in network.arrivals:
+        whole = way(each, OUTSIDE, supplied.get((each.name, each.to[0]), each.job_rate), network.class_of(each))
+        if each.is_saturated and not each.forks:
+            pairs = zip(each.to, whole.targets, strict=True)
+            ways += [whole._replace(weight=supplied[each.name, name], targets=[target]) for name, target in pairs]
+        else:
+            ways.append(whole)
     for node, origin in number.items():
-        ways += [way(route, origin, route.p, route.becomes or node[1]) for route in network.routes_from(*node)]
+        parts = (1, *widths.get(node, ()))[-1]
+        ways += [way(route, origin, route.p, route.becomes or node[1], parts) for route in network.routes_from(*node)]
     return ways
 
 
@@ -140,6 +189,9 @@ def _refine(sketch: Sketch, step: float) -> Sketch:
         if way.flow.negative and (way.origin == OUTSIDE or sketch.links):
             struck[network.index[way.flow.to[0]]] += _rate(sketch, way)
     served = np.clip(1 - struck / old.peak, 1e-12, 1)[station].tolist() if sketch.links else [1.0] * len(station)
+    for node, (name, job_class) in enumerate(sketch.nodes):
+        if sheds(network.station(name), job_class):
+            served[node] /= max(float(old.load[station[node]]), 1.0)
     offers = [offer for way in sketch.ways for offer in _offers(sketch, way)]
     shares = [(a, b, weight * taken * (a == OUTSIDE or served[a])) for a, b, weight, taken in offers]
     flow = _traffic(sketch, shares)
@@ -158,7 +210,29 @@ def _refine(sketch: Sketch, step: float) -> Sketch:
             logs = np.cumsum(np.log(offered[i] / deaths(each.rates, int(old.room[i]), struck[i])))
             p_full[i] = math.exp(logs[-1] - np.logaddexp.reduce([0.0, *logs]))
     queues = Queues(offered, peak, old.servers, old.room, p_wait, p_full)
-    return Sketch(network, sketch.nodes, station, flow, sketch.time, sketch.ways, links, sketch.chains, queues)
+    _add_crowds(sketch, queues)
+    return replace(sketch, flow=flow, links=links, queues=queues)
+
+
+def _add_crowds(sketch: Sketch, queues: Queues) -> None:
+    """However light its load, a station fills with a batch, with a saturated source, and while its server is down."""
+    for i, each in enumerate(sketch.network.stations):
+        if each.breakdowns and queues.offered[i]:
+            at_risk = 1.0 if each.breakdowns.when == "always" else min(queues.load[i], 1.0)
+            stopped = (at_risk * (1 - availability(each))) ** each.servers
+            coming = queues.offered[i] * each.breakdowns.down.mean_time / each.servers
+            queues.p_wait[i] = max(queues.p_wait[i], stopped)
+            queues.p_full[i] = max(queues.p_full[i], stopped * (coming / (1 + coming)) ** queues.room[i])
+    for way in sketch.ways:
+        if isinstance(way.flow, Arrival) and way.targets and (way.flow.is_saturated or way.flow.batch != 1):
+            i = sketch.station[way.targets[0]]
+            for shares, places in ((queues.p_wait, queues.servers[i]), (queues.p_full, queues.room[i])):
+                if way.flow.is_saturated:
+                    beyond = float(places < sketch.network.stations[i].capacity + (shares is queues.p_full) < math.inf)
+                else:
+                    extra = sum(p * max(size - places, 0) for size, p in way.flow.batch_sizes)
+                    beyond = extra * way.flow.mean_rate / max(queues.offered[i], way.weight)
+                shares[i] = max(shares[i], beyond)
 
 
 def deaths(rates: tuple[float, ...], levels: int, struck: float) -> Floats:
@@ -175,20 +249,28 @@ def _offers(sketch: Sketch, way: Way) -> list[tuple[int, int, float, float]]:
     queues, stations = sketch.queues, [int(sketch.station[target]) for target in way.targets]
     own = OUTSIDE if way.origin == OUTSIDE else sketch.station[way.origin]
     is_held = isinstance(way.flow, Route) and (way.flow.when_full != "reject" or own in stations)
-    offers, left, speed = [], 1.0, 0.0
+    origin = way.flow.origin if isinstance(way.flow, Route) else None
+    is_spread = way.flow.choose in ("all", "round_robin")
+    offers: list[tuple[int, int, float, float]] = []
+    left, speed = 1.0 / (len(stations) if way.flow.choose == "round_robin" and stations else 1), 0.0
     for target, i in zip(way.targets, stations, strict=True):
-        is_finite = sketch.network.stations[i].is_finite and i != own
+        station = sketch.network.stations[i]
+        is_finite = can_refuse(sketch.network, station.name, origin)
         passed = float(queues.p_full[i]) * is_finite
-        if target != way.targets[-1]:
+        if isinstance(way.flow, Arrival) and way.flow.is_saturated:
+            passed = 0.0
+        elif target != way.targets[-1] and not is_spread:
             # An overflow comes in runs, at the rate of the whole stream.
             speed += float(queues.peak[i])
             load = min(_rate(sketch, way) / speed, 0.9) if sketch.links else 0.0
             is_shortest = way.flow.choose == "shortest"
+            if way.flow.ties == "random":
+                passed = max(passed, 1 - 1 / (len(stations) - len(offers)))
             passed = max(passed, load / 2 if is_shortest else load ** float(queues.room[i]) / 2 * is_finite)
         elif way.is_closed or is_held:
             passed = 0.0 if way.is_closed or i == own else max(0.0, 1 - 1 / max(float(queues.load[i]), 1e-300))
-        offers.append((way.origin, target, way.weight * left, max(1 - passed, 1e-12)))
-        left *= passed
+        offers.append((way.origin, target, way.weight * left / way.parts**station.join, max(1 - passed, 1e-12)))
+        left *= 1 if is_spread else passed
     return offers
 
 
@@ -211,7 +293,7 @@ def _traffic(sketch: Sketch, shares: list[Link]) -> Floats:
     for jobs, members in sketch.chains:
         work = np.zeros(size)
         work[members] = flow[members] * sketch.time[members]
-        flow[members] /= max(math.fsum(work) / jobs, (sketch.total(work) / sketch.queues.servers).max())
+        flow[members] /= max(math.fsum(work / sketch.tasks) / jobs, (sketch.total(work) / sketch.queues.servers).max())
     return np.asarray(flow, float)
 
 
