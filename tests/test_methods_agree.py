@@ -18,7 +18,7 @@ from psim.simulate.time_scales import timings
 from tests.exact.networks import bcmp, values
 from tests.rare.importance.tandems import OVERFLOW, hitting_probability
 from tests.support.answers import OVERFLOW_LEVEL, SOLVERS, WAYS, answers, conflicts, is_trusted
-from tests.support.networks import ANY, EXPONENTIAL, FINITE_CHAINS, LOSSLESS, ONE_CLASS
+from tests.support.networks import ANY, EVERYTHING, EXPONENTIAL, FINITE_CHAINS, LOSSLESS, ONE_CLASS
 from tests.support.rewordings import REWORDINGS, reworded
 
 BLOCKING = FINITE_CHAINS.without("servers", "delay", "rates", "lists", "ps", "lcfs_pr").using("closed", "infinite")
@@ -112,14 +112,14 @@ def test_the_comparison_sees_a_stable_network_called_unstable():
 
 
 def test_the_generator_reaches_every_law_and_rates_far_apart():
-    networks = [ANY.network(seed) for seed in range(200)]
+    networks = [EVERYTHING.network(seed) for seed in range(200)]
     text = "".join(str(network.to_dict()) for network in networks)
     assert all(
         f"'{word}'" in text for word in (*DISTRIBUTIONS, *DISCIPLINES, *CHOICES, *WHEN_FULL, "becomes", "negative")
     )
     assert min(route.p for network in networks for route in network.routes) < 1e-5
     times = ([timing.law.mean_time for timing in timings(network)] for network in networks)
-    assert max(max(each) / min(each) for each in times) > 1e6
+    assert max(max(each) / min(filter(None, each), default=1) for each in times) > 1e6
 
 
 @pytest.mark.parametrize("seed", range(60))

@@ -182,8 +182,8 @@ def _sojourns(sketch: Sketch) -> Floats:
             patience[node] = law.mean_time
     servers = queues.servers[sketch.station]
     line = np.minimum(queues.room[sketch.station] - servers, 1 / np.maximum(1 - load, 1e-3)) * slowing
-    patient: Floats = sketch.time * (1 + queues.p_wait[sketch.station] * line / servers)
-    return np.minimum(patient, sketch.time + patience, out=patient)
+    patient = sketch.time * (1 + queues.p_wait[sketch.station] * line / servers)
+    return np.asarray(np.minimum(patient, sketch.time + patience), float)
 
 
 def _spell(nodes: list[structure.Node]) -> str:

@@ -15,6 +15,7 @@ import pytest
 
 import psim
 from psim.model.traffic import open_flows
+from tests.support.additions import ADDITIONS, add_forks, add_to_flows, add_to_station
 
 # The share of the networks that may use each feature.
 FEATURES = {
@@ -45,6 +46,7 @@ FEATURES = {
     "negative": 0.3,
     "self_routes": 0.5,
     "tandem": 0.05,  # one stream, and each station passes all its jobs to the next
+    **ADDITIONS,
 }
 
 _LAWS = {
@@ -52,6 +54,7 @@ _LAWS = {
     "maps": ("map", "moments"),
     "fixed_times": ("deterministic", "discrete"),
     "general_times": ("uniform", "gamma", "lognormal", "weibull", "pareto"),
+    "bell_times": ("normal", "triangular"),
 }
 
 
@@ -59,10 +62,11 @@ _LAWS = {
 class Family:
     """Networks that `never` and `always` may use some features, with up to so many `stations`.
 
-    Rates and probabilities lie up to `orders` powers of ten apart. `jobs` bounds capacities and populations.
+    Rates and probabilities lie up to `orders` powers of ten apart. `jobs` bounds capacities and populations. The
+    `ADDITIONS` are left out until a family allows or uses them.
     """
 
-    never: frozenset = frozenset()
+    never: frozenset = frozenset(ADDITIONS)
     always: frozenset = frozenset()
     orders: int = 8
     stations: int = 4
@@ -73,6 +77,9 @@ class Family:
 
     def using(self, *features):
         return dataclasses.replace(self, always=self.always | _known(features), never=self.never - set(features))
+
+    def allowing(self, *features):
+        return dataclasses.replace(self, never=self.never - _known(features))
 
     def only(self, *features):
         return self.without(*FEATURES.keys() - _known(features))
@@ -97,6 +104,7 @@ def _known(features):
 
 
 ANY = Family()
+EVERYTHING = ANY.allowing(*ADDITIONS)
 MARKOVIAN = ANY.without("fixed_times", "general_times")
 ONE_CLASS = MARKOVIAN.without("classes", "switching", "mixed")
 FINITE_CHAINS = ONE_CLASS.using("finite").without("infinite").within(stations=3, jobs=3)
@@ -125,6 +133,7 @@ class _Draft:
         self.orders = family.orders * (0, 0.25, 0.5, 1)[int(4 * spread)]
         self.family, self.random = family, random.Random(f"{seed} {attempt}").random
         self.names = [f"q{place}" for place in range(1 + int(family.stations * size**0.75))]
+        self.joins, self.open_classes = set(), []
         self.unit = 10 ** self.between(-self.orders, self.orders)
 
     def between(self, low, high):
@@ -161,19 +170,21 @@ class _Draft:
                 self.add_jobs(number, kind == "closed", is_shared=self.has("shared_routes") and len(set(kinds)) == 1)
         if self.can_strike and self.random() < 0.6:
             self.arrivals["strikes"] = self.timing() | {"to": self.pick(self.names), "negative": True}
+        add_forks(self)
         data = {"arrivals": self.arrivals, "routes": self.routes}
         data |= self.classes.get(None, {"classes": self.classes})
         seeds = {name: self.random() for name in self.names}
-        data["stations"] = {name: self.station(seeds[name], 1.0) for name in self.names}
+        data["stations"] = {name: self.station(name, seeds[name], 1.0) for name in self.names}
+        add_to_flows(self, data)
         network = psim.Network.from_dict(data)
         speeds = dict.fromkeys(self.names, 1.0)
         for _ in range(0 if self.has("overload") else len(self.names)):
-            loads = zip(network.stations, open_flows(network).load.tolist(), strict=True)
+            loads = zip(network.stations, open_flows(network).patient_load.tolist(), strict=True)
             if not (heavy := {each.name: load for each, load in loads if load > 0.8 and not each.is_finite}):
                 break
             for name, load in heavy.items():
                 speeds[name] *= load / (0.1 + 0.7 * seeds[name])
-                data["stations"][name] = self.station(seeds[name], speeds[name])
+                data["stations"][name] = self.station(name, seeds[name], speeds[name])
             network = psim.Network.from_dict(data)
         return data
 
@@ -185,6 +196,7 @@ class _Draft:
         nodes = self.shuffled(dict.fromkeys(itertools.product(self.names, own)))
         if self.is_named and not is_shared:
             nodes = nodes[: self.pick([*range(1, len(nodes) + 1), len(nodes)])]
+        self.open_classes += own * (not is_closed)
         for job_class in own:
             self.classes.setdefault(job_class, {})
         for place, (name, job_class) in enumerate(nodes[: self.pick([1, 1, 2])]):
@@ -224,9 +236,13 @@ class _Draft:
         law = self.law(mean, self.has("arrival_laws"))
         return {"rate": 1 / mean} if law["dist"] == "exponential" else {"interarrival": law}
 
-    def station(self, seed, speed):
+    def station(self, name, seed, speed):
         """The same `seed` gives the same station at any `speed`."""
         self.random = random.Random(seed).random
+        station = self.plain_station(speed) | ({"join": True} if name in self.joins else {})
+        return add_to_station(self, station, self.unit / speed)
+
+    def plain_station(self, speed):
         is_finite = self.has("finite") and self.option(True, infinite=False)
         station = {
             "capacity": self.pick(range(1, self.family.jobs + 1)) if is_finite else math.inf,
@@ -268,6 +284,11 @@ class _Draft:
             case "uniform":
                 low = self.pick([0, self.random()])
                 keys = {"low": low * mean, "high": (2 - low) * mean}
+            case "normal":
+                keys = {"mean": mean, "sd": mean * self.between(0.1, 1.5)}
+            case "triangular":
+                low = self.pick([0, self.random()])
+                keys = {"low": low * mean, "mode": self.pick([low, 1, 2]) * mean, "high": 2 * mean}
             case "lognormal":
                 keys = {"mean": mean, "scv": self.between(0.1, 3)}
             case _:
