@@ -44,14 +44,7 @@ class Intervals:
 
 def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FEW_DIPS) -> Intervals:
     """With `few_dips=0`, the intervals that the stopping rules of result format 1 looked at."""
-    parts, shares = layout.parts, [each for each in layout.parts if each.is_share]
-    if shares:  # a replicate that counted all its jobs would hold about this much
-        high, columns = layout.high.copy(), [each.column for each in shares]
-        whole = sums.largest[[each.denominator or 0 for each in shares]]
-        high[columns] = np.minimum(high[columns], np.where(whole > 0, whole, np.inf))
-        limits = replace(layout, high=high)
-    else:
-        limits = layout
+    parts, limits = layout.parts, _with_shares_bounded(layout, sums)
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         mean, square, product = sums.moments()
         mean = np.minimum(np.maximum(mean, sums.smallest), sums.largest)
@@ -72,6 +65,17 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
             pairs = zip(layout.estimands, blocks, strict=True)
             rows = np.column_stack([percentile(each.curve, own) if each.curve else own for each, own in pairs])
     return Intervals(*rows)
+
+
+def _with_shares_bounded(layout: Layout, sums: Sums) -> Layout:
+    """A share's column holds no more than its denominator, of which the largest seen stands for the most."""
+    pairs = [(each.column, each.denominator) for each in layout.parts if each.is_share]
+    if not pairs:
+        return layout
+    (above, below), high = np.array(pairs).T, layout.high.copy()
+    whole = np.where(sums.largest[below] > 0, sums.largest[below], np.inf)
+    high[above] = np.minimum(high[above], np.minimum(whole, sums.largest[above] + layout.episode * whole))
+    return replace(layout, high=high)
 
 
 def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidence: float, few_dips: int) -> Floats:

@@ -54,11 +54,14 @@ class Layout:
 
     The range gives an event that was never seen its interval, so it must be true, and should be tight. `low` is
     finite; `high` may be infinite. A column with low == high is a known constant.
+
+    `episode` is the most of a replicate's span that one rare event can disturb, which bounds what it adds to a share.
     """
 
     low: NDArray[np.float64]
     high: NDArray[np.float64]
     estimands: tuple[Estimand, ...]
+    episode: float = 1.0
 
     @cached_property
     def parts(self) -> list[Estimand]:

@@ -14,6 +14,7 @@ from psim.estimation.layout import Curve
 from psim.kernels.array_types import Floats
 
 TIMES = 1024
+GUESS = TIMES // 2  # its place among them
 _FINEST, _WIDEST = 2e-3, 16.0  # of the logarithm of a time over the guess
 _ROUNDING = 1e-12
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -20,8 +20,9 @@ from psim.estimation.intervals import Intervals
 from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
 from psim.metrics import MetricKey
+from psim.metrics.extras import Extras, extras_among
+from psim.metrics.quantities import ALL
 from psim.model import structure
-from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.simulate import doubts, time_scales
 from psim.simulate.replicate_layout import MARKS, Columns
@@ -29,6 +30,7 @@ from psim.simulate.steady_state import no_steady_state
 from psim.solution import Solution
 
 MOST_JOBS = 500_000
+MOST_SERVERS = 100_000
 MOST_PHASE_CHANGES = 20_000
 
 # After a warm-up of k time constants, the start biases a run of 3k by about exp(-k) / 3k standard deviations of the
@@ -48,6 +50,7 @@ class Options:
 
     warmup: float | None = None
     duration: float | None = None
+    extras: Extras = field(default=(), metadata={"released": ()})
 
 
 _columns = functools.lru_cache(maxsize=4)(Columns)
@@ -58,6 +61,8 @@ class Simulate(Sampler[Options]):
     guarantee = "approximate"
     version = 2
     default_samples = 100
+    quantities = ALL - {"overflow"}
+    gives_extras = True
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
         given = fields.record(blocks.get("simulation"), ("warmup", "duration"), "simulation")
@@ -65,15 +70,16 @@ class Simulate(Sampler[Options]):
         return Options(
             None if warmup == "auto" else fields.number(warmup, "simulation", "warmup", minimum=0),
             None if duration == "auto" else fields.positive(duration, "simulation", "duration"),
+            extras_among(targets),
         )
 
     def refusal(self, network: Network, options: Options) -> str | None:
-        if reason := unknown_feature(network):
-            return reason
+        if sum(station.servers for station in network.stations if station.breakdowns) > MOST_SERVERS:
+            return f"it follows each server that can fail, and takes {MOST_SERVERS:,} of them at most"
         jobs = sum(structure.populations(network).values())
         if jobs > MOST_JOBS:
             return f"it follows each job, and takes {MOST_JOBS:,} closed ones at most, not {jobs:,}"
-        for owner, law, _ in time_scales.timings(network):
+        for owner, law, *_ in time_scales.timings(network):
             if (changes := time_scales.phase_changes(law)) > MOST_PHASE_CHANGES:
                 return f"one time of {owner} passes through {changes:.2g} phases, too many to follow"
         return no_steady_state(network)
@@ -83,13 +89,14 @@ class Simulate(Sampler[Options]):
 
     def plan(self, request: Request[Options]) -> Plan:
         from psim.simulate.engine.lowering import lower
+        from psim.simulate.pilot.guesses import guess_percentiles
         from psim.simulate.pilot.second_regime import second_regime
         from psim.simulate.pilot.settling import run_pilot
         from psim.simulate.placement import place_jobs
 
         network, warmup, duration = request.network, request.options.warmup, request.options.duration
-        newcomers = place_jobs(network)
-        pilot = run_pilot(lower(network), newcomers, request.seed, _PILOT_WARMUPS * (warmup or 0))
+        model, newcomers = lower(network, request.options.extras), place_jobs(network)
+        pilot = run_pilot(model, newcomers, request.seed, _PILOT_WARMUPS * (warmup or 0))
         advised = 2 * pilot.transient + _WARMUP_CONSTANTS * pilot.relaxation
         doubt = ""
         if pilot.unsettled:
@@ -100,28 +107,32 @@ class Simulate(Sampler[Options]):
             )
         elif warmup is not None and warmup < pilot.transient + 3 * pilot.relaxation:
             doubt = f"simulation.warmup ({warmup:g}) is too short to forget the start; the pilot advises {advised:.3g}"
-        regime = None if pilot.unsettled else second_regime(lower(network), newcomers, pilot, request.seed)
+        regime = None if pilot.unsettled else second_regime(model, newcomers, pilot, request.seed)
         lengths = _lengths(network, max(warmup or 0, advised), pilot.event_rate, regime[-1] if regime else 0.0)
         warmup, duration = lengths[0] if warmup is None else warmup, duration or lengths[1]
         steps = (warmup + duration) * pilot.event_rate
         _check_length(network, warmup, duration, steps)
         settings = {"warmup": warmup, "duration": duration, "doubt": doubt, "start": newcomers, "room": pilot.longest}
-        settings |= {"regime": regime}
+        settings |= {"regime": regime, "episode": min(1.0, lengths[0] / duration)}  # no episode outlasts a warm-up
+        if tails := _columns(network, request.options.extras).tails:
+            settings["guesses"] = guess_percentiles(model, tails, newcomers, request.seed, warmup, duration)
         return Plan(steps, 3e-4 + steps * 1e-8 * (2 + len(network.stations).bit_length()), settings=settings)
 
     def layout(self, request: Request[Options], plan: Plan) -> Layout:
-        return _columns(request.network).layout
+        return _columns(request.network, request.options.extras).layout(plan.settings)
 
     def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
         from psim.simulate.engine.lowering import lower
         from psim.simulate.engine.replication import REPLICATES, Replication, stagger
 
-        model, columns, settings = lower(request.network), _columns(request.network), plan.settings
-        values, seen = np.empty((stop - start, len(columns.layout.low))), []
+        network, extras, settings = request.network, request.options.extras, plan.settings
+        model, columns = lower(network, extras), _columns(network, extras)
+        values, seen = np.empty((stop - start, len(columns.low))), []
         for index in range(start, stop):
             run = Replication(model, settings["start"], settings["room"], request.seed, REPLICATES, index)
-            areas = run.run(settings["warmup"] * (1 + stagger(request.seed, index)) + MARKS * settings["duration"])
-            values[index - start] = columns.read(run.world, areas, settings["duration"], model.ticks)
+            run.watch(settings.get("guesses", ()))
+            marks = settings["warmup"] * (1 + stagger(request.seed, index)) + MARKS * settings["duration"]
+            values[index - start] = columns.read(run, run.run(marks), marks[-1], settings["duration"])
             seen.append(run.occupancy())
             if len(seen) == 16:
                 seen = [Occupancy.merge(seen)]
@@ -131,11 +142,12 @@ class Simulate(Sampler[Options]):
         self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
         network, settings = request.network, plan.settings
+        columns = _columns(network, request.options.extras)
         doubt = (
             time_scales.heavy_tail(network)
             or settings["doubt"]
-            or doubts.standstill(_columns(network), tally.sums)
-            or doubts.drift(_columns(network), tally.sums, settings["warmup"])
+            or doubts.standstill(columns, tally.sums)
+            or doubts.drift(columns, tally.sums, settings["warmup"])
         )
         exposure = Exposure(settings["duration"], warmup=settings["warmup"])
         causes = with_regime(network, *settings["regime"]) if settings.get("regime") else survey(network)

@@ -15,8 +15,9 @@ def place_jobs(network: Network) -> list[int]:
     crowds = dict.fromkeys(network.index, 0)
     for (name, _), jobs in placed.items():
         crowds[name] += jobs
-    if any(jobs > network.station(name).capacity for name, jobs in crowds.items()):
-        placed = _spread(network)
+    is_crowded = any(jobs > network.station(name).capacity for name, jobs in crowds.items())
+    if is_crowded or any(sum(map(crowds.__getitem__, each.stations)) > each.capacity for each in network.regions):
+        placed = _spread_over_regions(network) if network.limiting_regions else _spread(network)
     return [placed.get((name, job_class), 0) for name in network.index for job_class in network.class_names]
 
 
@@ -44,4 +45,27 @@ def _spread(network: Network) -> dict[Node, int]:
     placed: dict[Node, int] = {}
     for way, node in ways.items():
         placed[node] = placed.get(node, 0) + int(found.flow[way])
+    return placed
+
+
+def _spread_over_regions(network: Network) -> dict[Node, int]:
+    """Regions may overlap, which makes it an integer program."""
+    from scipy.optimize import LinearConstraint, milp
+
+    groups = closed_reach(network)
+    ways = [(group, node) for group, (_, nodes) in enumerate(groups) for node in sorted(nodes, key=str)]
+    limits: list[tuple[tuple[str, ...], float]]
+    limits = [((each.name,), each.capacity) for each in network.stations if each.is_finite]
+    limits += [(each.stations, each.capacity) for each in network.limiting_regions]
+    jobs = [count for count, _ in groups]
+    placing = LinearConstraint([[group == own for own, _ in ways] for group in range(len(groups))], jobs, jobs)
+    fitting = LinearConstraint(
+        [[node[0] in names for _, node in ways] for names, _ in limits], 0, [most for _, most in limits]
+    )
+    found = milp(np.zeros(len(ways)), integrality=1, constraints=[placing, fitting])
+    if not found.success:
+        raise ComputationError(f"the {sum(jobs)} closed jobs do not fit in the stations and regions that they visit")
+    placed: dict[Node, int] = {}
+    for (_, node), count in zip(ways, found.x.round().astype(int).tolist(), strict=True):
+        placed[node] = placed.get(node, 0) + count
     return placed

@@ -17,26 +17,37 @@ from psim.simulate.steady_state import service_laws, unbounded_stations
 
 
 class Timing(NamedTuple):
-    """A law with its `owner`, as messages name it. `backlog` says that an unlimited line forms behind a long time."""
+    """A law with its `owner`, as messages name it. `backlog` says that an unlimited line forms behind a long time.
+
+    A time `lingers` if one that is under way at the start shows until it ends.
+    """
 
     owner: str
     law: dist.Distribution
     backlog: bool
+    lingers: bool = True
 
 
 def timings(network: Network) -> list[Timing]:
     unbounded, found = unbounded_stations(network), []
-    for (name, _), law in service_laws(network).items():
-        station = network.station(name)
-        backlog = name in unbounded and station.discipline == "fcfs" and station.servers != math.inf
+    for (name, job_class), law in service_laws(network).items():
+        station, patience = network.station(name), network.station(name).patience_of(job_class)
+        grows = name in unbounded and station.servers != math.inf and not patience
+        backlog = grows and station.discipline not in ("ps", "lcfs_pr")
         laws = [dist.Exponential(min(station.rates)), dist.Exponential(max(station.rates))] if station.rates else [law]
         found += [Timing(f'station "{name}"', each, backlog) for each in laws]
+        if patience:
+            found.append(Timing(f'the patience at "{name}"', patience, False, lingers=False))
+        if station.breakdowns:
+            owner, up = f'the breakdowns of "{name}"', station.breakdowns.up
+            found.append(Timing(owner, up, False, lingers=not isinstance(up, dist.Exponential)))
+            found.append(Timing(owner, station.breakdowns.down, grows))
     return found + [Timing(f'arrival "{each.name}"', each.interarrival_time, False) for each in network.arrivals]
 
 
 def shortest(network: Network) -> float:
     """The least mean time between two events of one server or stream."""
-    return min(timing.law.mean_time for timing in timings(network))
+    return min((each.law.mean_time for each in timings(network) if each.lingers and each.law.mean_time), default=1.0)
 
 
 def memory(timing: Timing) -> float:
@@ -44,6 +55,8 @@ def memory(timing: Timing) -> float:
 
     With phases it is the time constant of the slowest, if that is more. A tail too heavy for these gives the mean.
     """
+    if not timing.lingers:
+        return 0.0
     law, order = timing.law, 3 if timing.backlog else 2
     match law:
         case dist.Discrete(values, probabilities):
@@ -77,7 +90,7 @@ def phase_changes(law: dist.Distribution) -> float:
 def heavy_tail(network: Network) -> str | None:
     """A doubt for a law whose moment in `memory` is infinite: the bias then fades too slowly for any warm-up."""
     for timing in timings(network):
-        if isinstance(timing.law, dist.Pareto) and timing.law.shape <= (3 if timing.backlog else 2):
+        if timing.lingers and isinstance(timing.law, dist.Pareto) and timing.law.shape <= (3 if timing.backlog else 2):
             return (
                 f"the pareto times of {timing.owner} have so heavy a tail (shape {timing.law.shape:g}) that no run "
                 "settles; queue lengths are likely too low and the intervals too narrow"

@@ -36,6 +36,9 @@ CONTINUOUS = [
     ({"dist": "lognormal", "mean": 2, "scv": 3}, stats.lognorm(math.sqrt(math.log(4)), scale=1).cdf),
     ({"dist": "weibull", "shape": 0.5, "mean": 6}, stats.weibull_min(0.5, scale=3).cdf),
     ({"dist": "pareto", "shape": 2.5, "mean": 5}, stats.pareto(2.5, scale=3).cdf),
+    ({"dist": "normal", "mean": 1, "sd": 2}, stats.truncnorm(-0.5, math.inf, 1, 2).cdf),
+    ({"dist": "triangular", "low": 1, "mode": 2, "high": 5}, stats.triang(0.25, 1, 4).cdf),
+    ({"dist": "triangular", "low": 0, "mode": 0, "high": 5}, stats.triang(0, 0, 5).cdf),
     (HYPEREXPONENTIAL, phases_cdf(HYPEREXPONENTIAL)),
     (PHASE_TYPE, phases_cdf(PHASE_TYPE)),
 ]

@@ -6,36 +6,43 @@ import numpy as np
 
 from psim.kernels.array_types import Floats
 from psim.kernels.jit import helper, kernel
-from psim.simulate.engine.moves import arrive, end_service, release, strike
-from psim.simulate.engine.pointers import borrow
-from psim.simulate.engine.records import World
-from psim.simulate.engine.stations import catch_up, enter, leave, set_timer
+from psim.simulate.engine import records
+from psim.simulate.engine.lives import finish, fork, new_job
+from psim.simulate.engine.moves import abandon, arrive, end_family, end_service, next_task, release, strike
+from psim.simulate.engine.pointers import borrow, if_rich, is_rich
+from psim.simulate.engine.records import NOWHERE, World
+from psim.simulate.engine.servers import install
+from psim.simulate.engine.stations import catch_up, change_server, enter, leave, note_vacancy
+from psim.simulate.engine.timers import set_timer
+from psim.simulate.engine.visits import BINS
 
 
 @kernel
 def advance(arrays: World, marks: Floats, areas: Floats, budget: int) -> None:
-    """Run until the last mark, or for `budget` events, or until a station is short of slots.
+    """Run until the last mark, or for `budget` events, or until it is short of slots or of job records.
 
     Row m of `areas` gets each node's integral of jobs from the first mark to `marks[m]`. At the first mark all
-    counters start again from 0. What a move sets off at the same instant, an unblocking and then a negative
-    customer, comes before the next timer.
+    counters start again from 0. What a move sets off at the same instant comes before the next timer.
     """
     world = borrow(arrays)
     run = world.run[0]
     if run.events == 0:
-        for timer in range(run.stations, run.stations + run.streams):
-            set_timer(world, timer, 0.0)
+        _begin(world)
     last, mark = run.events + budget, marks[run.mark]
     while run.events < last and not run.crowded:
         run.events += 1
-        if run.vacancy >= 0:
-            origin, leaving, phase, target, entering = release(world)
-        elif run.struck >= 0:
-            origin, leaving, phase, target, entering = strike(world)
-        elif run.unplaced:
+        if run.unplaced:
             run.unplaced -= 1
-            entering = world.newcomers[run.unplaced]
-            origin, leaving, phase, target = -1, -1, -1, entering // run.classes
+            node = world.nodes[world.newcomers[run.unplaced]]
+            job, origin, target, job_class = new_job(world, node.job_class, 0), NOWHERE, node.station, node.job_class
+        elif is_rich(world) and run.forking:
+            job, origin, target, job_class = next_task(world)
+        elif is_rich(world) and run.ended:
+            job, origin, target, job_class = end_family(world)
+        elif run.vacancies:
+            job, origin, target, job_class = release(world)
+        elif run.struck != NOWHERE:
+            job, origin, target, job_class = strike(world)
         else:
             run.now, timer = np.int64(world.timer_times[1]).view(np.float64), world.timer_numbers[1]
             if run.now >= mark:
@@ -45,13 +52,35 @@ def advance(arrays: World, marks: Floats, areas: Floats, budget: int) -> None:
                 mark = marks[run.mark]
                 continue
             if timer < run.stations:
-                origin, leaving, phase, target, entering = end_service(world, timer)
+                job, origin, target, job_class = end_service(world, timer)
+            elif not is_rich(world) or timer >= run.first_stream:
+                job, origin, target, job_class = arrive(world, timer - run.first_stream)
+            elif timer >= run.first_patience:
+                job, origin, target, job_class = abandon(world, timer - run.first_patience)
             else:
-                origin, leaving, phase, target, entering = arrive(world, timer)
-        if origin >= 0:
-            leave(world, origin, leaving, phase)
+                change_server(world, timer - run.first_server)
+                continue
+        if origin != NOWHERE:
+            leave(world, origin, job)
         if target >= 0:
-            enter(world, target, entering)
+            enter(world, target, job_class, job)
+        elif target == records.FORKED:
+            fork(world, job, job_class)
+        elif job:
+            finish(world, job, target, job_class)
+
+
+@helper
+def _begin(world: World) -> None:
+    """Every stream has an arrival at time 0. A saturated one has no timer, and fills its stations instead."""
+    run = world.run[0]
+    for stream in range(run.streams):
+        if world.laws[run.stations * run.classes + stream].scale:
+            set_timer(world, run.first_stream + stream, 0.0)
+        else:
+            note_vacancy(world, world.routes[stream].first_target)
+    for number in range(run.stations):
+        install(world, number)
 
 
 @helper
@@ -59,15 +88,32 @@ def _take_reading(world: World, now: float, areas: Floats) -> None:
     run = world.run[0]
     for number in range(run.stations):
         station = world.stations[number]
-        catch_up(world, station, now)
+        catch_up(world, number, now)
         for place in range(number * run.classes, (number + 1) * run.classes):
             node = world.nodes[place]
             if run.mark == 0:
                 node.area, node.work = -node.jobs * now, -node.serving * station.effort
-                node.entered = node.departed = node.exited = node.lost = node.admitted = node.switched = 0
+                node.entered = node.departed = node.lost = 0
             areas[run.mark, place] = node.area + node.jobs * now
         if run.mark == 0:
             station.blocked_time = 0.0
             for place in range(station.offset, station.offset + station.room):
                 world.histogram[place] = 0.0
+    if run.mark == 0:
+        for job_class in range(run.classes):
+            counts = world.classes[job_class]
+            counts.offered = counts.admitted = counts.switched = counts.exited = counts.lost = counts.abandoned = 0
+            counts.area = -counts.jobs * now
+        _clear_tallies(world)
     run.mark += 1
+
+
+@if_rich
+def _clear_tallies(world: World) -> None:
+    run = world.run[0]
+    for place in range(run.stations * run.classes):
+        tally = world.tallies[place]
+        tally.ended = tally.delayed = tally.answered = tally.abandoned = 0
+        tally.waited = world.fittings[place // run.classes].down_time = 0.0
+    for place in range(run.gauges * BINS):
+        world.gauge_counts[place] = 0

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -35,9 +35,14 @@ class LawTables:
     choices: list[Row] = field(default_factory=list)
     odds: list[float] = field(default_factory=list)
 
-    def add(self, law: dist.Distribution, servers: int = 0) -> None:
-        """With `servers`, each has its own copy of a MAP. Without, the MAP gives one sequence of times."""
+    def add(self, law: dist.Distribution, servers: int = 0) -> int:
+        """The law's number. With `servers`, each has its own copy of a MAP; without, it gives one sequence of times."""
         self.laws.append({"phase": -1, "unused": servers, "scale": 1.0} | self._row(law, servers))
+        return len(self.laws) - 1
+
+    def add_sizes(self, sizes: Sequence[tuple[int, float]]) -> None:
+        choices = self._choices([{"value": size} for size, _ in sizes], [chance for _, chance in sizes])
+        self.laws.append({"kind": records.DISCRETE, "scale": 1.0} | choices)
 
     def _row(self, law: dist.Distribution, servers: int) -> Row:
         mean = law.mean_time * self.ticks
@@ -51,6 +56,11 @@ class LawTables:
                 return {"kind": records.DISCRETE} | self._choices(outcomes, probabilities)
             case dist.Uniform(low, high):
                 return {"kind": records.UNIFORM, "scale": high * self.ticks, "parameter": low / high}
+            case dist.Triangular(low, mode, high):
+                shape_of = {"parameter": low / high, "second": mode / high}
+                return {"kind": records.TRIANGULAR, "scale": high * self.ticks} | shape_of
+            case dist.Normal(centre, sd):
+                return {"kind": records.NORMAL, "scale": centre * self.ticks, "parameter": sd / centre}
             case dist.Erlang(shape) | dist.Gamma(shape):
                 kind = records.SHORT_ERLANG if shape in _SHORT_ERLANG_PHASES else records.GAMMA
                 return {"kind": kind, "scale": mean / shape, "parameter": shape}

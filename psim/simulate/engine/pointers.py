@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import operator
 from collections.abc import Callable
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numba import config, types
 from numba.core import cgutils, imputils
 from numba.core.typing import templates
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, models, overload, register_model
 
+from psim.kernels.jit import Function
 from psim.kernels.vectors import addresses, define_operator
 from psim.simulate.engine.records import World
 
@@ -35,7 +36,8 @@ class Borrowed(types.Type):  # type: ignore[misc]
         self.dtype = types.Tuple(
             [(Rows if isinstance(array.dtype, types.Record) else types.CPointer)(array.dtype) for array in arrays]
         )
-        super().__init__("Borrowed")
+        self.is_rich = isinstance(arrays[World._fields.index("fittings")].dtype, types.Record)
+        super().__init__(f"Borrowed({self.is_rich})")
 
 
 register_model(Rows)(models.PointerModel)
@@ -83,6 +85,30 @@ def _forbid_inlining(typing_context: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(), generate
+
+
+def if_rich(function: Function) -> Function:
+    """Compile a helper for rich worlds alone. In a plain world, its first argument, it does nothing and gives 0."""
+
+    def call(world: World, *arguments: Any) -> Any:
+        return function(world, *arguments) if world.fittings.dtype.names else 0
+
+    @overload(
+        call, {"nogil": True, "error_model": "numpy", "forceinline": False, "no_cfunc_wrapper": True}, strict=False
+    )  # type: ignore[untyped-decorator]
+    def _(world: Any, *arguments: Any) -> Any:
+        return function if world.is_rich else _nothing
+
+    return cast(Function, call)
+
+
+def _nothing(world: World, a: int = 0, b: int = 0, c: int = 0, d: int = 0) -> int:
+    return 0
+
+
+@if_rich
+def is_rich(world: World) -> int:
+    return 1
 
 
 def _with_attributes(arrays: World) -> World:

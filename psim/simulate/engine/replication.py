@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -12,13 +13,14 @@ from numpy.typing import NDArray
 from psim import interrupt
 from psim.errors import ComputationError
 from psim.estimation.laws import Occupancy
+from psim.estimation.percentiles import times_around
 from psim.kernels.array_types import Floats, Integers
 from psim.kernels.philox import STREAM_SHIFT
-from psim.simulate.engine import records
 from psim.simulate.engine.deadlock import check_deadlock
 from psim.simulate.engine.event_loop import advance
 from psim.simulate.engine.lowering import Lowered
 from psim.simulate.engine.records import World
+from psim.simulate.engine.visits import BINS
 
 REPLICATES, PILOT = 0, 1
 
@@ -39,8 +41,12 @@ class Replication:
     ) -> None:
         self.model = model
         self.world = World._make(map(_copy, model.world))
-        self._make_room(np.maximum(longest, np.reshape(newcomers, (len(longest), -1)).sum(axis=1)))
-        self.world = self.world._replace(newcomers=np.repeat(np.arange(len(newcomers)), newcomers))
+        nodes, gauges = np.repeat(np.arange(len(newcomers)), newcomers), int(self.world.run["gauges"][0])
+        jobs = np.bincount(self.world.nodes["station"][nodes], minlength=len(self.world.stations))
+        jobs[: len(longest)] = np.maximum(jobs[: len(longest)], longest)
+        self._make_room(jobs)
+        self.world = self.world._replace(newcomers=nodes, gauge_counts=np.zeros(gauges * BINS, np.int64))
+        self.watch([1.0] * gauges)
         self.world.run["unplaced"] = len(self.world.newcomers)
         self.world.run["seed"] = np.uint64(seed).view(np.int64)
         self.world.run["index"] = stream << STREAM_SHIFT | index
@@ -63,17 +69,18 @@ class Replication:
             if self.events > most_events:
                 raise ComputationError(
                     f"the clock has all but stopped, at {run['now'][0] / self.model.ticks:.3g} after {self.events:,} "
-                    "events: some law gives little but times near 0"
+                    "events: some law gives little but times near 0, or jobs circle through stations that take no time"
                 )
             if run["crowded"][0]:
                 self._make_room(self.world.stations["jobs"])
                 run["crowded"] = 0
-        check_deadlock(self.model.network, self.world)
+        check_deadlock(self.model, self.world)
         return areas / self.model.ticks
 
     def occupancy(self) -> Occupancy:
         """The time at each queue length since the first mark, in whole parts that add up to 2**30 for each station."""
-        stations, times = self.world.stations, self.world.histogram
+        stations = self.world.stations[: len(self.model.network.stations)]
+        times = self.world.histogram[: stations["room"].sum()]
         station = np.repeat(np.arange(len(stations)), stations["room"])
         counts = (times * (_PARTS / np.add.reduceat(times, stations["offset"]))[station]).round().astype(np.int64)
         commonest = np.lexsort((-counts, station))[stations["offset"]]
@@ -81,30 +88,43 @@ class Replication:
         kept = np.flatnonzero(counts)
         return Occupancy(station[kept], kept - stations["offset"][station[kept]], counts[kept])
 
-    def _make_room(self, jobs: Integers) -> None:
-        """Give each station a power of two of slots, at least two more than its jobs.
+    def watch(self, guesses: Sequence[float]) -> None:
+        """Set each gauge's edges around a guess at its percentile."""
+        if guesses:
+            self.world = self.world._replace(gauge_edges=_edges(tuple(guesses)))
 
-        A ring stays valid when its slots are repeated, since a position is taken modulo the room.
-        """
-        world, stations = self.world, self.world.stations
+    def beyond(self) -> Integers:
+        """For each gauge: the jobs since the first mark, then those that took longer than each of its times."""
+        return self.world.gauge_counts.reshape(-1, BINS)[:, ::-1].cumsum(axis=1)[:, ::-1]
+
+    def _make_room(self, jobs: Integers) -> None:
+        """Give each station a power of two of slots, at least two more than its jobs, and keep job records spare."""
+        world, stations, run = self.world, self.world.stations, self.world.run[0]
         old_room, old_base = stations["room"], stations["offset"]
         room = np.maximum(old_room, 1 << np.frexp(jobs + 1)[1].astype(np.int64))
         if room.sum() > _MOST_SLOTS + _MORE_SLOTS_A_STATION * len(room):
-            name = self.model.network.stations[int(np.argmax(jobs))].name
             raise ComputationError(
-                f'station "{name}" holds {jobs.max():,} jobs, and the simulator can keep no more. '
-                "Unless that many are meant, the network is unstable"
+                f"{self.model.spell(int(np.argmax(jobs)))} holds {jobs.max():,} jobs, and the simulator can keep no "
+                "more. Unless that many are meant, the network is unstable"
             )
-        base = np.cumsum(room) - room
-        if len(world.histogram):
-            offset, repeated = np.arange(room.sum()) - np.repeat(base, room), np.repeat(old_room, room)
-            old = np.repeat(old_base, room) + offset % repeated
-            rings = [ring[old] for ring in (world.serving, world.waiting, world.blocked)]
-            histogram = np.where(offset < repeated, world.histogram[old], 0.0)
-        else:
-            rings, histogram = [np.zeros(room.sum(), records.JOB) for _ in range(3)], np.zeros(room.sum())
+        base, is_rich = np.cumsum(room) - room, bool(world.fittings.dtype.names)
+        kept = np.arange(old_room.sum()) + np.repeat(base - old_base, old_room)
+        grown: dict[str, Any] = {}
+        for name in ("serving", "histogram", *(("impatient", "lottery") * is_rich)):
+            grown[name] = np.zeros(room.sum(), getattr(world, name).dtype)
+            if len(kept):
+                grown[name][kept] = getattr(world, name)
         stations["room"], stations["offset"] = room, base
-        self.world = world._replace(serving=rings[0], waiting=rings[1], blocked=rings[2], histogram=histogram)
+        if run["fresh"] == run["pool"]:
+            run["pool"] += max(run["pool"], int(jobs.sum()))
+            widths = {"jobs": 1} | ({"tracks": 1, "inside": run["regions"], "spent": run["classes"]} if is_rich else {})
+            grown |= {name: _copy(getattr(world, name), run["pool"] * width) for name, width in widths.items()}
+        self.world = world._replace(**grown)
+
+
+@functools.lru_cache(maxsize=4)
+def _edges(guesses: tuple[float, ...]) -> Floats:
+    return np.concatenate([np.append(np.nextafter(times_around(guess), math.inf), math.inf) for guess in guesses])
 
 
 def stagger(seed: int, index: int) -> float:
@@ -115,6 +135,10 @@ def stagger(seed: int, index: int) -> float:
     return float(np.random.Philox(key=seed, counter=index).random_raw()) * 2.0**-66
 
 
-def _copy(array: NDArray[Any]) -> NDArray[Any]:
-    """numpy copies records field by field, which is slow; as bytes they go at once."""
-    return array.view(np.uint8).copy().view(array.dtype)
+def _copy(array: NDArray[Any], size: int = 0) -> NDArray[Any]:
+    """Padded with zeros to a `size`. numpy copies records field by field, which is slow; bytes go at once."""
+    if not size:
+        return array.view(np.uint8).copy().view(array.dtype) if len(array) else array
+    longer = np.zeros(size * array.itemsize, np.uint8)
+    longer[: array.nbytes] = array.view(np.uint8)
+    return longer.view(array.dtype)

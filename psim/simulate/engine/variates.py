@@ -103,7 +103,7 @@ def _refill_times(world: World, owner: int, size: int) -> None:
     first = number * size
     if law.kind in (records.EXPONENTIAL, records.WEIBULL, records.PARETO):
         _refill(world, number, size)
-    elif law.kind == records.LOGNORMAL:
+    elif law.kind in (records.LOGNORMAL, records.NORMAL):
         for place in range(first, first + size, 2):
             buffers[place], buffers[place + 1] = _normals(world, owner)
     else:
@@ -132,7 +132,7 @@ def _fill_erlang(world: World, uniforms: int, first: int, phases: int, size: int
 
 @helper
 def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
-    """A time over its scale. `raw` is exponential for a Weibull or Pareto law, and normal for a lognormal one."""
+    """A time over its scale. `raw` is exponential for a Weibull or Pareto law, and normal for a (log)normal one."""
     kind = law.kind
     if kind == records.GAMMA:
         return _gamma(world, owner, law.parameter)
@@ -140,6 +140,12 @@ def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
         return choose(world, owner, law.choices, law.choice_count).value
     if kind == records.UNIFORM:
         return law.parameter + (1 - law.parameter) * uniform(world, owner)
+    if kind == records.TRIANGULAR:
+        return _triangular(uniform(world, owner), law.parameter, law.second)
+    if kind == records.NORMAL:
+        while 1 + law.parameter * raw <= 0:
+            raw = _normals(world, owner)[0]
+        return 1 + law.parameter * raw
     if kind == records.LOGNORMAL:
         return math.exp(law.parameter * (raw - law.parameter / 2))
     if kind == records.WEIBULL:
@@ -147,6 +153,14 @@ def _variate(world: World, owner: int, law: Any, raw: float) -> Any:
     if kind == records.PARETO:
         return math.exp(raw / law.parameter)
     return _walk(world, owner, law)
+
+
+@helper
+def _triangular(chance: float, low: float, mode: float) -> float:
+    """By inversion, for a law that ends at 1."""
+    if chance * (1 - low) < mode - low:
+        return low + math.sqrt(chance * (1 - low) * (mode - low))
+    return 1 - math.sqrt((1 - chance) * (1 - low) * (1 - mode))
 
 
 @helper

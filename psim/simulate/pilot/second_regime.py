@@ -66,8 +66,10 @@ def _crowd(network: Network, newcomers: list[int]) -> tuple[list[int], float]:
     jobs, arriving, drain = np.reshape(newcomers, (len(network.stations), -1)).copy(), open_nodes(network), 0.0
     for station, own in zip(network.stations, jobs, strict=True):
         classes = [r for r, name in enumerate(network.class_names) if (station.name, name) in arriving]
+        regions = network.regions_entered(station.name)
         if station.is_finite and classes:
-            room = int(min(station.capacity - own.sum(), _MOST_JOBS))
+            free = [each.capacity - jobs[list(map(network.index.__getitem__, each.stations))].sum() for each in regions]
+            room = int(min(station.capacity - own.sum(), *free, _MOST_JOBS))
             for place, r in enumerate(classes):
                 own[r] = (room + place) // len(classes)
                 drain += own[r] / peak_rate(station, network.class_names[r])
@@ -76,11 +78,12 @@ def _crowd(network: Network, newcomers: list[int]) -> tuple[list[int], float]:
 
 def _follow(run: Replication, pilot: Pilot, drain: float, patience: float) -> Return:
     """Until each node has been near its level, or until `patience`."""
-    level, allowed = np.array(pilot.level), _DEVIATIONS * np.array(pilot.scatter) + 0.5
-    away, area, now, batch = np.ones(len(level), bool), np.zeros(len(level)), 0.0, drain / _BATCHES
     classes = len(run.model.network.class_names)
+    nodes = classes * len(run.model.network.stations)
+    level, allowed = np.array(pilot.level[:nodes]), _DEVIATIONS * np.array(pilot.scatter[:nodes]) + 0.5
+    away, area, now, batch = np.ones(len(level), bool), np.zeros(len(level)), 0.0, drain / _BATCHES
     while True:
-        for jobs in np.diff(run.run(now + batch * np.arange(_BATCHES + 1.0)), axis=0) / batch:
+        for jobs in np.diff(run.run(now + batch * np.arange(_BATCHES + 1.0))[:, :nodes], axis=0) / batch:
             area, now, node = area + jobs * batch, now + batch, int(np.argmax(away * (area + jobs - level * now)))
             away &= np.abs(jobs - level) > allowed
             if now >= patience or not away.any():

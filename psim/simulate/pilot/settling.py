@@ -59,16 +59,17 @@ def run_pilot(model: Lowered, newcomers: list[int], seed: int, patience: float =
                 break
         batch *= 2
         means = np.concatenate([(means[::2] + means[1::2]) / 2, _batch_means(run, _BATCHES // 2, batch)])
-    names = [network.stations[node // len(network.class_names)].name for node in moving]
-    if names and not is_surely_stable(network):
-        _reject_growth(run, unbounded_stations(network).intersection(names))
+    numbers = run.world.nodes["station"][moving].tolist()
+    if numbers and not is_surely_stable(network):
+        bounded = set(map(network.index.get, network.index.keys() - unbounded_stations(network)))
+        _reject_growth(run, set(numbers) - bounded if network.arrivals else set())
     return Pilot(
         span=batch * _BATCHES,
         transient=batch * float(transient.max()),
         relaxation=max(batch * float(relaxation.max()), memory),
         event_rate=run.events / (batch * _BATCHES),
         longest=(run.world.stations["room"] - 2).tolist(),
-        unsettled=f'station "{names[0]}"' if names else slowest if memory > _SLOWEST * batch else "",
+        unsettled=model.spell(numbers[0]) if numbers else slowest if memory > _SLOWEST * batch else "",
         level=means[_BATCHES // 4 :].mean(axis=0).tolist(),
         scatter=means[_BATCHES // 4 :].std(axis=0).tolist(),
     )
@@ -102,11 +103,11 @@ def _rounding(means: Floats) -> Floats:
     return np.asarray(1e-7 * means.mean(axis=0))
 
 
-def _reject_growth(run: Replication, names: set[str]) -> None:
+def _reject_growth(run: Replication, numbers: set[int]) -> None:
     """An unlimited queue that has not settled may have no steady state, so it must not be averaged."""
-    if names:
-        jobs, name = max((run.world.stations["jobs"][run.model.network.index[name]], name) for name in names)
+    if numbers:
+        jobs, name = max((run.world.stations["jobs"][number], run.model.spell(number)) for number in numbers)
         raise UnstableError(
-            f'station "{name}" is unstable, or too nearly so to simulate: after {run.events:,} events it holds '
+            f"{name} is unstable, or too nearly so to simulate: after {run.events:,} events it holds "
             f"{jobs:,} jobs and has not settled. If it is stable, a long simulation.warmup lets the pilot run longer"
         )
