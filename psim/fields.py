@@ -85,8 +85,26 @@ def positive_or_infinity(value: object, *key: str | int) -> float:
     return math.inf if _real(value, key) == math.inf else positive(value, *key)
 
 
+def arrival_rate(value: object, *key: str | int) -> float:
+    """A rate of arrivals, which may be 0 or infinite."""
+    return math.inf if _real(value, key) == math.inf else abs(number(value, *key, minimum=0))
+
+
+def is_percentage(value: object) -> bool:
+    return isinstance(value, str) and value.rstrip().endswith(("%", "\N{FULLWIDTH PERCENT SIGN}"))
+
+
+def share(value: object, *key: str | int) -> float:
+    """A finite number, which may be spelt `80%`."""
+    if not is_percentage(value):
+        return number(value, *key)
+    digits = str(value).strip()[:-1].strip()
+    number(digits, *key)
+    return float(_real(digits, key) / 100)
+
+
 def probability(value: object, *key: str | int) -> float:
-    result = number(value, *key)
+    result = share(value, *key)
     if not 0 <= result <= 1:
         raise InputError(f"a probability must be between 0 and 1, got {describe(value)}", *key)
     return result

@@ -5,15 +5,18 @@ from __future__ import annotations
 import functools
 import importlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from psim import fields
+from psim import fields, foregone
 from psim.contract import Method, Solver
-from psim.errors import InputError, UnsupportedError
+from psim.errors import ComputationError, InputError, UnsupportedError
 from psim.metrics import MetricKey
 from psim.metrics.extras import check_defined, extras_among, implied_by
 from psim.model.network import Network
+from psim.model.stability import sure_instability
+from psim.model.traffic import unstable_stations
 
 
 @dataclass(frozen=True)
@@ -63,8 +66,7 @@ def choose(
     check_defined(network, wanted)
 
     def options_of(candidate: str, *more: MetricKey) -> Any:
-        own = {key: blocks.get(key) for key in METHODS[candidate].blocks}
-        return load(candidate).read_options(own, (*wanted, *more))
+        return _read_options(candidate, blocks, (*wanted, *more))
 
     def lack(method: Method[Any], options: Any, key: MetricKey) -> str | None:
         if not method.gives(key, options):
@@ -86,6 +88,8 @@ def choose(
     for block in BLOCKS:  # a misspelt key is an error even if its method is not the one in use
         if blocks.get(block) is not None:
             options_of(next(owner for owner, row in METHODS.items() if block in row.blocks))
+    if network.is_empty:
+        return foregone.Empty(*_stood_for(name, blocks, wanted)), _all_extras(network, wanted)
     objections = {}
     candidates = [key for key, row in METHODS.items() if row.automatic] if name == "auto" else [name]
     for candidate in candidates:
@@ -106,6 +110,40 @@ def choose(
                 others.append(candidate)
         except InputError:
             continue
+    if name == "auto" and not others and (proof := sure_instability(network)):
+        raise UnsupportedError(f"{proof}. No method applies", "method")
     reasons = "; ".join(f"{candidate} does not apply: {reason.rstrip('.')}" for candidate, reason in objections.items())
     advice = f"These methods do: {', '.join(others)}" if others else "No other method does"
     raise UnsupportedError(f"{reasons}. {advice}", "method")
+
+
+def choose_or_fail(
+    name: object,
+    network: Network,
+    blocks: Mapping[str, Any],
+    targets: tuple[MetricKey, ...] = (),
+    shown: tuple[MetricKey, ...] = (),
+) -> tuple[Method[Any], Any]:
+    """As `choose`, but a network that is refused and overloaded gets a method that fails, so that a sweep can go on."""
+    try:
+        return choose(name, network, blocks, targets, shown)
+    except UnsupportedError as refusal:
+        with suppress(ComputationError):  # of the traffic equations
+            if cause := sure_instability(network) or (refusal.cause if unstable_stations(network) else None):
+                name, wanted = str(name).strip(), (*targets, *extras_among(shown))
+                method = foregone.Overloaded(*_stood_for(name, blocks, wanted), name, cause, refusal)
+                return method, _all_extras(network, wanted)
+        raise
+
+
+def _read_options(name: str, blocks: Mapping[str, Any], wanted: tuple[MetricKey, ...]) -> Any:
+    return load(name).read_options({key: blocks.get(key) for key in METHODS[name].blocks}, wanted)
+
+
+def _stood_for(name: str, blocks: Mapping[str, Any], wanted: tuple[MetricKey, ...]) -> tuple[Method[Any], Any]:
+    name = "exact" if name == "auto" else name
+    return load(name), _read_options(name, blocks, wanted)
+
+
+def _all_extras(network: Network, wanted: tuple[MetricKey, ...]) -> foregone.Options:
+    return foregone.Options(extras_among([*wanted, *implied_by(network)]))

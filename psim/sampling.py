@@ -24,8 +24,11 @@ def sample(
     if not isinstance(network, Network):
         raise InputError("expected a psim.Network; build one with psim.Network.from_dict", "network")
     count = fields.integer(samples, "samples", minimum=1, maximum=_MOST_VALUES // len(network.stations))
+    network = network.present
     _, options = methods.choose("perfect", network, {"sampler": {"algorithm": algorithm, "max_horizon": max_horizon}})
     requests = [Request(network, options, fields.seed(seed, "seed"))]
+    if network.is_empty:
+        return Samples(np.zeros((count, len(network.stations)), dtype=np.int64), tuple(network.index), "empty")
     chosen = choose(network, options)
     (pilot,) = chosen.pilots(requests)
     (states,) = chosen.states(requests, [pilot.schedule], 0, count)

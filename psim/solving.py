@@ -31,6 +31,7 @@ def solve(
     """
     if not isinstance(network, Network):
         raise InputError("expected a psim.Network; build one with psim.Network.from_dict", "network")
+    network = network.present
     targets = read_targets(metrics, network, "metrics")
     chosen, options = methods.choose(method, network, fields.record(blocks, methods.BLOCKS), targets)
     request = Request(network, options, fields.seed(seed, "seed"))
@@ -53,9 +54,11 @@ def read_samples(value: object, *key: str) -> int:
 
 
 def read_confidence(value: object) -> float:
-    confidence = fields.number(value, "confidence")
+    confidence = fields.share(value, "confidence")
     if not 0.5 <= confidence < 1:
-        raise InputError(f"must be at least 0.5 and below 1, such as 0.95; got {fields.describe(value)}", "confidence")
+        raise InputError(
+            f"must be at least 0.5 and below 1, such as 0.95 or 95%; got {fields.describe(value)}", "confidence"
+        )
     return confidence
 
 

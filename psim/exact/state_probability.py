@@ -24,7 +24,9 @@ def state_probability(network: Network, state: Mapping[str, int | Mapping[str, i
 
     if not isinstance(network, Network):
         raise InputError("expected a psim.Network; build one with psim.Network.from_dict", "network")
-    jobs = _read_state(network, state)
+    network, jobs = network.present, _read_state(network, state)
+    if network.is_empty:
+        return float(not any(each if isinstance(each, int) else sum(each) for each in jobs))
     if reason := EXACT.refusal(network, None):
         raise UnsupportedError(reason, "network")
     totals = [each if isinstance(each, int) else sum(each) for each in jobs]

@@ -26,7 +26,7 @@ class Arrival:
     """A stream from outside: Poisson with `rate`, or with `interarrival` times. A job that finds no room is lost.
 
     Each arrival brings a `batch` of jobs, which seek room one by one. An infinite `rate` is a saturated source: it
-    fills every place as soon as that is free, and loses nothing.
+    fills every place as soon as that is free, and loses nothing. With a `rate` of 0 the stream is absent.
     """
 
     name: str
@@ -45,7 +45,7 @@ class Arrival:
         if (self.rate is None) == (self.interarrival is None):
             raise InputError("give exactly one of rate and interarrival")
         if self.rate is not None:
-            fields.assign(self, rate=fields.positive_or_infinity(self.rate, "rate"))
+            fields.assign(self, rate=fields.arrival_rate(self.rate, "rate"))
         else:
             with under("interarrival"):
                 law = read_distribution(self.interarrival)
@@ -83,7 +83,7 @@ class Arrival:
     @property
     def mean_rate(self) -> float:
         """Of batches."""
-        return self.rate or 1 / self.interarrival_time.mean_time
+        return 1 / self.interarrival_time.mean_time if self.rate is None else self.rate
 
     @property
     def job_rate(self) -> float:

@@ -13,7 +13,7 @@ from psim.errors import InputError
 class JobClass:
     """With a `population`, a closed class: its jobs start at the station `reference`, where its throughput is read.
 
-    Without one, the class holds the jobs that arrive in it or that routes turn into it. At a station with a
+    Without one, or with 0, the class holds the jobs that arrive in it or that routes turn into it. At a station with a
     priority discipline, the smaller `priority` is served first.
     """
 
@@ -26,7 +26,7 @@ class JobClass:
         fields.assign(self, name=fields.name(self.name))
         fields.assign(self, priority=fields.integer(self.priority, "priority", minimum=-fields.LARGEST_COUNT))
         if self.population is not None:
-            fields.assign(self, population=fields.integer(self.population, "population", minimum=1))
+            fields.assign(self, population=fields.integer(self.population, "population"))
             if self.reference is None:
                 raise InputError("a class with a population needs the station where its jobs start", "reference")
             fields.assign(self, reference=fields.name(self.reference, "reference"))

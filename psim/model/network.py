@@ -33,9 +33,31 @@ class Network(UncheckedNetwork):
                 raise InputError(f"expected a list of psim.{kind.__name__}; Network.from_dict reads plain data", key)
             fields.assign(self, **{key: tuple(parts)})
         if self.population is not None:
-            fields.assign(self, population=fields.integer(self.population, "population", minimum=1))
+            fields.assign(self, population=fields.integer(self.population, "population"))
         references.check(self)
-        long_run.check(self)
+        if not self.is_empty:
+            long_run.check(self.present)
+
+    @property
+    def present(self) -> Network:
+        """The network that methods get: without arrivals of rate 0, and with no population where that is 0."""
+        if all(each.rate != 0 for each in self.arrivals) and all(each.population != 0 for each in self.classes):
+            return self
+        network = object.__new__(Network)  # unchecked, since nothing at all may be left
+        fields.assign(network, **{key: getattr(self, key) for key in self.__dataclass_fields__})
+        fields.assign(
+            network,
+            arrivals=tuple(each for each in self.arrivals if each.rate != 0),
+            classes=tuple(
+                each if each.population else JobClass(each.name, priority=each.priority) for each in self.classes
+            ),
+        )
+        return network
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether every population and every rate of arriving jobs is 0."""
+        return not self.starts and all(each.negative or each.rate == 0 for each in self.arrivals)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Network:
@@ -69,7 +91,7 @@ class Network(UncheckedNetwork):
             "classes": {job_class.name: job_class.to_dict() for job_class in self.classes},
             "regions": {region.name: region.to_dict() for region in self.regions},
         }
-        return {key: value for key, value in data.items() if value}
+        return {key: value for key, value in data.items() if value or value == 0}
 
 
 def _read_named(given: Mapping[str, Any], key: str, read: Callable[[str, object], Part]) -> tuple[Part, ...]:

@@ -14,16 +14,28 @@ from typing import Any
 
 from psim import fields
 from psim.errors import InputError
-from psim.model.flows import CHOICES, read_when_full
+from psim.model.flows import CHOICES, Arrival, read_when_full
 from psim.model.references import MAX_STATIONS
+from psim.model.station import Station
 
 Data = dict[str, Any]
 
 
-def single_queue(arrival_rate: Any = 0.8, service_rate: Any = 1.0, servers: Any = 1, capacity: Any = 10) -> Data:
+def single_queue(
+    arrival_rate: Any = 0.8,
+    service_rate: Any = 1.0,
+    servers: Any = 1,
+    capacity: Any = 10,
+    discipline: Any = None,
+    patience: Any = None,
+    answer_within: Any = None,
+    breakdowns: Any = None,
+    batch: Any = None,
+) -> Data:
     """One M/M/c/C queue."""
-    (station,) = _stations(1, service_rate, capacity, servers)
-    return {"stations": {"queue": station}, "arrivals": _arrivals(arrival_rate, "queue")}
+    more = {"discipline": discipline, "patience": patience, "answer_within": answer_within, "breakdowns": breakdowns}
+    (station,) = _stations(1, service_rate, capacity, servers, **more)
+    return {"stations": {"queue": station}, "arrivals": _arrivals(arrival_rate, "queue", batch)}
 
 
 def two_queues(
@@ -67,12 +79,23 @@ def line(
     servers: Any = 1,
     capacity: Any = 100,
     when_full: Any = "repeat_service",
+    discipline: Any = None,
+    patience: Any = None,
+    answer_within: Any = None,
+    breakdowns: Any = None,
+    batch: Any = None,
+    max_jobs: Any = None,
 ) -> Data:
     """Queues in series."""
     length, when_full = _count(length, "length"), read_when_full(when_full)
-    stations = _numbered("q", _stations(length, service_rate, capacity, servers))
+    more = {"discipline": discipline, "patience": patience, "answer_within": answer_within, "breakdowns": breakdowns}
+    stations = _numbered("q", _stations(length, service_rate, capacity, servers, **more))
     routes = [{"from": f"q{place}", "to": f"q{place + 1}", "when_full": when_full} for place in range(1, length)]
-    return {"stations": stations, "arrivals": _arrivals(arrival_rate, "q1"), "routes": routes}
+    data = {"stations": stations, "arrivals": _arrivals(arrival_rate, "q1", batch), "routes": routes}
+    if max_jobs is not None:
+        limit = fields.integer_or_infinity(max_jobs, "max_jobs")
+        data["regions"] = {"line": {"stations": list(stations), "capacity": limit}}
+    return data
 
 
 def ring(
@@ -146,7 +169,7 @@ def tree(
         arrivals = _arrivals(arrival_rate, names[0][0])
     else:
         routes = [{"from": child, "to": parent, "when_full": when_full} for parent, child in links]
-        arrivals = _arrivals_at_each(fields.positive(arrival_rate, "arrival_rate") / len(names[-1]), names[-1])
+        arrivals = _arrivals_at_each(fields.arrival_rate(arrival_rate, "arrival_rate") / len(names[-1]), names[-1])
     stations = {name: kind for kind, level in zip(kinds, names, strict=True) for name in level}
     return {"stations": stations, "arrivals": arrivals, "routes": routes}
 
@@ -210,25 +233,43 @@ def _each(value: object, count: int, key: str, read: Callable[..., Any]) -> list
     return [read(item, key, place) for place, item in enumerate(value)]
 
 
-def _stations(count: int, service_rate: object, capacity: object, servers: object = 1) -> list[Data]:
+def _stations(count: int, service_rate: object, capacity: object, servers: object = 1, **more: object) -> list[Data]:
+    """`more` are further keys of a station. A list may hold null for the stations that lack one."""
     columns = (
         _each(service_rate, count, "service_rate", fields.positive),
         _each(capacity, count, "capacity", fields.integer_or_infinity),
         _each(servers, count, "servers", fields.integer_or_infinity),
     )
-    return [{"rate": rate, "capacity": room, "servers": staff} for rate, room, staff in zip(*columns, strict=True)]
+    stations = [{"rate": rate, "capacity": room, "servers": staff} for rate, room, staff in zip(*columns, strict=True)]
+    for key, given in more.items():
+        for station, value in zip(stations, _each(given, count, key, _station_key), strict=True):
+            station |= {} if value is None else {key: value}
+    return stations
+
+
+def _station_key(value: Any, key: str, *place: int) -> Any:
+    """Try it on a station, so that an error names the argument."""
+    try:
+        if value is not None:
+            Station("any", rate=1, **{key: value})
+    except InputError as error:
+        raise InputError(error.cause, key, *place, *error.path[1:]) from None
+    return value
 
 
 def _numbered(prefix: str, stations: list[Data]) -> Data:
     return {f"{prefix}{place}": station for place, station in enumerate(stations, start=1)}
 
 
-def _arrivals(rate: object, to: str | list[str]) -> Data:
-    return {"outside": {"rate": fields.positive(rate, "arrival_rate"), "to": to}}
+def _arrivals(rate: object, to: str | list[str], batch: Any = None) -> Data:
+    arrival: Data = {"rate": fields.arrival_rate(rate, "arrival_rate"), "to": to}
+    if batch is not None:
+        Arrival.from_dict("outside", arrival := arrival | {"batch": batch})  # so that an error names the argument
+    return {"outside": arrival}
 
 
 def _arrivals_at_each(rate: object, names: list[str]) -> Data:
-    rates = _each(rate, len(names), "arrival_rate", fields.positive)
+    rates = _each(rate, len(names), "arrival_rate", fields.arrival_rate)
     return {f"to_{name}": {"rate": each, "to": name} for name, each in zip(names, rates, strict=True)}
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from psim.contract import Sampler, Solver
 from psim.errors import ComputationError
+from psim.foregone import Foregone
 from psim.interrupt import Interrupted, interruptible
 from psim.timing import work_seconds
 from sweeps.analysis.precision import first_look, shortfall
@@ -58,6 +59,8 @@ def estimate_cost(study: Study) -> Cost:
 def _pilot(point: Point, warm_up: bool) -> float:
     method, request, stop = point.method, point.request, point.stop
     began = work_seconds()
+    if isinstance(method, Foregone):
+        return 0.0
     if isinstance(method, Solver):
         method.solve(request.network, request.options)
     else:

@@ -12,6 +12,7 @@ from typing import Any
 
 from psim.contract import Sampler
 from psim.errors import ComputationError
+from psim.foregone import Overloaded
 from psim.solution import Estimate, Solution
 from sweeps.execution.driver import Job
 from sweeps.store.journal import Journal
@@ -53,6 +54,8 @@ def first_look(point: Point) -> int:
 
 def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
     work, method, stop = Work(journal, point), point.method, point.stop
+    if isinstance(method, Overloaded):
+        return Outcome(work, "failed", method.cause)
     try:
         if not isinstance(method, Sampler):
             yield work
@@ -100,7 +103,7 @@ def shortfall(solution: Solution, stop: Stop) -> float:
 def _too_wide(found: Estimate, stop: Stop) -> float:
     if math.isnan(found.ci_low) or found.ci_low == found.ci_high:
         return 0.0
-    if math.isnan(found.estimate):
+    if not math.isfinite(found.estimate):
         return math.inf
     allowed = max(stop.abs_error or 0.0, (stop.rel_error or 0.0) * abs(found.estimate))
     return max(found.ci_high - found.estimate, found.estimate - found.ci_low) / allowed if allowed else math.inf

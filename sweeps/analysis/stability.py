@@ -29,11 +29,11 @@ def instability(network: Network, method: Method[object] | None, error: Exceptio
     A solver's word is proof. A sampler cannot tell a queue that grows for ever from one that settles late.
     """
     with suppress(ComputationError):  # of the traffic equations, which then prove nothing
-        if overloaded := frozenset(unstable_stations(network)):
-            if not broken_condition(network) and open_flows(network).settled:
-                return overloaded
-            if sure_instability(network):
-                return overloaded - _may_be_spared(network)
+        overloaded = frozenset(unstable_stations(network))
+        if overloaded and not broken_condition(network) and open_flows(network).settled:
+            return overloaded
+        if sure_instability(network):
+            return overloaded - _may_be_spared(network)
     return frozenset() if isinstance(error, UnstableError) and not isinstance(method, Sampler) else None
 
 

@@ -5,6 +5,7 @@ pandas and pyarrow are imported only after the computing, so that the first task
 
 from __future__ import annotations
 
+import itertools
 import logging
 import time
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from psim.errors import InputError, PsimError
+from psim.foregone import Overloaded
 from psim.interrupt import Interrupted, interruptible
 from sweeps import provenance
 from sweeps.analysis.jobs import Finding, jobs
@@ -51,7 +53,10 @@ def run(
     the status `failed`.
     """
     prepared = Study(study, overrides or ())
-    results = Sweep(prepared, client, progress).run()
+    sweep = Sweep(prepared, client, progress)
+    if sweep.survey.overloaded:  # the command says so under its table
+        log.warning("%s", sweep.survey.tell_overloads())
+    results = sweep.run()
     if prepared.report.html:
         results.write_report()
     return results
@@ -63,7 +68,9 @@ class Sweep:
             raise InputError("expected a synchronous dask.distributed.Client", "client")
         self._study, self._client, self._progress = study, client, progress
         self._folder: Path = study.output
-        self._survey = study.survey()
+        self.survey = study.survey()
+        for warning in self.survey.warnings:
+            log.warning("Warning: %s", warning)
         self._cluster = ExitStack()
         self._pool: Pool | None = None
 
@@ -81,7 +88,7 @@ class Sweep:
                 return Results(self._folder)  # under the lock, or these could be the next run's
 
     def _work(self, journal: Journal, began: float) -> None:
-        described = describe(self._study, self._survey)
+        described = describe(self._study, self.survey)
         runs = len(store.previous_manifest(self._folder).get("runs", []))
         generation = next_generation(journal, described["edition"], runs)
         manifest = store.begin(self._folder, described | {"generation": generation, "runs": [self._this_run()]})
@@ -101,7 +108,7 @@ class Sweep:
         return self._pool
 
     def _compute(self, journal: Journal, rows: Finished) -> bool:
-        study = self._study
+        study, told = self._study, itertools.count()
         log.info("%s: %s", study.name, "1 point" if len(study) == 1 else f"{len(study):,} points")
         with meter(len(study), self._progress) as shown:
 
@@ -112,7 +119,7 @@ class Sweep:
                 outcomes = finding.outcomes if isinstance(finding, Answer) else [finding]
                 failed = [outcome for outcome in outcomes if outcome.status == "failed"]
                 shown.failed += len(failed)
-                if failed and shown.failed <= 3:
+                if failed and not isinstance(failed[0].work.point.method, Overloaded) and next(told) < 3:
                     log.warning("Failed at %s: %s", spell(failed[0].work.point.values), failed[0].message)
                 return not (failed and study.fail_fast)
 

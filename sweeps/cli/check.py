@@ -32,7 +32,8 @@ def check(options: Namespace) -> int:
     say(study.to_yaml())
     cost = None if options.no_pilot else estimate_cost(study)
     _print_points(study, cost)
-    first = study.example(0)
+    examples = map(study.example, range(len(study)))
+    first = next((point for point in examples if not point.network.is_empty), study.example(0))
     _print_loads(first.network, first.values)
     where = f", at the {study.find} shown" if study.find else ""
     for (method, algorithm), count in survey.methods.items():
@@ -46,6 +47,10 @@ def check(options: Namespace) -> int:
         shared = f", or {duration(cost.total / workers / study.cluster.cores)} on {workers} workers" if workers else ""
         amount = f"{'more than' if cost.at_least else 'about'} {duration(cost.total)} of CPU time{shared}"
         say(f"Likely cost from an empty folder: {amount} (pilot on {len(cost.seconds)} points).")
+    if survey.overloaded:
+        say(survey.tell_overloads())
+    for warning in survey.warnings:
+        say(f"Warning: {warning}")
     say("The study is valid.")
     return 0
 

@@ -12,7 +12,7 @@ from sweeps.api.results import Results
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
-from sweeps.report.words import sentences, spell_counts, spell_state, when
+from sweeps.report.words import sentences, spell_counts, spell_state, when, without_numbers
 from sweeps.study.point import spell
 
 Row = dict[Any, Any]
@@ -61,7 +61,9 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
         name: {row["point_id"]: row for row in table[table["point_id"].isin(ids)].to_dict("records")}
         for name, table in tables.items()
     }
-    extras = [key for key in ("method", "samples", "status") if key not in keys and points[key].nunique() > 1]
+    solved = points[points["status"] != "failed"]
+    varied = {"method": solved["method"], "samples": solved["samples"], "status": points["status"]}
+    extras = [key for key, values in varied.items() if key not in keys and values.nunique() > 1]
 
     def cells(point: Row) -> list[str]:
         values = [reading(found[name].get(point["point_id"])) for name in tables]
@@ -72,8 +74,11 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
     say(sentences(about, when(None in shown, f"{len(points):,} points; `psim show --all` prints them all.")))
     for name, table in tables.items():
         noted = table[table["message"] != ""].drop_duplicates("point_id")
-        for row in noted.drop_duplicates("message").head(2).to_dict("records") if not noted.empty else ():
-            others = int((noted["message"] == row["message"]).sum()) - 1
+        noted = noted.assign(
+            cause=noted["message"].mask(noted["status"] == "failed", noted["message"].map(without_numbers))
+        )
+        for row in noted.drop_duplicates("cause").head(2).to_dict("records") if not noted.empty else ():
+            others = int((noted["cause"] == row["cause"]).sum()) - 1
             place = _place(row, keys) + when(others, f" and {others:,} more")
             if row["status"] == "ok" or name == next(iter(tables)):
                 say(f"{name if row['status'] == 'ok' else row['status'].capitalize()} at {place}: {row['message']}")

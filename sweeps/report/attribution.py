@@ -25,13 +25,13 @@ _EVIDENCE = {
 
 def methods(results: Frames) -> list[str]:
     searches = results.dimension.dropna(subset="guarantee")
-    return list(dict.fromkeys([*results.points["method"], *searches["method"]]))
+    return [name for name in dict.fromkeys([*results.points["method"], *searches["method"]]) if name != "auto"]
 
 
 def method_by_point(results: Frames) -> dict[str, str]:
     """For a table that has no column of methods. Empty if one method gave every point and no axis chose it."""
     points = results.points
-    is_plain = points["method"].nunique() == 1 and "method" not in results.manifest["columns"]
+    is_plain = len(methods(results)) == 1 and "method" not in results.manifest["columns"]
     return {} if is_plain else dict(zip(points["point_id"], points["method"], strict=True))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -47,6 +48,11 @@ def spell_state(state: str) -> str:
 
 def spell_counts(counts: Iterable[tuple[object, int]]) -> str:
     return ", ".join(f"{count:,} {status}" for status, count in counts if count)
+
+
+def without_numbers(message: str) -> str:
+    """Messages that differ only in their numbers have one cause."""
+    return re.sub(r"\d[\d,.e+-]*", "0", message)
 
 
 def shorten(text: str, most: int) -> str:

@@ -23,6 +23,7 @@ def describe(study: Study, survey: Survey) -> Manifest:
         "columns": study.columns,
         **describe_tables(study, survey.kinds),
         "metrics": [str(key) for key in survey.metrics],
+        "warnings": survey.warnings,
         "confidence": study.example(0).confidence,
         "methods": survey.versions,
         "code_hash": provenance.code_hash(),

@@ -89,10 +89,14 @@ def verify(folder: Path, tasks: int) -> Verdict:
 def _survey(study: Study, verdict: Verdict) -> Survey | None:
     """A method may since have been found not to cover a network. That is no damage to the folder."""
     try:
-        return study.survey()
+        survey = study.survey()
     except UnsupportedError as error:
         verdict.notes.append(f"This psim refuses the study, so doubt its numbers; none was recomputed: {error}")
         return None
+    if survey.overloaded:
+        count = f"{survey.overloaded:,} of the points"
+        verdict.notes.append(f"This psim gives no numbers at {count}, so doubt any there. At {survey.overload}")
+    return survey
 
 
 def _same_table(stored: Path, derived: Path, ignored: list[str]) -> bool:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from psim.contract import CouplingTimes, Plan, Sampler, Tally
 from psim.errors import ComputationError, UnsupportedError
+from psim.foregone import Foregone
 from psim.solution import Solution
 from sweeps.store import codec
 from sweeps.store.journal import Entry, Journal, Kind
@@ -41,6 +42,8 @@ class Work:
     with_states: bool = False
 
     def missing(self) -> Missing | None:
+        if isinstance(self.point.method, Foregone):
+            return None
         if not isinstance(self.point.method, Sampler):
             return None if self.of_kind(Kind.SOLUTION) else Missing(start=True)
         missing = Missing(
@@ -75,6 +78,8 @@ class Work:
 
     def solution(self, confidence: float | None = None) -> Solution:
         method = self.point.method
+        if isinstance(method, Foregone):
+            return method.solve(self.point.network, self.point.request.options)
         if not isinstance(method, Sampler):
             return codec.unpack_solution(self.journal.read(self.of_kind(Kind.SOLUTION)[0]))
         try:

@@ -13,6 +13,7 @@ from typing import Any
 from psim import fields, methods
 from psim.contract import Method, Request, Sampler
 from psim.errors import InputError
+from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.solving import read_confidence
 from sweeps.study.settings import Cheapest, Dimension, Report, Requirement, Stop
@@ -37,7 +38,7 @@ class Point:
         """Validate a config in which the grid values are set and the references resolved."""
         if not config.get("network"):
             raise InputError("the study has no network: write one, or choose one such as network=line", "network")
-        network = Network.from_dict(config["network"])
+        network = Network.from_dict(config["network"]).present
         stop = Stop.read(config.get("stop"), network)
         dimension = config.get("dimension") and Dimension.read(config["dimension"], network)
         cheapest = config.get("cheapest") and Cheapest.read(config["cheapest"], network, list(values))
@@ -59,6 +60,9 @@ class Point:
     def requirements(self) -> tuple[Requirement, ...]:
         question = self.dimension or self.cheapest
         return question.require if question else ()
+
+    def has(self, key: MetricKey) -> bool:
+        return key.names_part_of(self.network) and self.method.gives(key, self.request.options)
 
     @cached_property
     def work_id(self) -> bytes:

@@ -34,10 +34,12 @@ class Stop:
         for key, value in given.items():
             if key == "metrics":
                 given[key] = read_targets(value, network, "stop", key)
+            elif key == "rel_error" and fields.is_percentage(value):
+                given[key] = fields.positive(fields.share(value, "stop", key), "stop", key)
             else:
                 given[key] = (read_samples if key.endswith("samples") else fields.positive)(value, "stop", key)
         if given.get("rel_error", 0) >= 1:
-            raise InputError("is a share of the estimate, below 1: write 0.01 for 1%", "stop", "rel_error")
+            raise InputError("is a share of the estimate, below 1: write 0.01 or 1%", "stop", "rel_error")
         if given.get("samples", 0) > given.get("max_samples", float("inf")):
             raise InputError(f"is below stop.samples ({given['samples']})", "stop", "max_samples")
         return cls(**given)
@@ -74,7 +76,8 @@ class Requirement:
                 match = re.fullmatch(r"([^<>=]+)(<=|>=|<|>)([^<>=]+)", text)
                 if match is None:
                     raise InputError(f'expected a limit such as "network.loss_probability <= 1e-3", got "{item}"')
-                requirements.append(cls(MetricKey.parse(match[1], network), match[2], fields.number(match[3].strip())))
+                key = MetricKey.parse(match[1], network)
+                requirements.append(cls(key, match[2], _read_limit(key, match[3].strip())))
         return tuple(requirements)
 
     def __str__(self) -> str:
@@ -92,6 +95,15 @@ class Requirement:
         low, high = ends(found)
         met = self.holds(low)
         return met if met == self.holds(high) and not math.isnan(low) else None
+
+
+def _read_limit(key: MetricKey, text: str) -> float:
+    metric, limit = key.declaration, fields.share(text)
+    if fields.is_percentage(text) and metric.unit not in ("probability", "share"):
+        raise InputError(f'"{key}" is no share, so its limit cannot be a percentage; its unit is {metric.unit}')
+    if metric.on_request and metric.unit == "probability" and limit > 1:
+        raise InputError(f'"{key}" is a share, at most 1 or 100%: write 80% or 0.8, not 80')
+    return limit
 
 
 def ends(found: Estimate) -> tuple[float, float]:
@@ -125,7 +137,7 @@ class Dimension:
         with under("dimension"):
             goal = fields.choice(block.get("goal") or "smallest", ("smallest", "largest"), "goal")
             tolerance = block.get("tolerance")
-            if tolerance is not None and not 1e-9 <= (tolerance := fields.number(tolerance, "tolerance")) < 1:
+            if tolerance is not None and not 1e-9 <= (tolerance := fields.share(tolerance, "tolerance")) < 1:
                 raise InputError("is a share of the answer, from 1e-9 to below 1", "tolerance")
             return cls(find, low, high, goal, Requirement.read_all(block["require"], network), tolerance)
 

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import hashlib
-import logging
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -15,7 +14,8 @@ import yaml
 
 from psim import fields, methods
 from psim.errors import InputError, KeyPath, UnsupportedError, under
-from psim.metrics import NETWORK, MetricKey
+from psim.foregone import Foregone, Overloaded
+from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.model.traffic import unstable_stations
 from sweeps.study import interpolation, keys
@@ -23,13 +23,11 @@ from sweeps.study.cluster_settings import ClusterSettings
 from sweeps.study.composition.compose import Source, compose
 from sweeps.study.composition.sources import choose_network
 from sweeps.study.grid import cell, same_key
-from sweeps.study.point import Point, spell
+from sweeps.study.point import Choice, Point, spell
 from sweeps.study.schema import POINT_KEYS, check_settable
 from sweeps.study.settings import Dimension, Report
-
-log = logging.getLogger("psim")
-
-_USUAL_METRICS = ("mean_jobs", "loss_probability", "response_time", "throughput", "overflow_probability")
+from sweeps.study.shown_metrics import DefaultMetrics
+from sweeps.study.slips import Slips
 
 
 @dataclass
@@ -37,7 +35,7 @@ class Survey:
     """What a pass over all points found. A search is seen at one value, but `versions` has all that it may use.
 
     `fingerprint` covers the points' ids, grid values and questions. Tables can differ under one fingerprint; see
-    `description.edition`.
+    `description.edition`. `overloaded` counts the points that are bound to fail, and `overload` tells of the first.
     """
 
     fingerprint: str = ""
@@ -45,6 +43,13 @@ class Survey:
     versions: dict[str, int] = field(default_factory=dict)
     kinds: dict[str, set[type]] = field(default_factory=dict)
     metrics: list[MetricKey] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    overloaded: int = 0
+    overload: str = ""
+
+    def tell_overloads(self) -> str:
+        others = f" Overloaded points in all: {self.overloaded:,}." if self.overloaded > 1 else ""
+        return f"There will be no numbers at {self.overload.rstrip('.')}.{others}"
 
 
 class Study:
@@ -107,9 +112,15 @@ class Study:
         return list(self._paths)
 
     def point(self, index: int, found: float | None = None) -> Point:
-        """A point of the grid; when dimensioning, with the searched key at `found`."""
+        """A point of the grid; when dimensioning, with the searched key at `found`.
+
+        An overloaded point of a grid fails when it is run. A search gets the refusal, and makes of it what it can.
+        """
+        return self._read(index, found, methods.choose if self.find else methods.choose_or_fail)
+
+    def _read(self, index: int, found: float | None, choose: Choice) -> Point:
         try:
-            return Point.read(*self.settings(index, found))
+            return Point.read(*self.settings(index, found), choose)
         except InputError as error:
             raise self._locate(error, self._values(index, found)) from None
 
@@ -132,7 +143,7 @@ class Study:
 
     def network(self, index: int, found: float | None = None) -> Network:
         """The network of a point, even if no method covers it."""
-        return Network.from_dict(self._configure(self._values(index, found))["network"])
+        return Network.from_dict(self._configure(self._values(index, found))["network"]).present
 
     def searches_whole_numbers(self, index: int) -> bool:
         """Whether the searched key is a count. `between: [1, 5]` cannot tell; the network's schema can."""
@@ -149,15 +160,19 @@ class Study:
         """The point; when dimensioning, at a value that the method covers: an end of the range if it can be."""
         if not self.find:
             return self.point(index)
-        points, refusals = [], []
-        for end in self.search_range(index):
-            try:
-                points.append(self.point(index, int(end) if end.is_integer() else end))
-            except UnsupportedError as refusal:
-                refusals.append(refusal)
-        if point := points[0] if points else self._between_overloads(index):
+        points, ends = [], self._search_ends(index)
+        for end in ends:
+            with suppress(UnsupportedError):
+                points.append(self.point(index, end))
+        if points:
+            return min(points, key=lambda point: isinstance(point.method, Foregone))
+        if point := self._between_overloads(index):
             return point
-        raise refusals[-1]
+        high, _ = (self._read(index, end, methods.choose_or_fail) for end in reversed(ends))
+        return high
+
+    def _search_ends(self, index: int) -> list[float]:
+        return [int(end) if end.is_integer() else end for end in self.search_range(index)]
 
     def _between_overloads(self, index: int) -> Point | None:
         """Bisect for a stable value, as long as the two ends overload different stations."""
@@ -179,11 +194,16 @@ class Study:
         survey, digest = Survey(), hashlib.sha256(repr((self.save_samples, self.columns)).encode())
         survey.kinds = {key: set() for key in self.columns}
         unseen = dict(enumerate(self.report.metrics))
+        slips, defaults = Slips(), DefaultMetrics()
         for index in range(len(self)):
             point = self.example(index)
             digest.update(repr((point.id(), point.values, point.dimension, point.cheapest)).encode())
-            survey.methods[point.method.name, point.algorithm] += 1
-            survey.versions[point.method.name] = point.method.version
+            if isinstance(point.method, Overloaded):
+                survey.overloaded += 1
+                survey.overload = survey.overload or f"{spell(point.values)}: {point.method.cause}"
+            else:
+                survey.methods[point.method.name, point.algorithm] += 1
+                survey.versions[point.method.name] = point.method.version
             for key, value in point.values.items():
                 survey.kinds[key].add(kind_of(value))
             if self.find:
@@ -191,24 +211,28 @@ class Study:
                 survey.versions |= self._versions_at_any_value(index)
             if point.cheapest:
                 self._check_costs(point)
-            unseen = {place: key for place, key in unseen.items() if not _has(point, key)}
-            if index == 0:
-                survey.metrics = list(self.report.metrics or _default_metrics(point))
+            unseen = {place: key for place, key in unseen.items() if not point.has(key)}
+            ends = [self.network(index, end) for end in self._search_ends(index)] if self.find else []
+            slips.add(ends or [point.network], point.values)
+            defaults.add(point)
+        if survey.overloaded == len(self) and isinstance((first := self.example(0)).method, Overloaded):
+            raise self._locate(first.method.error, first.values)
         for place, metric in unseen.items():
             try:
                 MetricKey.parse(str(metric), point.network)
                 raise InputError(f'method {point.method.name} does not give "{metric}"')
             except InputError as error:
                 raise self._composition.locate(InputError(error.cause, "report", "metrics", place)) from None
-        used = interpolation.referenced([self.config, self.grid.to_data()])
-        for axis in self.grid.axes:
-            if all(
-                self._paths[key][0] == "params" and not any(self._paths[key][:2] == u[:2] for u in used)
-                for key in axis.keys
-            ):
-                log.warning("Nothing refers to %s, so its values all give the same results.", ", ".join(axis.keys))
+        survey.metrics = list(self.report.metrics) or defaults.keys()
+        survey.warnings = [*self._idle_axes(), *slips.warnings()]
         survey.fingerprint = digest.hexdigest()[:16]
         return survey
+
+    def _idle_axes(self) -> Iterator[str]:
+        used = {path[:2] for path in interpolation.referenced([self.config, self.grid.to_data()])}
+        for axis in self.grid.axes:
+            if all(self._paths[key][0] == "params" and self._paths[key][:2] not in used for key in axis.keys):
+                yield f"Nothing refers to {', '.join(axis.keys)}, so its values all give the same results."
 
     def to_yaml(self) -> str:
         """The study with its groups and overrides applied, runnable as it is."""
@@ -268,15 +292,3 @@ class _Dumper(yaml.SafeDumper):
 def kind_of(value: object) -> type:
     """`bytes` stands for a whole number beyond 63 bits, as seeds may be."""
     return bytes if isinstance(value, int) and not -(2**63) <= value < 2**63 else type(value)
-
-
-def _has(point: Point, key: MetricKey) -> bool:
-    return key.names_part_of(point.network) and point.method.gives(key, point.request.options)
-
-
-def _default_metrics(point: Point) -> list[MetricKey]:
-    asked = [*(each.key for each in point.requirements), *point.stop.metrics]
-    usual = [MetricKey(NETWORK, name) for name in _USUAL_METRICS]
-    can_lose = bool(point.network.arrivals) and any(station.is_finite for station in point.network.stations)
-    skipped = {"loss_probability": not can_lose, "mean_jobs": not point.network.arrivals}
-    return list(dict.fromkeys(asked)) or [key for key in usual if _has(point, key) and not skipped.get(key.metric)][:3]

@@ -184,7 +184,8 @@ class Search:
             self._probes[place] = yield from self._measure(self._latest, value)
         except (UnsupportedError, ComputationError) as error:
             network = self._study.network(self._index, value)
-            if not unbounded_stations(network):  # otherwise a queue may be too long, and the answer may lie elsewhere
+            # Where a queue has no limit it may be too long, and the answer may lie elsewhere.
+            if not (unbounded_stations(network) or any(region.waits for region in network.limiting_regions)):
                 raise ComputationError(f"at {self._asked.find}={value}: {error}") from None
             cause, overloaded = error.with_traceback(None), instability(network, method, error)
             self._probes[place] = Probe(value, math.inf, error=cause, overloaded=overloaded)

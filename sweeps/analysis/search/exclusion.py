@@ -78,7 +78,7 @@ class Exclusion:
 def _is_infinite(probe: Probe, requirement: Requirement) -> bool:
     """A metric that falls toward a value where it is infinite must turn on the way."""
     station, metric, job_class = requirement.key
-    grows = metric in ("mean_jobs", "response_time") and job_class is None
+    grows = (metric == "mean_jobs" or requirement.key.declaration.unit == "time") and job_class is None
     return probe.unstable and grows and (station == NETWORK or station in (probe.overloaded or ()))
 
 

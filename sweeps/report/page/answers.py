@@ -148,7 +148,7 @@ def _points(view: View) -> Table:
     for quantity in view.metrics:
         rows = records(quantity.rows[quantity.rows["point_id"].isin(shown["point_id"])])
         found[quantity.name] = {tuple(row[level] for level in levels): row for row in rows}
-    varied = {"method": view.points["method"], "samples": view.solved["samples"]}
+    varied = {"method": view.solved["method"], "samples": view.solved["samples"]}
     extras = [key for key, values in varied.items() if key not in view.keys and values.nunique() > 1]
     if (view.points["status"] != "ok").any():
         extras.append("status")

@@ -9,7 +9,7 @@ from sweeps.report import attribution
 from sweeps.report.page.agreement import Comparison
 from sweeps.report.page.blocks import Block, Table
 from sweeps.report.view import View, records
-from sweeps.report.words import counted, spell_state, when
+from sweeps.report.words import counted, spell_state, when, without_numbers
 
 _MOST_CAUSES = 50
 _MOST_CHARACTERS = 1000
@@ -32,6 +32,7 @@ def alerts(view: View, compared: list[Comparison]) -> list[tuple[str, str]]:
         if count := manifest["counts"].get(status):
             verb = "" if status == "failed" else "is " if count == 1 else "are "
             found.append((severity, f"{count:,} of {counted(manifest['points'], 'point')} {verb}{meaning}."))
+    found += [("caution", warning) for warning in manifest.get("warnings", ())]
     if view.is_search:
         warned = view.points[(view.points["status"] == "ok") & (view.points["message"] != "")]
         found += [("caution", message) for message in warned["message"].unique()[:3]]
@@ -48,7 +49,7 @@ def problems(view: View) -> Block:
     rows = _troubled(view)
     if rows.empty:
         return Block()
-    cause = rows["status"] + rows["message"].str.replace(r"\d[\d,.e+-]*", "0", regex=True)
+    cause = rows["status"] + rows["message"].map(without_numbers)
     rows = rows.assign(cause=cause, count=cause.map(cause.value_counts())).drop_duplicates("cause")
     rows = rows.assign(mild=rows["status"] != "failed").sort_values(["mild", "count"], ascending=[True, False])
     cells = [
