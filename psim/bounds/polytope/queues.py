@@ -11,6 +11,7 @@ from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.model.phases import stationary_phases
 from psim.model.station import Station
+from psim.model.structure import visited_nodes
 
 MAX_STATIONS = 100
 MAX_PHASES = 50
@@ -22,6 +23,8 @@ def objection(network: Network) -> str | None:
         return reason
     if network.population is None:
         return "it needs a closed network without classes, given by `population`"
+    if len(visited_nodes(network)) < len(network.stations):
+        return f'jobs leave "{network.stations[0].name}" for good, and it needs every station to be visited again'
     if len(network.stations) > MAX_STATIONS:
         return f"{len(network.stations):,} stations are over its limit of {MAX_STATIONS}"
     for station in network.stations:
