@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from argparse import Namespace
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
 from dask.system import CPU_COUNT
 
 from psim.errors import InputError, UnsupportedError
+from psim.model.flows import Arrival, Route
 from psim.model.network import Network
 from psim.model.traffic import station_loads, unstable_stations
 from sweeps.analysis.cost import Cost, estimate_cost
@@ -16,6 +18,8 @@ from sweeps.analysis.stability import instability
 from sweeps.cli.arguments import read_study
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report.formatting import duration, grid_value
+from sweeps.report.network_words import spell_choice, spell_limit, spell_rate, station_features
+from sweeps.report.words import shorten, when
 from sweeps.store.folder import check_output
 from sweeps.study.point import spell
 from sweeps.study.study import Study
@@ -89,8 +93,30 @@ def _print_loads(network: Network, values: dict[str, Any]) -> None:
     def cells(place: int) -> list[str]:
         station = network.stations[place]
         note = "unstable" if station.name in unstable else "overloaded" if loads[station.name] > 1 + 1e-9 else ""
-        return [station.name, str(station.servers), str(station.capacity), f"{loads[station.name]:.4g}", note]
+        order, speed = (
+            when(station.discipline != "fcfs", station.discipline),
+            when(station.has_instant_service, "no time"),
+        )
+        features = "; ".join(filter(None, (note, speed, order, *station_features(station))))
+        return [station.name, str(station.servers), str(station.capacity), f"{loads[station.name]:.4g}", features]
 
     rows = abridged(ends(len(loads), 128), cells)
     say(f"Stations at {spell(values)}:")
     print_table(["station", "servers", "capacity", "offered load", ""], rows, text_columns=1)
+    if remarks := list(_flows_and_regions(network)):
+        say("\n".join("..." if place is None else remarks[place] for place in ends(len(remarks), 30)) + "\n")
+
+
+def _flows_and_regions(network: Network) -> Iterator[str]:
+    """What the table of stations does not show."""
+    for arrival in network.arrivals:
+        if arrival.is_saturated or arrival.batch != 1 or spell_choice(arrival):
+            yield f"Arrival {arrival.name}: {spell_rate(arrival)}, to {_destinations(arrival)}."
+    for route in filter(spell_choice, network.routes):
+        yield f"Route from {route.origin} to {_destinations(route)}."
+    for region in network.limiting_regions:
+        yield f"Region {region.name} ({shorten(', '.join(region.stations), 80)}): {spell_limit(region)}."
+
+
+def _destinations(flow: Arrival | Route) -> str:
+    return shorten(", ".join(flow.to), 80) + when(spell_choice(flow), f" ({spell_choice(flow)})")

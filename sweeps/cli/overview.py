@@ -7,12 +7,13 @@ from typing import Any
 
 import pandas as pd
 
-from psim.errors import InputError, suggest
+from psim.errors import InputError
+from psim.metrics import MetricKey
 from sweeps.api.results import Results
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
-from sweeps.report.words import sentences, spell_counts, spell_state, when, without_numbers
+from sweeps.report.words import sentences, spell_absence, spell_counts, spell_state, when, without_numbers
 from sweeps.study.point import spell
 
 Row = dict[Any, Any]
@@ -26,7 +27,7 @@ def print_results(results: Results, metrics: Sequence[str] | None = None, everyt
     for name, table in tables.items():
         if metrics and finished and table.empty:
             stations = results.summary["station"].unique()
-            raise InputError(f'the results have no "{name}". {suggest(name.partition(".")[0], stations)}', "--metric")
+            raise InputError(spell_absence(MetricKey.parse(name), stations), "--metric")
     if finished:
         say("")
         if results.dimension.empty or metrics:

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from psim.errors import InputError, suggest
+from psim.errors import InputError
 from psim.metrics import MetricKey
 from sweeps.analysis.guarantees import Guarantee, rank
 from sweeps.report import attribution
 from sweeps.report.axes import Axis
-from sweeps.report.words import spell_values
+from sweeps.report.words import spell_absence, spell_values
 from sweeps.results.frames import Frames
 from sweeps.study.settings import Requirement
 from sweeps.study.study import Study
@@ -146,7 +146,7 @@ class View:
                 parts = ["station", "job_class", "metric"]
                 rows = self.results.read("summary", ("point_id", "==", point_id), columns=parts)
                 known = [".".join(part for part in row if isinstance(part, str)) for row in rows.to_numpy().tolist()]
-                raise InputError(f'the results have no "{quantity.name}". {suggest(quantity.name, known)}', "metrics")
+                raise InputError(spell_absence(MetricKey.parse(quantity.name), known), "metrics")
 
 
 def trust(guarantees: pd.Series[Any]) -> Any:

@@ -7,6 +7,8 @@ import re
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from psim.errors import suggest
+from psim.metrics import MetricKey
 from sweeps.report.formatting import grid_value, is_missing
 
 
@@ -39,6 +41,15 @@ def spell_values(values: Mapping[str, Any]) -> str:
 def spell_requirement(requirement: object) -> str:
     name, relation, limit = str(requirement).rsplit(" ", 2)
     return f"{name} {relation.replace('<=', '≤').replace('>=', '≥')} {limit}"
+
+
+def spell_absence(key: MetricKey, known: Iterable[str]) -> str:
+    """Why a metric may be missing from the results. `known` are the names that it may be a slip for."""
+    names = list(known)
+    if key.declaration.on_request and any(name.partition(".")[0] == key.station for name in names):
+        advice = "It is computed only on request: add it to report.metrics, and run the study again."
+        return f'the results have no "{key}". {advice}'
+    return f'the results have no "{key}". {suggest(str(key) if "." in "".join(names) else key.station, names)}'
 
 
 def spell_state(state: str) -> str:

@@ -95,7 +95,8 @@ class Frames:
         table = self.metric(metric).drop_duplicates("point_id").set_index("point_id")
         ids = [self._select(first), self._select(second)]
         if not set(ids) <= set(table.index[table["status"] != "failed"]):
-            raise InputError(f'one of the two points has failed, or has no "{metric}"')
+            advice = ". To get it, name it in report.metrics" * MetricKey.parse(metric).declaration.on_request
+            raise InputError(f'one of the two points has failed, or has no "{metric}"{advice}')
         rows: list[Any] = [table.loc[point_id] for point_id in ids]
         stored = [Estimate._make(row[key] for key in Estimate._fields) for row in rows]
         doubt = next((row["message"] for row in rows if row["status"] != "ok"), "")

@@ -26,7 +26,9 @@ def loop(**more):
 
 
 def with_setup(**classes):
-    return loop(classes=classes, routes=[{"from": "user", "to": "cpu", "becomes": "work"}, {"from": "cpu", "to": "user"}])
+    return loop(
+        classes=classes, routes=[{"from": "user", "to": "cpu", "becomes": "work"}, {"from": "cpu", "to": "user"}]
+    )
 
 
 def after_boot(data):

@@ -78,3 +78,28 @@ def test_every_law_has_its_mean_in_each_of_its_forms():
         if law.as_map() is not None:
             d0, d1 = law.as_map()
             assert stationary_phases(d0 + d1) @ d1.sum(axis=1) == pytest.approx(1 / 1.5)
+
+
+def test_a_line_takes_the_keys_of_stations_for_all_or_for_each():
+    time = {"dist": "exponential", "mean": 3}
+    more = {"breakdowns": [None, {"up": time, "down": time}], "patience": time, "answer_within": 2, "max_jobs": 5}
+    network = build("line", length=2, arrival_rate="inf", **more)
+    assert [bool(each.breakdowns) for each in network.stations] == [False, True]
+    assert {(each.patience.mean_time, each.answer_within) for each in network.stations} == {(3, 2)}
+    assert network.arrivals[0].is_saturated and network.regions == (psim.Region("line", ("q1", "q2"), 5),)
+    assert build("single_queue", batch=2, discipline="lcfs").arrival_rate == 1.6
+
+
+@pytest.mark.parametrize(
+    ("arguments", "key"),
+    [
+        ({"patience": [None, {"dist": "exponential"}]}, r"patience\[1\]\.rate"),
+        ({"breakdowns": {"up": {"dist": "exponential", "mean": 1}}}, r"breakdowns\.down"),
+        ({"batch": 0}, "batch"),
+        ({"max_jobs": 0}, "max_jobs"),
+        ({"arrival_rate": -1}, "arrival_rate"),
+    ],
+)
+def test_an_error_names_the_argument(arguments, key):
+    with pytest.raises(psim.InputError, match=rf"^network\.{key}: "):
+        build("line", length=2, **arguments)

@@ -34,8 +34,9 @@ def stations(view: View) -> Block:
     found = {(row["station"], row["metric"]): reading(row) for row in records(rows[rows["station"].isin(shown)])}
     usual = [name for name, metric in STATION_METRICS.items() if not metric.on_request]
     metrics = [each for each in usual if any(found.get((name, each), "0") != "0" for name in shown)]
+    note = when(len(metrics) < len(usual), "Usual metrics that are 0 at every station shown are left out.")
+    metrics += [each for each in dict.fromkeys(metric for _, metric in found) if each not in usual]
     cells = [[name, *(found.get((name, metric), "") for metric in metrics)] for name in shown]
-    note = when(len(metrics) < len(usual), "Metrics that are 0 at every station shown are left out.")
     note += when(len(shown) < len(names), f" {len(shown)} of {len(names):,} stations, evenly spaced.")
     note = sentences(attribution.of_point(view.results, point["point_id"]), note.strip())
     title = "Metrics by station" + when(view.place(point), f", at {view.place(point)}")

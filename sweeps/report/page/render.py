@@ -111,7 +111,9 @@ def _picture(plate: Plate) -> Picture:
 
 
 def _meaning(metric: str) -> str:
-    return MetricKey.parse(metric).declaration.meaning.replace("`", "")
+    declared = MetricKey.parse(metric).declaration
+    meaning = declared.meaning.replace("`", "")
+    return meaning.replace("this percentage", f"{100 * (1 - declared.tail):.10g}%") if declared.tail else meaning
 
 
 def _summary(view: View) -> str:

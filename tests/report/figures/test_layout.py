@@ -67,3 +67,26 @@ def test_each_kind_of_route_is_told_apart():
         figure = Diagram(psim.Network.from_dict(yaml.safe_load(network))).figure
     assert len(legend(figure)) == 7
     assert {"0.7", "0.25", "jobs: 0.5", "2 × rate 1\ncapacity 5"} <= {text.get_text() for text in figure.texts}
+
+
+def test_sources_breakdowns_forks_and_regions_are_drawn():
+    network = """
+        stations:
+          feed:
+            rate: 1
+            capacity: 1
+            breakdowns: {up: {dist: exponential, mean: 90}, down: {dist: exponential, mean: 5}}
+          a: {rate: 2, discipline: priority_pr, patience: {dist: exponential, mean: 3}}
+          b: {rate: 2}
+          end: {rate: inf, join: true}
+        arrivals: {parts: {rate: inf, to: feed}, rush: {rate: 0.1, batch: 2, to: [a, b], choose: all}}
+        routes: [{from: feed, to: [a, b], choose: all}, {from: a, to: end}, {from: b, to: end}]
+        regions: {pool: {stations: [feed, end], capacity: 4, when_full: wait}}
+    """
+    with house_style(frozenset()):
+        figure = Diagram(psim.Network.from_dict(yaml.safe_load(network))).figure
+    lines = {line for text in figure.texts for line in text.get_text().splitlines()}
+    assert {"parts: saturated", "0.1 × batch of 2 (fork)", "works 90, down 5", "patience 3", "priority_pr"} <= lines
+    assert {"takes no time", "join", "fork"} <= lines
+    labels = {text.get_text() for each in figure.legends for text in each.texts}
+    assert {"pool: at most 4 jobs, others wait", "fork: a task to each"} <= labels

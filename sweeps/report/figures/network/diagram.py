@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.lines import Line2D
-from matplotlib.patches import PathPatch
+from matplotlib.patches import Patch, PathPatch
 from matplotlib.path import Path
 
 from psim.kernels.array_types import Floats
@@ -21,10 +21,13 @@ from sweeps.report.axes import spread
 from sweeps.report.figures.drawing.scales import number
 from sweeps.report.figures.drawing.style import ALARM, COLOURS, GREY, INK, QuietFigure, literal
 from sweeps.report.figures.network.placement import Link, links, place
+from sweeps.report.figures.network.regions import CORNERS, MOST_REGIONS, areas
+from sweeps.report.network_words import spell_choice, spell_limit, spell_rate, station_features
 from sweeps.report.words import spell_value, when
 
 _WIDTH, _HEIGHT, _PITCH = 10.0, 7.0, (2.2, 1.1)
 _LETTER = 0.028  # half the width of a small one
+_LINE = 0.058  # half the height of a line of them
 _MOST_LINKS = 1500
 _MOST_NOTES = 30
 _MOST_BESIDE = 80
@@ -38,6 +41,7 @@ _KINDS: dict[str, tuple[str, str, Any]] = {
     "arrival": ("arrival", COLOURS[2], "-"),
     "reject": ("route; lost if full", INK, "-"),
     "free": ("route", INK, "-"),
+    "fork": ("fork: a task to each", COLOURS[4], "-"),
     "repeat_service": ("served again if full", COLOURS[0], (0, (5, 1.5))),
     "block_after_service": ("blocks if full", COLOURS[1], (0, (6, 1.5, 1, 1.5))),
     "overflow": ("next choice if full", COLOURS[3], (0, (1.2, 1.4))),
@@ -59,17 +63,21 @@ class Diagram:
         if len(self._links) > _MOST_LINKS:
             self.notes.append(f"The {_MOST_LINKS:,} likeliest of the {len(self._links):,} routes are drawn.")
             self._links = sorted(self._links, key=lambda link: -link.p)[:_MOST_LINKS]
+        if len(network.limiting_regions) > MOST_REGIONS:
+            self.notes.append(f"The {MOST_REGIONS} largest of the {len(network.limiting_regions):,} regions are drawn.")
         self._add_links()
         self._add_arrivals_and_exits()
+        self._draw_regions()
         self._draw_arrows()
         self._draw_stations()
 
     def _place(self, positions: Floats) -> None:
         positions = positions - positions.min(axis=0)
         extent = positions.max(axis=0)
-        pitch = np.minimum(_PITCH, (_WIDTH / (extent[0] + 1.4), _HEIGHT / (extent[1] + 1.2)))
-        self._half = np.minimum(pitch * (0.3, 0.36), (0.6, 0.31))
-        self._is_detailed = self._half[0] >= 0.42 and self._half[1] >= 0.27
+        self._taller = taller = _LINE * max(0, max(len(_describe_station(s)) for s in self._network.stations) - 3)
+        pitch = np.minimum(np.add(_PITCH, (0, 3 * taller)), (_WIDTH / (extent[0] + 1.4), _HEIGHT / (extent[1] + 1.2)))
+        self._half = np.minimum(pitch * (0.3, 0.36), (0.6, 0.31 + taller))
+        self._is_detailed = self._half[0] >= 0.42 and self._half[1] >= 0.27 + taller
         self._has_names = self._half[0] >= 0.14 and self._half[1] >= 0.06
         if not self._has_names:
             self._half = np.full(2, np.clip(self._half.min(), 0.02, 0.06))
@@ -79,6 +87,7 @@ class Diagram:
         self._stub = float(np.clip(0.2 * pitch[0], 0.08, 0.42))
         self._size = np.maximum(extent * pitch + 2 * self._half + (2.0, 1.3), (7.0, 0))
         self._centres = positions * pitch + (self._size - extent * pitch) / 2 + (0, 0.12)
+        self._size[1] += 0.2 * len(self._network.limiting_regions[:MOST_REGIONS])  # for their legend
 
     def _add_links(self) -> None:
         pairs = {(link.origin, link.target) for link in self._links}
@@ -123,13 +132,15 @@ class Diagram:
         network = self._network
         entering: dict[tuple[int, bool], list[Arrival]] = {}
         for arrival in network.arrivals:
-            for name in arrival.to if arrival.choose == "shortest" else arrival.to[:1]:
+            for name in arrival.to if spell_choice(arrival) else arrival.to[:1]:
                 entering.setdefault((network.index[name], arrival.negative), []).append(arrival)
         for (station, is_negative), arrivals in entering.items():
             stub = self._stub_at(station, _INWARD[is_negative:])
             self._paths.setdefault("negative" if is_negative else "arrival", []).append(stub[::-1])
             if self._is_detailed:
-                self._write(stub[-1] + (0, math.copysign(0.09, stub[-1, 1] - stub[0, 1])), _streams(arrivals), size=7.5)
+                label = _streams(arrivals)
+                away = math.copysign(0.09 + _LINE * label.count("\n"), stub[-1, 1] - stub[0, 1])
+                self._write(stub[-1] + (0, away), label, size=7.5)
         visited = reachable(structure.entries(network), structure.successors(network))
         for station in sorted({network.index[node[0]] for node in visited if network.exit_probability(*node) > 0}):
             self._paths.setdefault("exit", []).append(self._stub_at(station, _OUTWARD))
@@ -146,6 +157,16 @@ class Diagram:
         taken = np.concatenate([path for paths in self._paths.values() for path in paths])
         return max(lines, key=lambda line: min(0.25, np.linalg.norm(line[2:, None] - taken, axis=-1).min()))
 
+    def _draw_regions(self) -> None:
+        handles = []
+        for turn, (region, boxes) in enumerate(areas(self._network, self._centres, self._half)):
+            colour = COLOURS[(2 + 5 * turn) % len(COLOURS)]
+            style: dict[str, Any] = {"facecolor": (colour, 0.1), "edgecolor": colour, "linewidth": 0.7}
+            self._add(_compound(boxes), **style)
+            handles.append(Patch(label=f"{literal(region.name, 24)}: {spell_limit(region)}", **style))
+        if handles:
+            self.figure.legend(handles=handles, loc="upper center")
+
     def _draw_arrows(self) -> None:
         ink = sum(np.hypot(*(path[-1] - path[0])) for paths in self._paths.values() for path in paths)
         width, head = (1.1, 0.09) if self._is_detailed else (0.7, 0.06) if self._has_names else (0.4, 0.035)
@@ -161,13 +182,17 @@ class Diagram:
         self.figure.legend(handles=handles, loc="lower center", ncols=4 + 4 * (self._size[0] > 9.5), handlelength=3)
 
     def _draw_stations(self) -> None:
-        corners = np.array([(-1, -1), (1, -1), (1, 1), (-1, 1)]) * self._half
-        boxes = _compound([centre + corners for centre in self._centres])
+        boxes = _compound([centre + CORNERS * self._half for centre in self._centres])
         self._add(boxes, facecolor="#eaf2f8", edgecolor=GREY, linewidth=0.8 if self._has_names else 0.4)
         for station, centre in zip(self._network.stations, self._centres, strict=True):
             room = int(self._half[0] / _LETTER)
             if self._is_detailed:
-                self._write(centre + np.array((0, 0.18)), literal(station.name, int(0.7 * room)), size=8.5, weight=700)
+                self._write(
+                    centre + np.array((0, 0.18 + self._taller)),
+                    literal(station.name, int(0.7 * room)),
+                    size=8.5,
+                    weight=700,
+                )
                 lines = (literal(line, room) for line in _describe_station(station))
                 self._write(centre - (0, 0.085), "\n".join(lines), size=7, color=GREY)
             elif self._has_names:
@@ -188,9 +213,10 @@ def _merged(network: Network) -> list[Link]:
     """One arrow for each pair of stations and kind. Where there is always room, `when_full` does not matter."""
     merged: dict[tuple[int, int, str], Link] = {}
     for link in links(network):
-        has_room = link.origin == link.target or not network.stations[link.target].is_finite
+        origin, target = (network.stations[place].name for place in link[:2])
+        has_room = not structure.can_refuse(network, target, origin)
         if has_room and link.kind not in ("negative", "overflow"):
-            link = link._replace(kind="free")
+            link = link._replace(kind="fork" if link.forks else "free")
         if known := merged.get(link[:3]):
             link = link._replace(p=link.p + known.p, note=", ".join(filter(None, (known.note, link.note))))
         merged[link[:3]] = link
@@ -200,19 +226,25 @@ def _merged(network: Network) -> list[Link]:
 def _describe_station(station: Station) -> list[str]:
     if station.by_class or station.rates:
         speed, family = "rate by class" if station.by_class else "rate by load", ""
+    elif station.has_instant_service:
+        speed, family = "takes no time", ""
     else:
         law = station.service_time()
         speed, family = f"rate {number(1 / law.mean_time, 3)}", when(not station.is_exponential, law.to_dict()["dist"])
     servers = when(station.servers != 1, f"{spell_value(station.servers)} × ")
-    room = f"capacity {spell_value(station.capacity)}" + when(station.discipline != "fcfs", f", {station.discipline}")
-    return list(filter(None, (servers + speed, family, room)))
+    room, order = f"capacity {spell_value(station.capacity)}", when(station.discipline != "fcfs", station.discipline)
+    queue = [room, order] if len(order) > len("lcfs_pr") else [room + when(order, f", {order}")]
+    features = (line for each in station_features(station) for line in (each.split(", ") if each[18:] else [each]))
+    return list(filter(None, (servers + speed, family, *queue, *features)))
 
 
 def _streams(arrivals: Sequence[Arrival]) -> str:
-    rate = number(sum(arrival.mean_rate for arrival in arrivals), 3)
+    total = sum(arrival.job_rate for arrival in arrivals)
+    rate = spell_rate(arrivals[0]) if len(arrivals) == 1 else number(total, 3) if total < math.inf else "saturated"
     name = literal(arrivals[0].name, 12) if len(arrivals) == 1 else f"{len(arrivals)} streams"
-    is_shared = any(arrival.choose == "shortest" and len(arrival.to) > 1 for arrival in arrivals)
-    return f"{name}: {rate}" + when(is_shared, " (shortest)")
+    choices = ", ".join(dict.fromkeys(filter(None, map(spell_choice, arrivals))))
+    rate += when(choices, f" ({choices})")
+    return f"{name}:\n{rate}" if len(name + rate) > 20 else f"{name}: {rate}"
 
 
 def _inside(points: Floats, centre: Floats, half: Floats) -> Any:

@@ -12,6 +12,7 @@ import numpy as np
 
 from psim.kernels.array_types import Floats
 from psim.model.network import Network
+from sweeps.report.network_words import spell_choice
 from sweeps.report.words import when
 
 
@@ -23,6 +24,7 @@ class Link(NamedTuple):
     kind: str
     p: float = 1.0
     note: str = ""
+    forks: bool = False
 
 
 def links(network: Network) -> Iterator[Link]:
@@ -34,11 +36,11 @@ def links(network: Network) -> Iterator[Link]:
     for route in (route for route in network.routes if route.p > 0):
         origin, kind = index[route.origin], "negative" if route.negative else route.when_full
         classes = "→".join(filter(None, (route.job_class, route.becomes)))
-        is_shortest = route.choose == "shortest" and len(route.to) > 1
-        note = " ".join(filter(None, (when(route.p < 1, f"{route.p:.3g}"), classes, when(is_shortest, "shortest"))))
+        choice = spell_choice(route)
+        note = " ".join(filter(None, (when(route.p < 1, f"{route.p:.3g}"), classes, choice)))
         for place, name in enumerate(route.to):
-            if place == 0 or is_shortest:
-                yield Link(origin, index[name], kind, route.p, note)
+            if place == 0 or choice:
+                yield Link(origin, index[name], kind, route.p, note, route.forks)
             else:
                 yield Link(origin if len(route.to) <= 3 else index[route.to[place - 1]], index[name], "overflow")
 

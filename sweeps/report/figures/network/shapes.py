@@ -75,4 +75,5 @@ def _row_of(rows: Sequence[Row], focus: Row) -> int:
 
 def _shape(network: Network) -> Hashable:
     routes = tuple((route.origin, route.to, route.when_full, route.choose, route.negative) for route in network.routes)
-    return tuple(network.index), routes, tuple((each.to, each.choose, each.negative) for each in network.arrivals)
+    arrivals = tuple((each.to, each.choose, each.negative) for each in network.arrivals)
+    return tuple(network.index), routes, arrivals, tuple(each.stations for each in network.limiting_regions)
