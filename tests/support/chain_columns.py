@@ -13,7 +13,7 @@ def waiting_for(chain, station):
     """Lists of the stations blocked on this one, first blocked first, and the number of each state's list."""
     for line, column in chain.space.line_columns:
         if station in line.destinations:
-            lists = [tuple(kind.origin for kind in order if station in kind.destinations) for order in line.orders]
+            lists = [tuple(kind.origin for kind in order if station in kind.to) for order in line.orders]
             number = {each: place for place, each in enumerate(dict.fromkeys(lists))}
             return list(number), np.array([number[each] for each in lists])[chain.states[:, column]]
     return [()], np.zeros(len(chain.states), dtype=int)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.kernels.array_types import Flags
-from psim.markov.transitions import transitions_of
+from psim.markov.transitions import Choice, Transition, transitions_of
 from psim.model.graphs import reachable
 from psim.model.network import Network
 
@@ -27,22 +27,42 @@ class TooLargeError(Exception):
 
 
 class Blocked(NamedTuple):
-    """A job that holds a server of station number `origin` until one of `destinations` has room."""
+    """A job that holds a server of station number `origin` until one of `to` has room.
+
+    Those of them that no region closes to it must be `full` meanwhile.
+    """
 
     origin: int
-    destinations: frozenset[int]
+    to: tuple[int, ...]
+    choice: Choice
+    full: frozenset[int]
+
+
+def blocked_by(network: Network, route: Transition) -> Blocked:
+    """Without regions a place frees at one station at a time, so there is nothing to choose."""
+    if not network.limiting_regions:
+        return Blocked(route.origin, tuple(sorted(route.to)), "first_free", frozenset(route.to))
+    full = frozenset(j for j in route.to if not network.regions_entered(network.stations[j].name, route.name))
+    return Blocked(route.origin, route.to, route.choice, full)
 
 
 Order = tuple[Blocked, ...]
 
 
 class WaitingLine:
-    """`orders[0]` is the empty line. `servers` and `bounds` give each station's servers and most jobs."""
+    """`orders[0]` is the empty line. `servers` and `bounds` give each station's servers and most jobs.
 
-    def __init__(self, kinds: list[Blocked], servers: Sequence[int], bounds: Sequence[int], jobs: float) -> None:
-        self.kinds = kinds
+    A job that leaves one of the `awaited` stations may make room for one in the line.
+    """
+
+    NOWHERE = np.iinfo(np.int32).max
+
+    def __init__(
+        self, kinds: list[Blocked], awaited: set[int], servers: Sequence[int], bounds: Sequence[int], jobs: float
+    ) -> None:
+        self.kinds, self.awaited = kinds, awaited
         self.origins = sorted({kind.origin for kind in kinds})
-        self.destinations = sorted({station for kind in kinds for station in kind.destinations})
+        self.destinations = sorted({station for kind in kinds for station in kind.to})
         self.orders: list[Order] = [()]
         for order in self.orders:
             for kind in kinds:
@@ -78,24 +98,26 @@ class WaitingLine:
         }
 
     @cached_property
-    def released(self) -> dict[int, NDArray[np.int32]]:
-        """For a station that gets room, rows of (next order, origin of the job that moves in, or -1)."""
-        tables = {}
-        for j in self.destinations:
-            places = (next((k for k, kind in enumerate(order) if j in kind.destinations), -1) for order in self.orders)
-            rows = [
-                (self._without(order, k), order[k].origin if k >= 0 else -1)
-                for order, k in zip(self.orders, places, strict=True)
-            ]
-            tables[j] = np.array(rows, dtype=np.int32)
-        return tables
+    def first(self) -> NDArray[np.int32]:
+        """[kind, order]: the place of the first job of that kind, or `NOWHERE`."""
+        places = [
+            [order.index(kind) if kind in order else self.NOWHERE for order in self.orders] for kind in self.kinds
+        ]
+        return np.array(places, dtype=np.int32)
+
+    @cached_property
+    def released(self) -> NDArray[np.int32]:
+        """[kind, order]: the order after that job has moved on."""
+        rows = [list(map(self._without, self.orders, places)) for places in self.first.tolist()]
+        return np.array(rows, dtype=np.int32)
 
     def without_latest(self, origin: int) -> NDArray[np.int32]:
-        """The order after the most recently blocked job of a station is removed."""
-        places = (
-            max((k for k, kind in enumerate(order) if kind.origin == origin), default=-1) for order in self.orders
-        )
-        return np.array([self._without(*each) for each in zip(self.orders, places, strict=True)], dtype=np.int32)
+        """Rows of the order after the most recently blocked job of a station is removed, and that job's kind."""
+        rows = []
+        for order in self.orders:
+            place = max((k for k, kind in enumerate(order) if kind.origin == origin), default=-1)
+            rows.append((self._without(order, place), self.kinds.index(order[place]) if place >= 0 else -1))
+        return np.array(rows, dtype=np.int32)
 
     def _without(self, order: Order, place: int) -> int:
         return self._number[order if place < 0 else order[:place] + order[place + 1 :]]
@@ -106,18 +128,24 @@ class WaitingLine:
 
 
 def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int], jobs: float) -> list[WaitingLine]:
-    """One line for each set of routes that share a destination, or an origin that negative customers strike."""
-    transitions = transitions_of(network)
+    """One line for each set of routes that share a destination, a region that one of them enters, or an origin that
+    negative customers strike."""
+    transitions, names = transitions_of(network), list(network.index)
     struck = {each.to[0] for each in transitions if each.effect == "remove"}
+    routes = [each for each in transitions if each.effect == "block_after_service" and each.origin not in each.to]
     kinds = dict.fromkeys(
-        Blocked(each.origin, frozenset(each.to))
-        for each in transitions
-        if each.effect == "block_after_service" and each.origin not in each.to
-        if sum(network.stations[j].capacity for j in each.to) < jobs
+        kind
+        for kind in (blocked_by(network, each) for each in routes)
+        if sum(network.stations[j].capacity for j in kind.full) < jobs
     )
+    entered = {
+        region for kind in kinds for j in kind.to for region in network.regions_entered(names[j], names[kind.origin])
+    }
+    regions = [{network.index[name] for name in region.stations} for region in entered]
+    awaited = {kind: set(kind.to).union(*(each for each in regions if each.intersection(kind.to))) for kind in kinds}
     linked: dict[object, list[object]] = {}
     for kind in kinds:
-        for tie in [*kind.destinations, *([("origin", kind.origin)] if kind.origin in struck else [])]:
+        for tie in [*awaited[kind], *([("origin", kind.origin)] if kind.origin in struck else [])]:
             linked.setdefault(kind, []).append(tie)
             linked.setdefault(tie, []).append(kind)
     lines: list[WaitingLine] = []
@@ -126,9 +154,10 @@ def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int
         if kind not in placed:
             group = reachable([kind], linked)
             placed |= group
-            lines.append(WaitingLine([each for each in kinds if each in group], servers, bounds, jobs))
+            members = [each for each in kinds if each in group]
+            lines.append(WaitingLine(members, {j for each in members for j in awaited[each]}, servers, bounds, jobs))
     return lines
 
 
 def _full(order: Order) -> set[int]:
-    return {station for kind in order for station in kind.destinations}
+    return {station for kind in order for station in kind.full}

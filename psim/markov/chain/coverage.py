@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from psim.markov.chain.blocked_jobs import TooLargeError
+from psim.markov.chain.counting import COUNTED_UP_TO
 from psim.markov.chain.service_phases import Processes
-from psim.markov.chain.space import COUNTED_UP_TO, Space
+from psim.markov.chain.space import Space
 from psim.markov.chain.successors import KINDS
-from psim.markov.transitions import OUTSIDE, arrivals_of, transitions_of, unknown_kind
+from psim.markov.transitions import arrivals_of, transitions_of, unknown_kind
 from psim.model import structure
 from psim.model.distributions import MarkovianArrivalProcess
 from psim.model.graphs import reachable
@@ -23,7 +25,9 @@ _PER_CELL = 24
 _PER_TRANSITION = 80
 
 
-def chain_refusal(network: Network, ceilings: Mapping[int, int] | None = None) -> str | None:
+def chain_refusal(
+    network: Network, ceilings: Mapping[int, int] | None = None, followed: Collection[int] = ()
+) -> str | None:
     """Why the network has no Markov chain that fits in memory, once the `ceilings` cut off its infinite stations."""
     if reason := feature_refusal(network):
         return reason
@@ -31,7 +35,7 @@ def chain_refusal(network: Network, ceilings: Mapping[int, int] | None = None) -
         if i not in (ceilings or {}):
             return f'station "{network.stations[i].name}" has no limit, so the Markov chain is infinite'
     try:
-        space = Space(network, ceilings)
+        space = Space(network, ceilings, followed)
         size = space.size
     except TooLargeError as error:
         return f"the Markov chain is too large: {error}"
@@ -59,12 +63,19 @@ def feature_refusal(network: Network) -> str | None:
             return f'station "{station.name}" has {law.dist} service times, which have no phases'
         if isinstance(law, MarkovianArrivalProcess) and station.discipline != "fcfs":
             return f'the Markov chain takes a MAP only under fcfs, and "{station.name}" is {station.discipline}'
+        if isinstance(law, MarkovianArrivalProcess) and station.breakdowns and station.servers > 1:
+            return f'the Markov chain does not cover "{station.name}": a job would carry work from one MAP to another'
+        times = {"patience": station.patience_of(network.class_names[0])}
+        times |= {"up": station.breakdowns.up, "down": station.breakdowns.down} if station.breakdowns else {}
+        for key, time in times.items():
+            if time and time.as_map() is None:
+                return f'station "{station.name}" has {time.dist} {key} times, which have no phases'
     return None
 
 
 def unbounded_stations(network: Network) -> list[int]:
-    """The numbers of the infinite stations that jobs from outside can reach."""
-    infinite = [i for i, station in enumerate(network.stations) if not station.is_finite]
+    """The numbers of the infinite stations, in no finite region, that jobs from outside can reach."""
+    infinite = [i for i, station in enumerate(network.stations) if network.room(station.name) == math.inf]
     if not infinite:
         return []
     visited = {name for name, _ in reachable(structure.entries(network), structure.successors(network))}
@@ -74,6 +85,7 @@ def unbounded_stations(network: Network) -> list[int]:
 def most_states(space: Space) -> int:
     """How many states fit in `MEMORY`, given an estimate of the transitions out of each."""
     leaving, served = Counter(each.origin for each in transitions_of(space.network)), []
+    branching = max([1, *(crew.most_outcomes("enter") for crew in space.crews.values())])
     for i, bound in enumerate(space.bounds):
         ways = leaving[i]
         if service := space.services.get(i):
@@ -81,8 +93,20 @@ def most_states(space: Space) -> int:
                 len(hidden) + ways * len(ends) for hidden, ends in zip(service.hidden, service.ending, strict=True)
             )
             ways = steps * (min(service.most, service.phases * service.count) or 1) // service.phases + 1
+        if crew := space.crews.get(i):
+            ways = ways * crew.most_outcomes("finish") * branching + crew.most_outcomes("progress", "age", "abandon")
         served.append(ways * bound / (bound + 1))
-    transitions = sum(sorted(served, reverse=True)[: space.population]) + leaving[OUTSIDE]
+    transitions = sum(sorted(served, reverse=True)[: space.population])
+    transitions += sum(crew.most_outcomes("wear") for crew in space.crews.values())
+    for each in arrivals_of(space.network):
+        # A batch of k jobs can start in about as many ways as there are to spread k over the phases of the service.
+        pools = [space.services[j] for j in each.to if j in space.services]
+        starts = [(pool.most, len(pool.initial)) for pool in pools if each.sizes != ((1, 1.0),)]
+        starts += [(space.bounds[j], crew.most_outcomes("enter")) for j in each.to if (crew := space.crews.get(j))]
+        for size, _ in each.sizes:
+            transitions += math.prod(
+                math.comb(min(size, most) + max(ways, 1) - 1, min(size, most)) for most, ways in starts
+            )
     for source in space.sources.values():
         transitions += sum(map(len, source.hidden + source.ending)) / source.phases
     return int(float(f"{MEMORY / (_PER_STATE + _PER_CELL * space.width + _PER_TRANSITION * transitions):.2g}"))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +13,8 @@ from psim.errors import ComputationError, UnsupportedError
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Flags, Floats, Numbers
 from psim.markov.chain.coverage import chain_refusal
-from psim.markov.chain.space import Space, States
+from psim.markov.chain.layout import States
+from psim.markov.chain.space import Space
 from psim.markov.chain.successors import Event, Moves
 from psim.model.network import Network
 
@@ -45,18 +47,18 @@ class Chain:
 
     def working(self, station: int) -> Numbers:
         """The servers at work in each state."""
-        return np.minimum(self.jobs[:, station], self.space.servers[station]) - self.blocked(station)
+        return self.space.working(self.states, station)
 
     def frequency(self, kind: str, station: int = -1) -> Floats:
-        """How fast something happens in each state. See `Moves` for the kinds."""
+        """How fast something happens in each state. See `Placement` for the kinds."""
         return self.counts[kind, station] if (kind, station) in self.counts else np.zeros(len(self.states))
 
 
-def build_chain(network: Network) -> Chain:
+def build_chain(network: Network, followed: Collection[int] = ()) -> Chain:
     """The chain of a finite network. One that `chain_refusal` objects to is refused before anything is allocated."""
-    if reason := chain_refusal(network):
+    if reason := chain_refusal(network, None, followed):
         raise UnsupportedError(reason, "network")
-    return chain_of(Space(network))
+    return chain_of(Space(network, None, followed))
 
 
 def chain_of(space: Space) -> Chain:
@@ -73,6 +75,8 @@ def chain_of(space: Space) -> Chain:
 
 def _whole_space(space: Space) -> Chain:
     states = space.states()
+    if not len(states):
+        raise ComputationError("the closed jobs do not fit into the stations and their regions")
     keys = space.keys(states)
     order = np.argsort(keys, kind="stable").astype(np.int32)
     keys = keys[order]
@@ -100,7 +104,10 @@ def _whole_space(space: Space) -> Chain:
 
 
 def _closed_class(chain: Chain) -> Flags:
-    """An open network starts empty, and a closed one anywhere with no job blocked; the phases may be any."""
+    """An open network starts empty but for its saturated sources, and a closed one anywhere with no job blocked.
+
+    The phases may be any.
+    """
     from scipy import sparse
     from scipy.sparse import csgraph
 
@@ -112,8 +119,10 @@ def _closed_class(chain: Chain) -> Flags:
         left = member_of[chain.source]
         closed[left[left != member_of[chain.target]]] = False
     if closed.sum() > 1:
-        telling = chain.jobs if space.population is None else chain.states[:, space.width - len(space.lines) :]
-        distance = csgraph.dijkstra(graph, indices=np.flatnonzero(~telling.any(axis=1)), min_only=True, unweighted=True)
+        is_start = ~chain.states[:, space.width - len(space.lines) :].any(axis=1)
+        if space.population is None:
+            is_start &= (chain.jobs == Moves(space, 0).first_jobs()).all(axis=1)
+        distance = csgraph.dijkstra(graph, indices=np.flatnonzero(is_start), min_only=True, unweighted=True)
         closed &= np.bincount(member_of[np.isfinite(distance)], minlength=classes) > 0
     _check_no_deadlock(chain, member_of, closed)
     if closed.sum() > 1:

@@ -7,6 +7,7 @@ from collections import defaultdict
 import numpy as np
 
 from psim.kernels.array_types import Floats
+from psim.markov.chain.crew import Fact
 from psim.markov.chain.generator import Chain
 from psim.metrics.measures import Measures
 from psim.metrics.quantities import Quantity
@@ -15,16 +16,24 @@ from psim.model import structure
 
 
 def station_rewards(chain: Chain, i: int) -> dict[Quantity, Floats]:
-    station, jobs, departures = chain.space.network.stations[i], chain.jobs[:, i], chain.frequency("departures", i)
+    """Those that need no tagged job. `visits` counts the jobs as they leave, and `delays` as they come."""
+    space, jobs, departures = chain.space, chain.jobs[:, i], chain.frequency("departures", i)
+    station, losses, abandons = space.network.stations[i], chain.frequency("losses", i), chain.frequency("abandons", i)
+    visits = departures + chain.frequency("removals", i) + abandons
     return {
         "jobs": jobs.astype(np.float64),
         "busy": chain.working(i) / station.counted_servers,
         "departures": departures,
-        "visits": departures + chain.frequency("removals", i),
-        "losses": chain.frequency("losses", i),
+        "visits": visits,
+        "losses": losses,
         "empty": (jobs == 0).astype(np.float64),
         "full": (jobs == station.capacity).astype(np.float64),
         "blocked": (chain.blocked(i) > 0).astype(np.float64),
+        "offers": visits + losses,
+        "waiting": space.waiting(chain.states, i).astype(np.float64),
+        "delays": chain.frequency("delays", i),
+        "abandons": abandons,
+        "down": space.fact(chain.states, i, Fact.DOWN) / station.servers if station.breakdowns else np.zeros(len(jobs)),
     }
 
 
@@ -33,12 +42,17 @@ def network_rewards(chain: Chain) -> dict[Quantity, Floats]:
     completions, entries = chain.frequency("exits"), chain.frequency("admissions")
     for reference, _ in structure.populations(network):
         completions = entries = chain.frequency("departures", network.index[reference])
-    losses = (rates for (kind, _), rates in chain.counts.items() if kind == "losses")
+
+    def everywhere(wanted: str) -> Floats:
+        return sum((rates for (kind, _), rates in chain.counts.items() if kind == wanted), np.zeros(len(chain.states)))
+
     return {
         "population": chain.jobs.sum(axis=1, dtype=np.float64),
         "completions": completions,
         "entries": entries,
-        "all_losses": sum(losses, np.zeros(len(chain.states))),
+        "all_losses": everywhere("losses"),
+        "all_offers": network.arrival_rate + chain.frequency("refills"),
+        "all_abandons": everywhere("abandons"),
     }
 
 
