@@ -2,12 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
 from psim.contract import Solver
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
-from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, expected_states, solve_truncated, truncation_refusal
+from psim.exact.birth_death import is_birth_death, solve_birth_death
+from psim.exact.markov_chain import truncation
+from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, expected_states, solve_with_extras, truncation_refusal
+from psim.exact.times.product_form import ProductFormTimes, formula_gap
 from psim.markov.chain.generator import Chain
+from psim.metrics.extras import Extras, extras_among
+from psim.metrics.keys import MetricKey
 from psim.metrics.measures import Measures
+from psim.metrics.quantities import ALL
+from psim.metrics.rows import rows
 from psim.model.network import Network
 from psim.model.stability import sure_instability
 from psim.product_form.conditions import broken_condition
@@ -18,44 +29,93 @@ from psim.solution import Estimate, Solution
 _QUICK_STATES = 200_000
 
 
-class Exact(Solver[None]):
+@dataclass(frozen=True)
+class ExactOptions:
+    extras: Extras
+
+
+class Exact(Solver[ExactOptions | None]):
+    """The options are None unless a metric on request is asked for."""
+
     name = "exact"
     guarantee = "exact"
     version = 2
+    quantities = ALL - {"overflow"}
+    gives_extras = True
 
-    def refusal(self, network: Network, options: None) -> str | None:
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> ExactOptions | None:
+        return ExactOptions(extras) if (extras := extras_among(targets)) else None
+
+    def refusal(self, network: Network, options: ExactOptions | None) -> str | None:
         if not (broken := broken_condition(network)):
             return ProductForm(network).refusal
+        if is_birth_death(network):
+            return None
         if reason := sure_instability(network):
             return reason
         reason = truncation_refusal(network)
         return reason and f"there is no product form, since {broken}, and {reason}"
 
-    def algorithm(self, network: Network, options: None) -> str:
-        return "markov_chain" if broken_condition(network) else "product_form"
+    def extra_refusal(self, network: Network, options: ExactOptions | None, key: MetricKey) -> str | None:
+        algorithm = self.algorithm(network, options)
+        if algorithm == "markov_chain":
+            return truncation.extra_refusal(network, self.extras(options), key)
+        if algorithm == "birth_death" or not (gap := formula_gap(ProductForm(network), key)):
+            return None
+        reason = truncation.extra_refusal(network, _without_formula(network, self.extras(options)), key)
+        return reason and f"{gap}, and {reason}"
 
-    def is_quick(self, network: Network, options: None) -> bool:
-        return not broken_condition(network) or expected_states(network) <= _QUICK_STATES
+    def algorithm(self, network: Network, options: ExactOptions | None) -> str:
+        if not broken_condition(network):
+            return "product_form"
+        return "birth_death" if is_birth_death(network) else "markov_chain"
 
-    def solve(self, network: Network, options: None) -> Solution:
-        if broken_condition(network):
-            return self.by_markov_chain(network)
+    def is_quick(self, network: Network, options: ExactOptions | None) -> bool:
+        algorithm, extras = self.algorithm(network, options), self.extras(options)
+        if algorithm == "product_form" and not (extras := _without_formula(network, extras)):
+            return True
+        return algorithm == "birth_death" or expected_states(network, extras) <= _QUICK_STATES
+
+    def solve(self, network: Network, options: ExactOptions | None) -> Solution:
+        algorithm, extras = self.algorithm(network, options), self.extras(options)
+        if algorithm == "birth_death":
+            return self._solution(*solve_birth_death(network, extras), algorithm, "")
+        return self.by_markov_chain(network, extras) if algorithm == "markov_chain" else self._by_form(network, extras)
+
+    def by_markov_chain(self, network: Network, extras: Extras = ()) -> Solution:
+        """Use the chain even if there is a product form."""
+        if reason := sure_instability(network) or truncation_refusal(network, extras):
+            raise UnsupportedError(reason, "method")
+        chain, _, measures, metrics = solve_with_extras(network, extras)
+        return self._solution(metrics, measures, "markov_chain", _cut_queues(chain))
+
+    def _by_form(self, network: Network, extras: Extras) -> Solution:
         form = ProductForm(network)
         if reason := form.refusal:
             raise UnsupportedError(reason, "method")
-        measures = Marginals(form).measures()
-        return self._solution(measures, "product_form", _cut_laws(measures))
+        marginals, others = Marginals(form), _without_formula(network, extras)
+        measures = marginals.measures()
+        own = tuple(key for key in extras if key not in others)
+        metrics = ProductFormTimes(marginals, measures).metrics(own) if own else measures.metrics()
+        message = _cut_laws(measures)
+        if others:
+            chained = self.by_markov_chain(network, others)
+            metrics = {
+                key: metrics[key] if key in metrics else chained.estimates[key].estimate
+                for key in rows(network, extras=extras)
+            }
+            message = f"{message} The Markov chain gave {', '.join(map(str, others))}. {chained.message}".strip()
+        return self._solution(metrics, measures, "product_form", message)
 
-    def by_markov_chain(self, network: Network) -> Solution:
-        """Use the chain even if there is a product form."""
-        if reason := sure_instability(network) or truncation_refusal(network):
-            raise UnsupportedError(reason, "method")
-        chain, _, measures = solve_truncated(network)
-        return self._solution(measures, "markov_chain", _cut_queues(chain))
-
-    def _solution(self, measures: Measures, algorithm: str, message: str) -> Solution:
-        estimates = {key: Estimate.exact(value) for key, value in measures.metrics().items()}
+    def _solution(self, metrics: dict[MetricKey, float], measures: Measures, algorithm: str, message: str) -> Solution:
+        estimates = {key: Estimate.exact(value) for key, value in metrics.items()}
         return Solution(estimates, self.name, algorithm, self.guarantee, Laws.exact(measures.laws), message=message)
+
+
+def _without_formula(network: Network, extras: Extras) -> Extras:
+    """The metrics for which a network with a product form needs its Markov chain."""
+    form = ProductForm(network) if extras else None
+    return tuple(key for key in extras if form and formula_gap(form, key))
 
 
 def _cut_laws(measures: Measures) -> str:

@@ -22,13 +22,14 @@ class Marginals:
     """Holds each quantity of `_BY_CLASS` as an array, of (stations, classes) or for the network of classes.
 
     `switches` is the rate at which routes turn jobs into each class. `switched_cycles` is the rate of the cycles that
-    end at `switched_references`, which count for no single class.
+    end at `switched_references`, which count for no single class. `closed` is as in `_closed_marginals`.
     """
 
     def __init__(self, form: ProductForm) -> None:
         self.form, self.network = form, form.network
         closed, throughputs = _closed_marginals(form)
         _cross_check(form, closed, throughputs)
+        self.closed = closed
         closed_flows = np.einsum("c,cir->ir", throughputs, form.visits)
         self.visits, self.departures = form.flows.offered + closed_flows, form.flows.served + closed_flows
         self.jobs, self.busy, self.losses = np.zeros((3, *self.visits.shape))

@@ -8,16 +8,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from psim.errors import ComputationError, UnstableError
+from psim.exact.markov_chain.extras import chain_metrics, tagging_refusal
 from psim.kernels.array_types import Floats
 from psim.markov.chain.coverage import chain_refusal, feature_refusal, unbounded_stations
 from psim.markov.chain.generator import Chain, chain_of
+from psim.markov.chain.layout import MAX_JOBS
 from psim.markov.chain.rewards import chain_measures
 from psim.markov.chain.space import Space
-from psim.markov.transitions import steady_from, transitions_of
+from psim.markov.chain.tagging import followed_for, passages_for, tagged_size
+from psim.markov.transitions import arrivals_of, steady_from, transitions_of
+from psim.metrics.extras import Extras, extras_among
+from psim.metrics.keys import MetricKey
 from psim.metrics.measures import Measures
 from psim.model.network import Network
 from psim.model.stability import proven_overload
-from psim.model.traffic import CRITICAL_LOAD, open_flows
+from psim.model.traffic import CRITICAL_LOAD, open_flows, peak_rate
 
 # The most probability that a ceiling may hold, and the most that a metric may move, relatively, as all are raised.
 TAIL = 1e-12
@@ -27,20 +32,30 @@ _GROWTH = 1.25
 _DOUBT = 1e-4
 
 
-def truncation_refusal(network: Network) -> str | None:
+def truncation_refusal(network: Network, extras: Extras = ()) -> str | None:
     """Why the chain is out of reach. For infinite queues the loads predict the size, so it may yet prove too large."""
     if reason := feature_refusal(network):
         return reason
-    if not unbounded_stations(network):
-        return chain_refusal(network)
-    ceilings = {i: _raised(ceiling) for i, ceiling in _first_ceilings(network).items()}
-    reason = chain_refusal(network, ceilings)
-    return reason and f"with its infinite queues cut off where they become negligible, {reason}"
+    ceilings = _expected_ceilings(network, extras)
+    reason = chain_refusal(network, ceilings, followed_for(network, extras))
+    return reason and "with its infinite queues cut off where they become negligible, " * bool(ceilings) + reason
 
 
-def expected_states(network: Network) -> int:
-    """The size of the chain, with infinite queues cut off where the loads suggest."""
-    return Space(network, _first_ceilings(network)).size
+def extra_refusal(network: Network, extras: Extras, key: MetricKey) -> str | None:
+    """Why the chain cannot give this metric beside the `extras`, which it is among if it was asked for."""
+    is_asked, extras = key._replace(job_class=None) in extras, extras_among((*extras, key))
+    for passage in passages_for(network, [key]):
+        if reason := truncation_refusal(network, extras):
+            return reason
+        space = Space(network, _expected_ceilings(network, extras), followed_for(network, extras))
+        return tagging_refusal(space, passage, is_asked)
+    return None
+
+
+def expected_states(network: Network, extras: Extras = ()) -> float:
+    """The size of the chain, or of the largest with a tagged job, with infinite queues cut off as the loads suggest."""
+    space = Space(network, _first_ceilings(network, extras), followed_for(network, extras))
+    return max([space.size, *(tagged_size(space, passage)[0] for passage in passages_for(network, extras))])
 
 
 def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Floats, Measures]:
@@ -48,33 +63,41 @@ def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -
 
     `beyond` adds to the first ceilings, by station number.
     """
+    return solve_with_extras(network, (), beyond)[:3]
+
+
+def solve_with_extras(
+    network: Network, extras: Extras, beyond: Mapping[int, int] | None = None
+) -> tuple[Chain, Floats, Measures, dict[MetricKey, float]]:
+    """`solve_truncated`, and the metrics. The `extras` too must agree between the last two chains."""
     from psim.exact.markov_chain.stationary import solve_balance
 
-    ceilings = {i: ceiling + (beyond or {}).get(i, 0) for i, ceiling in _first_ceilings(network).items()}
+    followed = followed_for(network, extras)
+    ceilings = {i: ceiling + (beyond or {}).get(i, 0) for i, ceiling in _first_ceilings(network, extras).items()}
     if reason := beyond and chain_refusal(network, ceilings):
         raise ComputationError(reason)
     before: Floats | None = None
     allowed = dict.fromkeys(ceilings, TAIL)
     while True:
-        chain = chain_of(Space(network, ceilings))
+        chain = chain_of(Space(network, ceilings, followed))
         chances = solve_balance(chain).probabilities
         measures = chain_measures(chain, chances)
-        if not ceilings:
-            return chain, chances, measures
         laws = {i: measures.laws[network.stations[i].name] for i in ceilings}
         tails = {i: float(law[ceilings[i] :].sum()) for i, law in laws.items()}
         heavy = {i: law for i, law in laws.items() if tails[i] > allowed[i]}
         # However light it still is, a tail that grows with its ceiling belongs to an unstable queue.
         allowed |= {i: min(tail, TAIL) if not heavy or i in heavy else TAIL for i, tail in tails.items()}
-        values = np.array(list(measures.metrics().values()))
-        if not heavy and before is not None and np.allclose(values, before, AGREEMENT, 0, equal_nan=True):
-            return chain, chances, measures
+        metrics = {} if heavy else chain_metrics(chain, chances, measures, extras)
+        values = np.array(list(metrics.values()))
+        agrees = not heavy and before is not None and np.allclose(values, before, AGREEMENT, 0, equal_nan=True)
+        if agrees or not ceilings:
+            return chain, chances, measures, metrics
         if heavy and (reason := proven_overload(network) or _overflow(chain, chances, measures)):
             raise UnstableError(reason)
         del chain, chances
         before = None if heavy else values
         larger = {i: _further(law) for i, law in heavy.items()} or {i: _raised(each) for i, each in ceilings.items()}
-        if reason := chain_refusal(network, ceilings | larger):
+        if reason := chain_refusal(network, ceilings | larger, followed):
             names = ", ".join(f'"{network.stations[i].name}" at {ceilings[i]:,} jobs' for i in larger)
             raise ComputationError(
                 f"a queue is unstable or very long: a cut of {names} shows, and further out {reason}"
@@ -93,8 +116,12 @@ def _overflow(chain: Chain, chances: Floats, measures: Measures) -> str | None:
     rivals = {j for each in transitions_of(network) if each.choice == "shortest" and each.to[1:] for j in each.to}
     # While a queue is short, more jobs change its speed or whether it has room.
     is_short = jobs < [each.capacity if each.is_finite else steady_from(each) for each in network.stations]
+    impatient = [i for i in ceilings if _impatience(network, i)]
+    is_short[:, impatient] = True
     fastest = np.bincount(chain.source, chain.rate).max()
     for i, ceiling in ceilings.items():
+        if i in impatient:
+            continue
         changed = (jobs[:, i] < ceiling // 2) | is_short[:, i]
         for j in rivals if i in rivals else ():  # one that is long, and passed over, would take jobs in the end
             changed |= (jobs[:, j] >= ceiling // 2) & is_short[:, j]
@@ -107,18 +134,47 @@ def _overflow(chain: Chain, chances: Floats, measures: Measures) -> str | None:
     return None
 
 
-def _first_ceilings(network: Network) -> dict[int, int]:
-    """Where the queue of an M/M/c station with the same load would become negligible."""
+def _first_ceilings(network: Network, extras: Extras = ()) -> dict[int, int]:
+    """Where the queue of an M/M/c station with the same load, patience and batches would become negligible."""
     if not (unbounded := unbounded_stations(network)):
         return {}
     flows, ceilings = open_flows(network), {}
     for i in unbounded:
-        station, load = network.stations[i], float(flows.load[i])
-        busy = float(flows.offered[i, 0]) * station.service_time(network.class_names[0]).mean_time
+        station, load, offered = network.stations[i], float(flows.load[i]), float(flows.offered[i, 0])
+        busy = offered * station.service_time(network.class_names[0]).mean_time
         head = len(station.rates) if station.rates else min(station.servers, busy + 8 * math.sqrt(busy) + 8)
+        if station.servers < 10 * head and any(key.station == station.name for key in extras):
+            head = max(head, station.servers)  # or both cuts would agree that nobody waits
         tail = math.log(TAIL / (1 - load)) / math.log(load) if 0 < load < CRITICAL_LOAD else 32 * (load > 0)
+        if impatience := _impatience(network, i):
+            tail = _impatient_tail(offered, peak_rate(station, network.class_names[0]), impatience)
+        batches = [each.sizes for each in arrivals_of(network) if i in each.to and each.effect != "remove"]
+        if (largest := max((size for sizes in batches for size, _ in sizes), default=1)) > 1:
+            clump = max(sum(k * (k + 1) * p for k, p in each) / sum(2 * k * p for k, p in each) for each in batches)
+            tail = largest + tail * (1 if impatience else clump)
         ceilings[i] = math.ceil(head + max(tail, 2))
     return ceilings
+
+
+def _expected_ceilings(network: Network, extras: Extras) -> dict[int, int]:
+    return {i: _raised(ceiling) for i, ceiling in _first_ceilings(network, extras).items()}
+
+
+def _impatience(network: Network, i: int) -> float:
+    """The rate at which each further job in a long line abandons. Under `ps` and `lcfs_pr` they have all started."""
+    patience = network.stations[i].patience_of(network.class_names[0])
+    return 1 / patience.mean_time if patience and network.stations[i].discipline == "fcfs" else 0.0
+
+
+def _impatient_tail(offered: float, peak: float, impatience: float) -> float:
+    """The waiting jobs of Erlang A whose probability is `TAIL` times that of the likeliest number."""
+    if not offered or peak == math.inf:
+        return 0.0
+    waiting, log = max(offered - peak, 0) // impatience, 0.0
+    while log > math.log(TAIL) and waiting <= MAX_JOBS:
+        waiting += 1
+        log += math.log(offered / (peak + waiting * impatience))
+    return waiting
 
 
 def _raised(ceiling: int) -> int:

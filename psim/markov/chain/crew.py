@@ -83,7 +83,7 @@ class Crew:
     def outcomes(
         self, event: str, kind: int, shifts: Numbers, jobs: Numbers
     ) -> tuple[NDArray[np.intp], Numbers, Floats, Numbers]:
-        """For rows of a shift and a queue length: each outcome's row, next shift and weight, and the `Tag` that left."""
+        """For rows of a shift and its jobs: each outcome's row, next shift and weight, and the `Tag` that left."""
         spare = jobs - self.facts[shifts, Fact.JOBS]
         if not (event == "enter" and kind):  # only a tagged newcomer counts the jobs ahead of it
             spare = np.minimum(spare, 1)

@@ -116,7 +116,8 @@ class Layout:
         """The servers at work."""
         if i in self.crews:
             return self.fact(states, i, Fact.WORKING, crews)
-        return np.minimum(states[:, i], self.servers[i]) - self.blocked(states, i)
+        working: Numbers = np.minimum(states[:, i], self.servers[i]) - self.blocked(states, i)
+        return working
 
     def waiting(self, states: States, i: int, crews: Crews = None) -> Numbers:
         """The jobs that are neither in service nor blocked."""

@@ -77,7 +77,7 @@ class Placement:
         return Batch.joined([batch.where(is_plain), *admitted]) if admitted else batch
 
     def _fill_vacancy(self, batch: Batch, j: int) -> Iterator[Batch]:
-        """A job has left station j. The first blocked job that has room moves, which frees a place in turn, and so on."""
+        """A job has left station j. The first blocked job with room moves, which frees a place in turn, and so on."""
         pending = [(batch, self._awaited.get(j, []))]
         while pending:
             batch, lines = pending.pop()

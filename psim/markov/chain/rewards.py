@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
 from psim.kernels.array_types import Floats
 from psim.markov.chain.crew import Fact
 from psim.markov.chain.generator import Chain
+from psim.markov.chain.passage_times import PassageTimes
+from psim.markov.chain.tagging import passage_of
 from psim.metrics.measures import Measures
 from psim.metrics.quantities import Quantity
 from psim.metrics.rows import group_names
@@ -35,6 +38,24 @@ def station_rewards(chain: Chain, i: int) -> dict[Quantity, Floats]:
         "abandons": abandons,
         "down": space.fact(chain.states, i, Fact.DOWN) / station.servers if station.breakdowns else np.zeros(len(jobs)),
     }
+
+
+def answer_rewards(chain: Chain, i: int) -> Floats:
+    """`answers`: the rate at which jobs come that will start within `answer_within`.
+
+    This and `late_rewards` need a chain that has `psim.markov.chain.tagging.followed_for` their metrics.
+    """
+    network = chain.space.network
+    if passage := passage_of(network, "answers", i):
+        return PassageTimes(chain, passage).done_within(network.stations[i].answer_within or 0.0)
+    return station_rewards(chain, i)["visits"]
+
+
+def late_rewards(chain: Chain, quantity: Quantity, i: int, times: Sequence[float]) -> list[Floats]:
+    """For each of the `times`, the rate at which jobs come whose `waits`, `stays` or `sojourns` will be longer."""
+    if passage := passage_of(chain.space.network, quantity, i):
+        return list(map(PassageTimes(chain, passage).longer_than, times))
+    return [np.zeros(len(chain.states)) for _ in times]
 
 
 def network_rewards(chain: Chain) -> dict[Quantity, Floats]:

@@ -165,7 +165,7 @@ class Rules:
         """One spelling for the shifts that have the same future."""
         line: list[tuple[Job, int]] = []
         for is_ranked, runs in itertools.groupby(shift.line, lambda run: self._is_ranked(run[0])):
-            line += runs if is_ranked else sorted(runs, key=lambda run: (run[0].server == NOBODY, run[0]))
+            line += sorted(runs, key=lambda run: () if is_ranked else (run[0].server == NOBODY, run[0]))
         if self.forgets_start and not shift.shared:
             line = [(PLAIN if job.server == NOBODY and not job.tagged else job, many) for job, many in line]
         while self.has_spare and line and line[-1][0] == PLAIN:

@@ -1,0 +1,52 @@
+"""The metrics on request of a solved Markov chain, and the limits of those that follow a tagged job."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from psim.exact.times.percentiles import Survival, metrics_with, no_time
+from psim.kernels.array_types import Floats
+from psim.markov.chain.generator import Chain
+from psim.markov.chain.passage_times import MOST_TAGGED_STATES, PassageTimes
+from psim.markov.chain.rewards import answer_rewards
+from psim.markov.chain.space import Space
+from psim.markov.chain.tagging import Passage, passage_of, tagged_size
+from psim.metrics.extras import Extras
+from psim.metrics.keys import MetricKey
+from psim.metrics.measures import Measures
+from psim.metrics.rows import Term
+
+_MOST_SHIFTS = 400_000
+# The states in which an interrupted wait stands still are eliminated by a sparse factorization.
+_MOST_FACTORED = 150_000
+_UNASKED_SHARE = 0.25
+
+
+def tagging_refusal(space: Space, passage: Passage, is_asked: bool) -> str | None:
+    """A metric that nobody asked for gets a part of the room only."""
+    is_factored = passage.quantity == "waits" and not passage.ends_at_start(space.network)
+    states, shifts = tagged_size(space, passage)
+    most_states = _MOST_FACTORED if is_factored and not passage.is_local(space.network) else MOST_TAGGED_STATES // 2
+    share = 1 if is_asked else _UNASKED_SHARE
+    for size, most, what in ((states, most_states, "the network"), (shifts, _MOST_SHIFTS, "single stations")):
+        if size > most * share:
+            return f"following a job takes about {size:,.0f} states of {what}, and the limit is {most * share:,.0f}"
+    return None
+
+
+def chain_metrics(chain: Chain, law: Floats, measures: Measures, extras: Extras) -> dict[MetricKey, float]:
+    """The space must have `followed_for` the extras."""
+    network, answers = chain.space.network, np.zeros_like(measures.means["visits"])
+    for i in (network.index[key.station] for key in extras if key.declaration.quantity == "answers"):
+        answers[i] = law @ answer_rewards(chain, i)
+
+    @functools.cache
+    def follow(passage: Passage | None) -> Survival:
+        return PassageTimes(chain, passage).survival(law) if passage else no_time
+
+    def survival(term: Term) -> Survival:
+        return follow(passage_of(network, *term[:2]))
+
+    return metrics_with(measures._replace(means=measures.means | {"answers": answers}), extras, survival)

@@ -1,0 +1,1 @@
+"""The laws of waits and stays where they have a closed form, and their percentiles."""
