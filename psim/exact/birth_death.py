@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -51,7 +52,7 @@ def solve_birth_death(network: Network, extras: Extras) -> tuple[dict[MetricKey,
     room = law[: int(min(station.capacity, len(law)))]
     admitted = float(room.sum())
     line = FirstCome(float(room[:servers].sum()) / admitted, room[servers:] / admitted, servers, rate, impatience)
-    found: dict[Quantity, float] = {"empty": law[0], "full": full, "blocked": 0.0, "down": 0.0, "offers": arriving}
+    found: dict[Quantity, Any] = {"empty": law[0], "full": full, "blocked": 0.0, "down": 0.0, "offers": arriving}
     found["jobs"] = found["population"] = law @ jobs
     found["busy"] = law @ working / station.counted_servers
     found["departures"] = found["completions"] = rate * (law @ working)
@@ -93,5 +94,5 @@ def _law(log_ratios: Floats) -> Floats:
     """From the falling ratios of neighbouring probabilities, summed outward from the mode."""
     mode = int(np.count_nonzero(log_ratios > 0))
     below, above = -np.cumsum(log_ratios[:mode][::-1])[::-1], np.cumsum(log_ratios[mode:])
-    weights = np.exp(np.concatenate([below, [0.0], above]))
+    weights: Floats = np.exp(np.concatenate([below, [0.0], above]))
     return weights / float(weights.sum())

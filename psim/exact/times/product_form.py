@@ -18,6 +18,7 @@ from psim.kernels.array_types import Floats
 from psim.metrics.extras import Extras
 from psim.metrics.keys import NETWORK, MetricKey
 from psim.metrics.measures import Measures
+from psim.metrics.quantities import Quantity
 from psim.metrics.rows import Term, grouped
 from psim.product_form.demands import ProductForm
 from psim.product_form.marginals import Marginals
@@ -68,7 +69,8 @@ class ProductFormTimes:
             if (station.name, "answers") in asked:
                 share = self._first_come(i, r).starts_within(station.answer_within or 0.0) if is_first_come else 1
                 answers[i, r] = visits[i, r] * share
-        means = self.measures.means | {
+        means: dict[Quantity, Floats] = {
+            **self.measures.means,
             "offers": grouped(network, visits + self.marginals.losses),
             "waiting": grouped(network, waiting),
             "delays": grouped(network, delays),

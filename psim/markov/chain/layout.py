@@ -110,7 +110,8 @@ class Layout:
 
     def fact(self, states: States, i: int, fact: Fact, crews: Crews = None) -> Numbers:
         """Of a station with a crew."""
-        return (crews or self.crews)[i].facts[states[:, self.service_column[i]], fact]
+        values: Numbers = (crews or self.crews)[i].facts[states[:, self.service_column[i]], fact]
+        return values
 
     def working(self, states: States, i: int, crews: Crews = None) -> Numbers:
         """The servers at work."""

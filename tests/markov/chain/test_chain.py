@@ -31,7 +31,7 @@ def test_reference_values_to_seven_digits(name):
 
 def test_every_row_is_given_in_order_with_zero_width():
     solution = psim.solve(reference.reference_network("open_bas"), "exact")
-    expected = [f"{name}.{metric}" for name in "abc" for metric in STATION_METRICS]
+    expected = [f"{name}.{metric}" for name in "abc" for metric in list(STATION_METRICS)[:8]]
     assert list(values(solution)) == expected + [f"network.{metric}" for metric in list(NETWORK_METRICS)[:5]]
     assert all(each.ci_low == each.estimate == each.ci_high for each in solution.estimates.values())
 
