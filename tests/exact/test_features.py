@@ -96,6 +96,7 @@ def test_patience_does_not_save_a_station_at_which_every_job_starts():
         solve(queue(2, rate=1, discipline="ps", patience=exponential(1)))
 
 
+@pytest.mark.slow
 def test_an_infinite_queue_with_phases_of_patience():
     """One server idles as the offered wait of Baccelli and Hebuterne says."""
     from scipy import integrate
