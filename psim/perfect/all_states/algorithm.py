@@ -26,6 +26,7 @@ from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, SAM
 from psim.markov.transitions import transitions_of
 from psim.markov.windows.feature_sums import read_windows, stride_of
 from psim.markov.windows.window import with_phases
+from psim.model.features import features_of
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.all_states.forecast import event_rate, forecast_moves
@@ -48,7 +49,7 @@ class AllStates(Algorithm):
     name = "all_states"
 
     def refusal(self, network: Network) -> str | None:
-        if reason := chain_refusal(network):
+        if reason := chain_refusal(network) or features_of(network).get("saturated"):
             return reason
         cells = 8 * len(network.stations) + sum(1 for each in transitions_of(network) if each.to)  # of a state
         most = min(MOST_STATES, MOST_CELLS // cells)
