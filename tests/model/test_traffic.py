@@ -7,7 +7,7 @@ import psim
 from psim.model.saturation import solve_traffic
 from psim.model.traffic import closed_chains, open_flows, station_loads, unstable_stations
 from tests.exact.networks import build, cycle
-from tests.support.networks import ANY
+from tests.support.networks import EVERYTHING
 from tests.support.reference import reference_network
 
 
@@ -91,4 +91,84 @@ def test_a_list_that_next_to_no_job_takes_overflows_no_number():
 
 def test_every_valid_network_has_loads():
     for seed in range(100):
-        assert all(0 <= load < math.inf for load in station_loads(ANY.network(seed)).values())
+        assert all(0 <= load < math.inf for load in station_loads(EVERYTHING.network(seed)).values())
+
+
+INF = math.inf
+BREAKS = {"up": {"dist": "exponential", "mean": 9}, "down": {"dist": "deterministic", "value": 1}}
+PATIENCE = {"dist": "exponential", "mean": 3}
+HOLD = {"when_full": "block_after_service"}
+FORK = {"choose": "all"}
+
+
+def loads(*parts, **rest):
+    return list(station_loads(build(*parts, **rest)).values())
+
+
+def test_batches_breakdowns_and_instant_stations():
+    batch = {"dist": "discrete", "values": [1, 5], "probabilities": [0.75, 0.25]}
+    stations = {"a": {"rate": INF}, "b": {"rate": 1, "servers": 2, "breakdowns": BREAKS}}
+    assert loads(stations, [("a", "b")], {"x": {"rate": 0.45, "batch": batch, "to": "a"}}) == pytest.approx([0, 0.5])
+
+
+@pytest.mark.parametrize(
+    ("first", "route", "regions", "expected"),
+    [
+        ({"rate": 3, "capacity": 1}, {}, {}, [1, 1.5, 0.5]),
+        ({"rate": 3, "capacity": 1}, HOLD, {}, [2 / 3, 1, 0.5]),
+        ({"rate": INF, "capacity": 1}, HOLD, {}, [0, 1, 0.5]),
+        ({"rate": 2}, {}, {"cards": {"stations": ["a", "b", "c"], "capacity": 1}}, [0.4, 0.4, 0.2]),
+    ],
+)
+def test_a_saturated_source_brings_what_its_bottleneck_passes(first, route, regions, expected):
+    stations = {"a": first, "b": {"rate": 2, "capacity": 4}, "c": {"rate": 4}}
+    assert loads(stations, [("a", "b", route), ("b", "c")], {"a": INF}, regions=regions) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("discipline", "unstable"), [("fcfs", {}), ("lcfs", {}), ("ps", {"a": 5}), ("lcfs_pr", {"a": 5})]
+)
+def test_impatient_jobs_pile_up_only_where_they_start_at_once(discipline, unstable):
+    stations = {"a": {"rate": 1, "patience": PATIENCE, "discipline": discipline}, "b": {"rate": 2}}
+    network = build(stations, [("a", "b")], {"a": 5})
+    assert station_loads(network) == pytest.approx({"a": 5, "b": 0.5})
+    assert unstable_stations(network) == pytest.approx(unstable)
+
+
+@pytest.mark.parametrize("keys", [{"patience": {"y": PATIENCE}}, {"discipline": "priority"}])
+def test_an_overloaded_station_first_serves_those_that_stay_or_rank_higher(keys):
+    arrivals = {name: {"rate": rate, "to": "a", "class": name} for name, rate in (("x", 0.8), ("y", 4))}
+    network = build({"a": {"rate": 1} | keys}, [], arrivals, classes={"x": {}, "y": {"priority": 1}})
+    assert open_flows(network).served[0] == pytest.approx([0.8, 0.2])
+    assert bool(unstable_stations(network)) == ("patience" not in keys)
+
+
+def test_branches_get_the_whole_flow_and_each_join_gets_it_once():
+    """Some jobs pass a branch whole, and one branch forks again."""
+    stations = {
+        name: {"rate": 10, "join": name in ("inner", "outer")} for name in ("a", "b", "c", "d", "inner", "outer")
+    }
+    routes = [("a", "outer"), ("b", ["c", "d", "inner"], FORK), ("c", "inner"), ("d", "inner"), ("inner", "outer")]
+    arrivals = {"x": {"rate": 1, "to": ["a", "b"]} | FORK, "a": 2}
+    assert loads(stations, routes, arrivals) == pytest.approx([0.3, 0.1, 0.1, 0.1, 0.1, 0.3])
+
+
+@pytest.mark.parametrize(("population", "expected"), [(1, [0.5, 0.5, 0.5]), (9, [1, 1, 1])])
+def test_the_branches_of_a_closed_fork_work_side_by_side(population, expected):
+    stations = {"join": {"rate": 1, "join": True}, "a": {"rate": 1}, "b": {"rate": 1}}
+    routes = [("join", ["a", "b"], FORK), ("a", "join"), ("b", "join")]
+    assert loads(stations, routes, population=population) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("capacity", "expected"), [(INF, [2, 0.25]), (3, [1, 0.375])])
+def test_turns_are_equal_but_for_a_station_without_room(capacity, expected):
+    stations = {"a": {"rate": 1, "capacity": capacity}, "b": {"rate": 8}}
+    stream = {"rate": 4, "to": ["a", "b"], "choose": "round_robin"}
+    assert loads(stations, [], {"x": stream}) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("when_full", "unstable"), [("reject", {}), ("wait", {"a": 1.5, "b": 1.5})])
+def test_a_region_bounds_its_stations_but_not_the_line_outside(when_full, unstable):
+    region = {"stations": ["a", "b"], "capacity": 4, "when_full": when_full}
+    network = build({name: {"rate": 1, "servers": INF} for name in "ab"}, [("a", "b")], {"a": 3}, regions={"r": region})
+    assert unstable_stations(network) == pytest.approx(unstable)

@@ -10,7 +10,8 @@ from psim.contract import Request, Solver
 from psim.errors import UnstableError
 from psim.exact.method import EXACT
 from psim.markov.chain import coverage
-from psim.metrics import MetricKey
+from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.model.features import features_of
 from psim.perfect.algorithms import ALGORITHMS
 from psim.simulate import time_scales
 from psim.simulate.pilot import settling
@@ -38,33 +39,47 @@ class TooMuchWorkError(psim.PsimError):
     """By the plan, which does not depend on the speed of the machine."""
 
 
-def answers(network, ways=WAYS, seed=1):
-    """For each way, its solution or the error by which it declines. Any other error is a fault, and is raised."""
-    found = {}
+def on_request(network):
+    """Every metric that must be asked for, and a median beside each 95th percentile."""
+    tables = {NETWORK: NETWORK_METRICS} | dict.fromkeys(network.index, STATION_METRICS)
+    keys = [MetricKey(place, name) for place, table in tables.items() for name in table if table[name].on_request]
+    keys += [key._replace(metric=key.metric.replace("p95", "p50")) for key in keys if key.declaration.tail]
+    timed = {station.name for station in network.stations if station.answer_within is not None}
+    return tuple(key for key in keys if key.metric != "service_level" or key.station in timed)
+
+
+def answers(network, ways=WAYS, seed=1, extras=False):
+    """For each way, its solution or the error by which it declines. Any other error is a fault, and is raised.
+
+    With `extras`, each is asked for all the metrics on request that it says it gives.
+    """
+    found, asked = {}, on_request(network) if extras else ()
     with mock.patch.object(coverage, "MEMORY", 10**7):
         for way in ways:
             with mock.patch.object(settling, "MOST_EVENTS", 1 << 19):
-                found[way] = _attempt(network, way, seed)
+                found[way] = _attempt(network, way, seed, asked)
             if way == "simulate" and isinstance(found[way], UnstableError):  # only the whole pilot gives a verdict
                 is_disputed = any(map(is_trusted, found.values()))
-                found[way] = _attempt(network, way, seed) if is_disputed else TooMuchWorkError("it did not settle")
+                found[way] = (
+                    _attempt(network, way, seed, asked) if is_disputed else TooMuchWorkError("it did not settle")
+                )
     return found
 
 
-def _attempt(network, way, seed):
+def _attempt(network, way, seed, asked):
     try:
-        return _answer(network, way, seed)
+        return _answer(network, way, seed, asked)
     except psim.PsimError as error:
         return error
 
 
-def _answer(network, way, seed):
+def _answer(network, way, seed, asked):
     if way == "markov_chain":
         if EXACT.algorithm(network, None) == way:
             raise psim.UnsupportedError("it is the way of exact")
         return EXACT.by_markov_chain(network)
     if way == "own_chain":
-        if not chain.covers(network):
+        if features_of(network) or not chain.covers(network):
             raise psim.UnsupportedError("it is no small exponential network")
         found = {MetricKey.parse(name): Estimate.exact(value) for name, value in chain.exact_metrics(network).items()}
         return Solution(found, way, way, "exact")
@@ -73,6 +88,11 @@ def _answer(network, way, seed):
     request = Request(network, method.read_options(blocks, ()), seed)
     if reason := method.refusal(network, request.options):
         raise psim.UnsupportedError(reason)
+    given = [key for key in asked if method.gives(key, request.options)]
+    if given := tuple(key for key in given if not method.extra_refusal(network, request.options, key)):
+        request = Request(network, method.read_options(blocks, given), seed)
+        if reason := method.refusal(network, request.options):
+            raise psim.UnsupportedError(reason)
     if isinstance(method, Solver):
         return method.solve(network, request.options)
     if way == "simulate" and max(time_scales.phase_changes(each.law) for each in time_scales.timings(network)) > 50:

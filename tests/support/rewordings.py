@@ -12,14 +12,14 @@ import psim
 from psim.solution import Estimate, Solution
 
 _FIXED = ("deterministic", "discrete")
-_TIMES = ("mean", "value", "values", "low", "high")
+_TIMES = ("mean", "value", "values", "low", "high", "mode", "sd", "answer_within")
 _RATES = ("rate", "rates", "generator", "d0", "d1")
 
 
 def reworded(network, rewording, seed):
     """The new network, and a function that turns an answer for it into one for the original; or None."""
     data = copy.deepcopy(network.to_dict())
-    data = {"arrivals": {}, "routes": [], "classes": {}} | data
+    data = {"arrivals": {}, "routes": [], "classes": {}, "regions": {}} | data
     if (counterpart := rewording(data, seed)) is None:
         return None
 
@@ -33,33 +33,63 @@ def reworded(network, rewording, seed):
     return psim.Network.from_dict(data), translate
 
 
-def _same(key):
+def same(key):
     return key, 1
+
+
+def flows(data):
+    return [*data["arrivals"].values(), *data["routes"]]
+
+
+def has_forks(data):
+    return any(flow.get("choose") == "all" for flow in flows(data))
+
+
+def has_fixed_times(data):
+    return any(law["dist"] in _FIXED for law in _laws(data))
+
+
+def is_saturated(arrival):
+    return arrival.get("rate") == math.inf
+
+
+def _takes_turns(data):
+    """Each flow has turns of its own, so it cannot be split."""
+    return any(flow.get("choose") == "round_robin" for flow in flows(data))
 
 
 def _laws(data):
     for station in data["stations"].values():
-        if service := station.get("service"):
-            yield from [service] if "dist" in service else service.values()
+        for laws in filter(None, map(station.get, ("service", "patience"))):
+            yield from [laws] if "dist" in laws else laws.values()
+        yield from (station["breakdowns"][key] for key in ("up", "down") if "breakdowns" in station)
     yield from (arrival["interarrival"] for arrival in data["arrivals"].values() if "interarrival" in arrival)
 
 
 def rates_for_servers(data, seed):
-    """Not where servers block one by one, or let one class overtake another."""
+    """Not where servers block or fail one by one, spare a job its wait, or let one class or task overtake another."""
     blocking = {route["from"] for route in data["routes"] if route["when_full"] == "block_after_service"}
     changed = set()
     for name, station in data["stations"].items():
         servers = min(station["servers"], station["capacity"])
         is_alike = servers == 1 or (
-            name not in blocking and (len(data["classes"]) < 2 or station["discipline"] == "ps")
+            name not in blocking
+            and (len(data["classes"]) < 2 or station["discipline"] == "ps")
+            and not ("patience" in station or has_forks(data))
         )
-        if isinstance(station.get("rate"), float) and servers < math.inf and is_alike:
+        is_alike &= station["servers"] == 1 or "breakdowns" not in station
+        if isinstance(station.get("rate"), float) and max(servers, station["rate"]) < math.inf and is_alike:
             rate = station.pop("rate")
             changed |= {name} if station["servers"] > 1 else set()
             station |= {"rates": [rate * busy for busy in range(1, servers + 1)], "servers": 1}
     if not any("rates" in station for station in data["stations"].values()):
         return None
-    return lambda key: None if key.station in changed and key.metric == "utilization" else _same(key)
+
+    def counterpart(key):
+        is_own = key.station in changed and (key.metric == "utilization" or key.declaration.on_request)
+        return None if is_own or (changed and key.declaration.tail) else same(key)
+
+    return counterpart
 
 
 def rescaled_clock(data, seed):
@@ -74,8 +104,8 @@ def rescaled_clock(data, seed):
         part |= {
             key: scaled(part[key], unit if key in _TIMES else 1 / unit) for key in part.keys() & {*_TIMES, *_RATES}
         }
-    ratios = {"response_time": unit, "throughput": 1 / unit, "loss_rate": 1 / unit}
-    return lambda key: (key, ratios.get(key.metric, 1))
+    ratios = {"time": unit, "jobs per unit time": 1 / unit}
+    return lambda key: (key, ratios.get(key.declaration.unit, 1))
 
 
 def relabelled(data, seed):
@@ -95,18 +125,20 @@ def relabelled(data, seed):
 
 
 def reordered(data, seed):
-    """Not with fixed times, whose ties go by the order. Without classes, a closed network's first station stays."""
-    if any(law["dist"] in _FIXED for law in _laws(data)):
+    """Not where ties go by the order. Without classes, a closed network's first station stays."""
+    if has_fixed_times(data) or sum(map(is_saturated, data["arrivals"].values())) > 1:
         return None
     stations, kept = list(data["stations"].items()), "population" in data
     data |= {key: dict(reversed(data[key].items())) for key in ("arrivals", "classes")}
     data |= {"stations": dict(stations[:kept] + stations[kept:][::-1]), "routes": data["routes"][::-1]}
-    return _same
+    return same
 
 
 def class_split_in_two(data, seed):
     """On every route into the class, a third of the jobs turn into its twin. A MAP would get a phase for each."""
     if not data["routes"] or any(law["dist"] == "map" for law in _laws(data | {"arrivals": {}})):
+        return None
+    if has_forks(data) or _takes_turns(data):
         return None
     if not data["classes"]:
         closed = (
@@ -117,14 +149,15 @@ def class_split_in_two(data, seed):
         data["classes"] = {"only": closed}
     classes = list(data["classes"])
     split, routes = classes[seed % len(classes)], []
-    if sum(bool(each) for each in data["classes"].values()) > 1 and data["classes"][split]:
+    if sum("population" in each for each in data["classes"].values()) > 1 and "population" in data["classes"][split]:
         return None  # the twin would have no reference of its own
-    data["classes"]["twin"] = {}
+    data["classes"]["twin"] = {"priority": data["classes"][split].get("priority", 0)}
     for arrival in data["arrivals"].values():
         arrival |= {} if arrival.get("negative") else {"class": arrival.get("class", classes[0])}
     for station in data["stations"].values():
-        if isinstance(speed := station.get("rate") or station.get("service"), dict) and split in speed:
-            speed["twin"] = speed[split]
+        for by_class in map(station.get, ("rate", "service", "patience")):
+            if isinstance(by_class, dict) and split in by_class:
+                by_class["twin"] = by_class[split]
     for route in data["routes"]:
         for own in [route["class"]] if "class" in route else classes:
             after = route.get("becomes", own)
@@ -134,7 +167,7 @@ def class_split_in_two(data, seed):
             for taker in [own, "twin"][: 1 + (own == split)]:
                 routes += [route | {"class": taker, "becomes": to, "p": route["p"] * p} for to, p in shares.items()]
     data["routes"] = routes
-    return lambda key: None if key.job_class == split else _same(key)
+    return lambda key: None if key.job_class == split else same(key)
 
 
 def exponential_by_another_name(data, seed):
@@ -154,21 +187,23 @@ def exponential_by_another_name(data, seed):
         for key, block in (("service", "stations"), ("interarrival", "arrivals"))
         for part in data[block].values()
     ]
-    parts = [(part, key) for part, key in parts if isinstance(part.get("rate"), float)]
+    parts = [(part, key) for part, key in parts if isinstance(part.get("rate"), float) and part["rate"] < math.inf]
     if not parts:
         return None
     part, key = parts[seed // 7 % len(parts)]
     part[key] = law(part.pop("rate"), seed)
-    return _same
+    return same
 
 
 def flows_split_in_two(data, seed):
     """Every route, and every Poisson stream."""
+    if _takes_turns(data):
+        return None
     data["routes"] = [route | {"p": route["p"] * share} for share in (0.25, 0.75) for route in data["routes"]]
     for name, arrival in list(data["arrivals"].items()):
-        if "rate" in arrival:
+        if "rate" in arrival and not is_saturated(arrival):
             data["arrivals"] |= {name + end: arrival | {"rate": arrival["rate"] / 2} for end in ("", "_too")}
-    return _same
+    return same
 
 
 REWORDINGS = (
