@@ -30,7 +30,7 @@ def batches(sketch: Sketch) -> Iterator[Cause]:
 
 def breakdowns(sketch: Sketch, crowd: Floats) -> Iterator[Cause]:
     """Any repair, the rare ones among them, and a rare long time without any. `crowd` is the flow of one server."""
-    queues, work = sketch.queues, sketch.total(sketch.flow * sketch.time)
+    work = sketch.total(sketch.flow * sketch.time)
     for i, station in enumerate(sketch.network.stations):
         if station.breakdowns is None:
             continue
@@ -38,7 +38,7 @@ def breakdowns(sketch: Sketch, crowd: Floats) -> Iterator[Cause]:
         at_risk = station.servers if station.breakdowns.when == "always" else min(float(work[i]), station.servers)
         rate, where = at_risk / (up.mean_time + down.mean_time), f'at station "{station.name}"'
         repairs = [(f"a breakdown {where}", 1.0, down.mean_time)]
-        for each in outcomes_of(down, 2 if queues.room[i] >= ROOMY else 1):
+        for each in outcomes_of(down, 2 if sketch.longest_queues[i] >= ROOMY else 1):
             repairs.append((f"{each.name} of the repairs {where}", each.chance, each.duration))
         for text, chance, duration in repairs:
             yield rough_cause("down", text, (i,), rate * chance, duration, duration * crowd[i])

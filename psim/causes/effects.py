@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -55,7 +55,7 @@ class Effects:
         is_visit = not is_heavy and cause.kind == "stay" and cause.sign is not None
         brought = cause.jobs if cause.kind in ("arrival", "batch") else 1.0
         if is_heavy:
-            height = np.clip(cause.jobs, 1e-9, room)
+            height = np.clip(cause.jobs, 1e-9, room if cause.kind == "batch" else self.sketch.longest_queues[places])
             # A backlog drains at the spare rate, or by chance if there is none; a delay station takes one visit.
             spare = np.maximum(np.abs(peak - offered), peak / np.maximum(height, 1))
             lasting = rate * (cause.duration + np.maximum(height / spare, queues.servers[places] / peak))
@@ -93,19 +93,14 @@ class Effects:
 
     def margins(self, key: MetricKey, estimates: Mapping[MetricKey, Estimate]) -> tuple[float, float]:
         """How far the metric could be below its estimate, and above."""
-
-        def value(metric: str, job_class: str | None = None) -> float:
-            found = estimates.get(MetricKey(key.station, metric, job_class))
-            return 0.0 if found is None or math.isnan(found.estimate) else found.estimate
-
         network, metric = self.sketch.network, key.declaration
-        sums = self._whole if key.station == NETWORK else self.sums[:, network.index[key.station]].tolist()
+        value, sums = functools.partial(_value, estimates, key.station), self._sums_at(key)
         own, stopped = value(key.metric, key.job_class), min(sums[STOPPED], 1.0)
         rise = sums[_ROWS.get(metric.quantity, TIME)]
         if metric.quantity == "down":
             return own * min(sums[TIME], 1.0), sums[DOWN] + own * sums[TIME]
         if metric.on_request and metric.per and metric.quantity != "jobs":
-            return self._margins_over_jobs(key, sums, value, estimates[key])
+            return self._margins_over_jobs(key, estimates)
         if metric.per == "offered":
             return own * stopped, rise / metric.divisor(self.sketch.arrival_rate)
         if metric.per:
@@ -120,34 +115,44 @@ class Effects:
             rise *= min(value("throughput", key.job_class) / flow, 1.0)
         return max(own * stopped, rise * (metric.quantity == "empty")), rise
 
-    def _margins_over_jobs(
-        self, key: MetricKey, sums: list[float], value: Callable[[str, str | None], float], estimate: Estimate
-    ) -> tuple[float, float]:
-        """Of a share of the jobs, their mean wait or a percentile: from the share of them that the episodes touch."""
-        metric, own = key.declaration, estimate.estimate
-        places = slice(None) if key.station == NETWORK else [self.sketch.network.index[key.station]]
+    def touched(self, key: MetricKey, estimates: Mapping[MetricKey, Estimate]) -> tuple[float, float]:
+        """The share of a metric's jobs that the episodes touch, and the time that they add to the mean job."""
+        value, sums = functools.partial(_value, estimates, key.station), self._sums_at(key)
 
         def counted(job_class: str | None) -> float:
-            """The rate of the jobs that get in, by Little's law. At an instant station that is 0 over 0."""
+            """Jobs get in at the rate that Little's law gives, which at an instant station is 0 over 0."""
             time = value("response_time", job_class)
             entering = value("mean_jobs", job_class) / time if time else value("throughput", job_class)
-            return (entering + value("loss_rate", job_class) * (metric.per in ("offers", "offered"))) or math.inf
+            return entering + value("loss_rate", job_class) * (key.declaration.per in ("offers", "offered")) or math.inf
 
-        jobs, longest = counted(None), float(self._longest[places].sum())
-        touched, waited = sums[TOUCHED] / jobs, sums[JOBS] / jobs
-        if key.job_class is not None and key.job_class in self._brought:
-            theirs = float(self._brought[key.job_class][places].max()) / counted(key.job_class)
-            touched, waited = (
-                max(touched, theirs),
-                max(waited, min(theirs * longest, sums[JOBS] / counted(key.job_class))),
-            )
+        share, time = sums[TOUCHED] / counted(None), sums[JOBS] / counted(None)
+        if key.job_class is None or key.job_class not in self._brought:
+            return share, time
+        theirs = float(self._brought[key.job_class][self._places(key)].max()) / counted(key.job_class)
+        longest = float(self._longest[self._places(key)].sum())
+        return max(share, theirs), max(time, min(theirs * longest, sums[JOBS] / counted(key.job_class)))
+
+    def _margins_over_jobs(self, key: MetricKey, estimates: Mapping[MetricKey, Estimate]) -> tuple[float, float]:
+        """Of a share of the jobs, their mean wait or a percentile.
+
+        Beyond a percentile, the law is taken to fall at least as fast as an exponential whose mean is `scale`. Once
+        the jobs touched fill the tail, the percentile is one of their times.
+        """
+        metric, own, (share, time) = key.declaration, estimates[key].estimate, self.touched(key, estimates)
         if metric.tail:
-            # Beyond the percentile the law is taken to fall no more slowly than an exponential with this mean.
-            scale = max(own / 2, value("response_time", key.job_class))
-            rise = -scale * math.log1p(-touched / metric.tail) if touched < metric.tail else max(longest, scale)
-            return min(scale * math.log1p(touched), own), min(rise, max(longest, scale))
-        touched = min(touched, 1.0)
-        return own * touched, (1 - own) * touched if metric.is_share else waited
+            scale = max(own / 2, _value(estimates, key.station, "response_time", key.job_class))
+            rise = -scale * math.log1p(-share / metric.tail) if share < metric.tail else math.inf
+            longest = float(self._longest[self._places(key)].sum())
+            return min(scale * math.log1p(share), own), min(rise, max(longest, scale))
+        share = min(share, 1.0)
+        return own * share, (1 - own) * share if metric.is_share else time
+
+    def _places(self, key: MetricKey) -> slice | list[int]:
+        return slice(None) if key.station == NETWORK else [self.sketch.network.index[key.station]]
+
+    def _sums_at(self, key: MetricKey) -> list[float]:
+        index = self.sketch.network.index
+        return self._whole if key.station == NETWORK else list(self.sums[:, index[key.station]].tolist())
 
     @functools.cached_property
     def _whole(self) -> list[float]:
@@ -169,6 +174,11 @@ class Effects:
         whole: Floats = np.minimum(sums.sum(axis=1), 3 * np.sqrt((sums**2).sum(axis=1)))
         whole[STOPPED] = self.sums[STOPPED].max()
         return list(whole.tolist())
+
+
+def _value(estimates: Mapping[MetricKey, Estimate], station: str, metric: str, job_class: str | None = None) -> float:
+    found = estimates.get(MetricKey(station, metric, job_class))
+    return 0.0 if found is None or math.isnan(found.estimate) else found.estimate
 
 
 @functools.lru_cache(maxsize=16)

@@ -13,8 +13,9 @@ from psim.causes.cause import MANY_JOBS, MANY_VISITS, Cause, Sign, rough_cause
 from psim.causes.clusters import clusters
 from psim.causes.disruptions import batches, breakdowns, patient_jobs
 from psim.causes.outcomes import outcomes_of
+from psim.causes.refining import sketch_of
 from psim.causes.regimes import fast_levels, regimes, slows_down
-from psim.causes.sketch import OUTSIDE, ROOMY, Sketch, sketch_of
+from psim.causes.sketch import OUTSIDE, ROOMY, Sketch
 from psim.causes.tameness import TAME, is_tame
 from psim.kernels.array_types import Floats
 from psim.model import structure
@@ -96,7 +97,8 @@ class _Finder:
             station = self.network.stations[i]
             law = station.service_time(job_class)
             backs_up = (
-                self.queues.room[i] >= ROOMY > self.queues.servers[i] and station.discipline not in STARTING_AT_ONCE
+                self.sketch.longest_queues[i] >= ROOMY > self.queues.servers[i]
+                and station.discipline not in STARTING_AT_ONCE
             )
             for each in outcomes_of(law, 1 + bool(backs_up)):
                 text = f'{each.name} of the service at station "{name}"'

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from psim.causes.cause import Cause, Sign
-from psim.causes.sketch import Sketch, deaths
+from psim.causes.refining import deaths
+from psim.causes.sketch import Sketch
 from psim.kernels.array_types import Floats
 from psim.model.flows import Arrival
 

@@ -42,9 +42,11 @@ def allow_for(
     estimates, worst, doubted = dict(draft.estimates), _NEGLIGIBLE, None
     for key in (draft.estimates if keys is None else keys) if groups else ():
         estimate = draft.estimates[key]
-        if not estimate.ci_low < estimate.ci_high or math.isnan(estimate.estimate):
-            continue
         width = max(estimate.ci_high - estimate.estimate, estimate.estimate - estimate.ci_low)
+        if key.declaration.tail and width == 0:
+            estimates[key] = _off_an_atom(key, draft, groups)
+        if not estimate.ci_low < estimate.ci_high or not math.isfinite(estimate.estimate):
+            continue
         for group in groups:
             down, up = group.margins(key, draft.estimates)
             if group is met:  # then the spread itself shows about how much an episode holds
@@ -62,6 +64,16 @@ def allow_for(
     doubt = _doubt(unmet.blame(doubted), counts[unmet.blame(doubted)], doubted, advice)
     message = " ".join(filter(None, (doubt, draft.message)))
     return dataclasses.replace(draft, estimates=estimates, status="imprecise", message=message)
+
+
+def _off_an_atom(key: MetricKey, draft: Solution, groups: list[Effects]) -> Estimate:
+    """A percentile on a time that many jobs take exactly moves only if the episodes touch much of its tail."""
+    estimate, tail = draft.estimates[key], key.declaration.tail or 0.0
+    moving = [group for group in groups if group.touched(key, draft.estimates)[0] > tail / 2]
+    if not moving:
+        return estimate
+    high = estimate.ci_high + sum(group.margins(key, draft.estimates)[1] for group in moving)
+    return estimate._replace(ci_high=high, message=f"widened for {moving[0].blame(key).text}, which is seldom met")
 
 
 def _shortfalls(draft: Solution, found: Survey, exposure: Exposure) -> Iterator[tuple[Cause, float, float]]:

@@ -8,10 +8,10 @@ import pytest
 import psim
 from psim.causes.clusters import clusters
 from psim.causes.finding import causes_of, survey
-from psim.causes.sketch import sketch_of
+from psim.causes.refining import sketch_of
 from psim.model.traffic import open_flows, unstable_stations
 from tests.causes.networks import Draw, modulated, one_queue, rare_class
-from tests.support.networks import ANY, LOSSLESS, seeds
+from tests.support.networks import EVERYTHING, LOSSLESS, seeds
 
 
 def heavy(data):
@@ -64,7 +64,9 @@ def test_the_sketch_gives_an_overflow_its_small_flow(seed):
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("seed", seeds(2, 20))
 def test_every_network_gets_finite_causes(seed):
-    causes = [cause for each in range(100) for cause in causes_of(ANY.within(orders=16).network(100 * seed + each))]
+    causes = [
+        cause for each in range(100) for cause in causes_of(EVERYTHING.within(orders=16).network(100 * seed + each))
+    ]
     numbers = np.array([[cause.rate, cause.top_rate, cause.duration, cause.jobs, cause.size] for cause in causes])
     assert np.isfinite(numbers).all() and (numbers >= 0).all()
 
