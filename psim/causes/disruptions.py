@@ -6,10 +6,13 @@ import math
 from collections.abc import Iterator
 
 from psim.causes.cause import Cause, rough_cause
-from psim.causes.outcomes import outcomes_of
+from psim.causes.outcomes import Outcome, outcomes_of
 from psim.causes.sketch import ROOMY, Sketch
 from psim.kernels.array_types import Floats
+from psim.model.distributions import Distribution
 from psim.model.limits import sheds
+
+_VERY_RARE, _WEIGHTY = 0.005, 0.11  # a chance, and a share of the mean; a tail holds a tenth
 
 
 def batches(sketch: Sketch) -> Iterator[Cause]:
@@ -38,14 +41,22 @@ def breakdowns(sketch: Sketch, crowd: Floats) -> Iterator[Cause]:
         at_risk = station.servers if station.breakdowns.when == "always" else min(float(work[i]), station.servers)
         rate, where = at_risk / (up.mean_time + down.mean_time), f'at station "{station.name}"'
         repairs = [(f"a breakdown {where}", 1.0, down.mean_time)]
-        for each in outcomes_of(down, 2 if sketch.longest_queues[i] >= ROOMY else 1):
+        backs_up = sketch.longest_queues[i] >= ROOMY and not sketch.queues.has_spare_server[i]
+        for each in _beyond_the_spread(down, 1 + bool(backs_up)):
             repairs.append((f"{each.name} of the repairs {where}", each.chance, each.duration))
         for text, chance, duration in repairs:
             yield rough_cause("down", text, (i,), rate * chance, duration, duration * crowd[i])
-        for each in outcomes_of(up, 1):
+        for each in _beyond_the_spread(up, 1):
             duration, spared = each.duration * station.servers / (at_risk or 1.0), each.duration / up.mean_time
             text = f"{each.name} of the times between breakdowns {where}"
             yield rough_cause("up", text, (i,), rate * each.chance, duration, spared * down.mean_time * crowd[i])
+
+
+def _beyond_the_spread(law: Distribution, order: int) -> Iterator[Outcome]:
+    """Runs that meet enough breakdowns show in their spread an outcome that is neither very rare nor very weighty."""
+    for each in outcomes_of(law, order):
+        if each.chance < _VERY_RARE or each.chance * each.duration > _WEIGHTY * law.mean_time:
+            yield each
 
 
 def patient_jobs(sketch: Sketch) -> Iterator[Cause]:

@@ -96,10 +96,9 @@ class _Finder:
         for (name, job_class), i, flow in zip(self.sketch.nodes, self.sketch.station, self.sketch.flow, strict=True):
             station = self.network.stations[i]
             law = station.service_time(job_class)
-            backs_up = (
-                self.sketch.longest_queues[i] >= ROOMY > self.queues.servers[i]
-                and station.discipline not in STARTING_AT_ONCE
-            )
+            has_line = self.sketch.longest_queues[i] >= ROOMY > self.queues.servers[i]
+            is_spared = self.network.room(name) < math.inf and self.queues.has_spare_server[i]
+            backs_up = has_line and not is_spared and station.discipline not in STARTING_AT_ONCE
             for each in outcomes_of(law, 1 + bool(backs_up)):
                 text = f'{each.name} of the service at station "{name}"'
                 yield rough_cause(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from psim.causes.clusters import Link
-from psim.kernels.array_types import Floats, Integers
+from psim.kernels.array_types import Flags, Floats, Integers
 from psim.model import structure
 from psim.model.flows import Arrival, Route
 from psim.model.fluid import open_flows
@@ -42,6 +42,11 @@ class Queues(NamedTuple):
     @property
     def load(self) -> Floats:
         return self.offered / self.peak
+
+    @property
+    def has_spare_server(self) -> Flags:
+        """Whether the others keep up while one is held."""
+        return self.load < 1 - 1 / self.servers
 
 
 class Way(NamedTuple):
