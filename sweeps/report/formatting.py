@@ -31,6 +31,7 @@ def interval(estimate: float, low: float, high: float) -> str:
     if margin > 1.5 * min(below, above) or not math.isfinite(margin):
         digits = 2 if not 0 < margin < abs(estimate) else min(2 + int(math.log10(abs(estimate) / margin)), 12)
         shown = f"{estimate:#.{digits}g}".replace(".e", "e").rstrip(".") if estimate else "0"
+        shown = f"{float(shown):.0f}" if "e+" in shown and abs(estimate) < 1e6 else shown
         return f"{shown} [{_outward(low, math.floor, digits)}, {_outward(high, math.ceil, digits)}]"
     size = max(abs(estimate), margin)
     exponent = 0 if 1e-3 <= size < 1e7 else math.floor(math.log10(size))

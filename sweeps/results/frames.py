@@ -100,14 +100,17 @@ class Frames:
         rows: list[Any] = [table.loc[point_id] for point_id in ids]
         stored = [Estimate._make(row[key] for key in Estimate._fields) for row in rows]
         doubt = next((row["message"] for row in rows if row["status"] != "ok"), "")
-        if min(row["samples"] for row in rows) == 0:
+        key = MetricKey.parse(metric)
+        # A percentile that is pinned or has no upper limit does not move with the replicates.
+        is_rigid = key.declaration.tail and any(each.ci_high in (each.ci_low, np.inf) for each in stored)
+        if is_rigid or min(row["samples"] for row in rows) == 0:
             return unpaired_difference(*stored)._replace(message=doubt)
         one, other = (self._rebuild(point_id, row) for point_id, row in zip(ids, rows, strict=True))
         if one is None or other is None:
             cause = "This psim samples these points differently, so they are not paired and the interval is wider."
             message = f"{cause} Run the study again to pair them. {doubt}".strip()
             return unpaired_difference(*stored)._replace(message=message)
-        return paired_difference(one, other, MetricKey.parse(metric), int(min(row["samples"] for row in rows)))
+        return paired_difference(one, other, key, int(min(row["samples"] for row in rows)))
 
     def predict_steps(self, parameter: str, value: float, where: Mapping[str, Any] | None = None) -> Estimate:
         """The mean coupling time at a larger value of a grid key. `where` fixes the other keys."""

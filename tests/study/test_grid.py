@@ -1,5 +1,7 @@
 """Grids and composition, from files and from overrides."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hydra import compose, initialize_config_dir
@@ -166,3 +168,11 @@ def test_another_option_keeps_the_values_that_it_shares(tmp_path):
     (tmp_path / "saved.yaml").write_text(study.to_yaml())
     assert Study(tmp_path / "saved.yaml").cluster == study.cluster
     assert Study(tmp_path / "saved.yaml", ["cluster=local", "cluster.workers=2"]).cluster.kind == "local"
+
+
+@pytest.mark.parametrize(
+    ("name", "guide"), [("staffing", "staffing"), ("web_latency", "latency"), ("unreliable_line", "production-line")]
+)
+def test_a_guide_shows_its_study_as_it_is_shipped(name, guide):
+    page = (Path(__file__).parents[2] / f"docs/guides/{guide}.md").read_text()
+    assert shipped.options("study")[name].read_text().partition("\n")[2] in page

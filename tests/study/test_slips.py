@@ -63,7 +63,7 @@ def test_a_search_may_pass_capacities_below_the_servers():
     assert not Study({"network": {"topology": "single_queue", "servers": 10}, "dimension": asked}).survey().warnings
 
 
-@pytest.mark.parametrize("name", ["call_centre", "erlang_overflow", "mixed_workload"])
+@pytest.mark.parametrize("name", ["call_centre", "erlang_overflow", "staffing", "unreliable_line", "web_latency"])
 def test_shipped_studies_have_none(name):
     assert not Study(shipped.options("study")[name]).survey().warnings
 

@@ -73,12 +73,13 @@ def _cheapest(view: View) -> Block:
 
     def cells(row: Row) -> dict[str, str]:
         has_numbers = not is_missing(row["requirement"])
+        instead = when(row["status"] == "infeasible", "the network is unstable")
         return {
             **_grid_cells(view, row),
             **({"method": used[row["point_id"]]} if used else {}),
             "cost": grid_value(row["cost"]),
             "status": row["status"],
-            "deciding requirement": spell_requirement(row["requirement"]) if has_numbers else "",
+            "deciding requirement": spell_requirement(row["requirement"]) if has_numbers else instead,
             "value": reading(row) if has_numbers else "",
         }
 

@@ -1,0 +1,20 @@
+# The fewest agents who answer 80% of the calls within 20 seconds, when callers hang up (Erlang A).
+params: {calls: 100, agents: 13}        # calls in half an hour
+network:                                # times are in seconds
+  stations:
+    agents:
+      service: {dist: exponential, mean: 180}
+      servers: "${params.agents}"
+      patience: {dist: exponential, mean: 300}
+      answer_within: 20
+  arrivals:
+    calls: {rate: "${div:${params.calls},1800}", to: agents}
+grid:
+  params.calls: [50, 100, 200, 400]
+dimension:
+  find: params.agents
+  between: [1, 200]
+  require: ["agents.service_level >= 80%", "agents.abandon_probability <= 3%"]
+report:
+  metrics: [agents.service_level, agents.abandon_probability, agents.utilization]
+method: exact
