@@ -9,6 +9,7 @@ import pytest
 
 import psim
 from psim.markov.chain.space import Space
+from psim.model import structure
 from tests.support.chain_times import JobChain, TooManyStatesError
 from tests.support.random_networks import MAPS, RENEWAL_LAWS
 
@@ -26,10 +27,12 @@ def random_data(key):
     def time():
         return pick(EXPONENTIAL, EXPONENTIAL, pick(*TWO_PHASES))
 
-    def destinations():
-        return {"to": sorted(names, key=lambda _: uniform())[: pick(1, 1, 2)], "choose": pick("first_free", "shortest")}
+    def destinations(origin=""):
+        among = [name for name in names if name > origin] if is_line else names
+        return {"to": sorted(among, key=lambda _: uniform())[: pick(1, 1, 2)], "choose": pick("first_free", "shortest")}
 
     names, is_open = ["a", "b", "c"][: pick(1, 2, 2, 3)], uniform() < 0.8
+    is_line = is_open and uniform() < 0.3
     data = {"stations": {}, "routes": []}
     for name in names:
         station = {"service": time(), "servers": pick(1, 1, 2), "discipline": pick("fcfs", "fcfs", "ps", "lcfs_pr")}
@@ -41,11 +44,11 @@ def random_data(key):
             station["breakdowns"] = {"up": time(), "down": time(), "when": pick("busy", "always")}
         data["stations"][name] = station
         for share in (0.4, 0.3) if is_open else (0.6, 0.4):
-            way = destinations() | {
+            way = destinations(name) | {
                 "when_full": pick("repeat_service", *["block_after_service"] * 2, *["reject"] * is_open)
             }
             way = {"to": pick(*names), "negative": True} if is_open and uniform() < 0.08 else way
-            data["routes"] += [{"from": name, "p": share} | way] * (not is_open or uniform() < 0.7)
+            data["routes"] += [{"from": name, "p": share} | way] * bool(way["to"] and (not is_open or uniform() < 0.7))
     if names[1:] and uniform() < 0.4:
         members = (sorted(names, key=lambda _: uniform())[: pick(1, 2, 2, 3)] for _ in range(pick(1, 1, 2)))
         data["regions"] = {f"r{k}": {"stations": each, "capacity": pick(1, 2, 3)} for k, each in enumerate(members)}
@@ -63,7 +66,8 @@ def random_case(seed, most):
     for attempt in itertools.count():
         with contextlib.suppress(psim.InputError, TooManyStatesError):
             network = psim.Network.from_dict(random_data(f"{seed} {attempt}"))
-            if Space(network).size <= most:
+            returns = not network.population or ("a", None) in structure.populations(network)
+            if returns and Space(network).size <= most:
                 try:
                     psim.solve(network, "exact")
                 except psim.ComputationError as error:

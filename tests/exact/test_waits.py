@@ -234,7 +234,7 @@ def test_what_neither_can_give_is_refused_with_both_reasons():
 
 def test_a_service_level_that_is_too_dear_is_left_out_unless_it_is_asked_for():
     stations = {"a": {"service": MAPS[0], "capacity": 150, "answer_within": 1}, "b": {"rate": 1, "capacity": 50}}
-    routes = [{"from": "a", "to": "b", "when_full": "block_after_service"}]
+    routes = [{"from": "a", "to": "b", "when_full": "block_after_service"}, {"from": "b", "to": "a", "p": 0.1}]
     network = psim.Network.from_dict(
         {"stations": stations, "arrivals": {"in": {"rate": 1, "to": "a"}}, "routes": routes}
     )

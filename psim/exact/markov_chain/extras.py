@@ -18,7 +18,7 @@ from psim.metrics.keys import MetricKey
 from psim.metrics.measures import Measures
 from psim.metrics.rows import Term
 
-_MOST_SHIFTS = 400_000
+_MOST_SHIFTS = 200_000
 # The states in which an interrupted wait stands still are eliminated by a sparse factorization.
 _MOST_FACTORED = 150_000
 _UNASKED_SHARE = 0.25
@@ -28,7 +28,7 @@ def tagging_refusal(space: Space, passage: Passage, is_asked: bool) -> str | Non
     """A metric that nobody asked for gets a part of the room only."""
     is_factored = passage.quantity == "waits" and not passage.ends_at_start(space.network)
     states, shifts = tagged_size(space, passage)
-    most_states = _MOST_FACTORED if is_factored and not passage.is_local(space.network) else MOST_TAGGED_STATES // 2
+    most_states = _MOST_FACTORED if is_factored and not passage.ahead(space.network) else MOST_TAGGED_STATES // 2
     share = 1 if is_asked else _UNASKED_SHARE
     for size, most, what in ((states, most_states, "the network"), (shifts, _MOST_SHIFTS, "single stations")):
         if size > most * share:

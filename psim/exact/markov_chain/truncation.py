@@ -30,6 +30,7 @@ AGREEMENT = 1e-9
 
 _GROWTH = 1.25
 _DOUBT = 1e-4
+_SHIFT_COST = 10  # in states
 
 
 def truncation_refusal(network: Network, extras: Extras = ()) -> str | None:
@@ -55,7 +56,8 @@ def extra_refusal(network: Network, extras: Extras, key: MetricKey) -> str | Non
 def expected_states(network: Network, extras: Extras = ()) -> float:
     """The size of the chain, or of the largest with a tagged job, with infinite queues cut off as the loads suggest."""
     space = Space(network, _first_ceilings(network, extras), followed_for(network, extras))
-    return max([space.size, *(tagged_size(space, passage)[0] for passage in passages_for(network, extras))])
+    tagged = (tagged_size(space, passage) for passage in passages_for(network, extras))
+    return max([space.size, *(max(states, _SHIFT_COST * shifts) for states, shifts in tagged)])
 
 
 def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Floats, Measures]:
@@ -117,7 +119,7 @@ def _overflow(chain: Chain, chances: Floats, measures: Measures) -> str | None:
     # While a queue is short, more jobs change its speed or whether it has room.
     is_short = jobs < [each.capacity if each.is_finite else steady_from(each) for each in network.stations]
     impatient = [i for i in ceilings if _impatience(network, i)]
-    is_short[:, impatient] = True
+    is_short[:, [*impatient, *(i for stations, _ in chain.space.regions for i in stations)]] = True
     fastest = np.bincount(chain.source, chain.rate).max()
     for i, ceiling in ceilings.items():
         if i in impatient:

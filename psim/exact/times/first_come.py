@@ -11,6 +11,8 @@ from scipy.special import betainc, exprel, gammainc
 
 from psim.kernels.array_types import Floats
 
+_LEAST = 1e-280
+
 
 @dataclass(frozen=True)
 class FirstCome:
@@ -52,11 +54,13 @@ class FirstCome:
         count, first = len(self.ahead), self.servers * self.rate + discount
         if not (count and time):
             return 0.0
-        listed = 2 * count + 50
-        if self.impatience:
-            rest = betainc(listed, first / self.impatience, -math.expm1(-self.impatience * time))
-        else:
-            rest = gammainc(listed, first * time)
+        for listed in (count + 1, 2 * count + 50):
+            if self.impatience:
+                rest = betainc(listed, first / self.impatience, -math.expm1(-self.impatience * time))
+            else:
+                rest = gammainc(listed, first * time)
+            if rest > _LEAST:
+                break
         logs = np.append(self._log_counts(first, time, listed), math.log(rest) if rest else -math.inf)
         done = np.logaddexp.accumulate(logs[::-1])[::-1][1 : count + 1]
         ratios = _sums(np.log1p(-discount / (first + self.impatience * np.arange(count))))

@@ -62,7 +62,7 @@ class ProductFormTimes:
         for i, r in np.argwhere(visits).tolist():
             station = network.stations[i]
             is_first_come = station.discipline == "fcfs" and not _never_queues(self.form.queues[i])
-            if (station.name, "waiting") in asked:
+            if {(station.name, "waiting"), (station.name, "waits")} & asked:
                 waiting[i, r] = self._waiting(i, r)
             if (station.name, "delays") in asked and is_first_come:
                 delays[i, r] = visits[i, r] * self._delayed(i, r)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import functools
 import math
+import weakref
 from collections import defaultdict
 from enum import IntEnum
 
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Floats, Integers, Numbers
 from psim.markov.chain.blocked_jobs import TooLargeError
-from psim.markov.chain.shifts import NOBODY, Shift, total
+from psim.markov.chain.shifts import NOBODY, Shift, merged, total
 from psim.markov.chain.station_rules import Rules
 from psim.model.distributions import Distribution
 from psim.model.station import Station
@@ -133,10 +134,16 @@ class Crew:
             weights: dict[tuple[int, int], float] = defaultdict(float)
             for shift, weight, job in getattr(self.rules, event)(self.shifts[number], spare, kind):
                 tag = Tag.ABSENT if not (job and job.tagged) else Tag.LEFT if job.started else Tag.MISSED
-                for after, share in self.rules.dispatch(shift, spare) if weight else ():
-                    weights[self._number(after), tag] += weight * share
+                for target, share in self._at_rest(shift, spare) if weight else ():
+                    weights[target, tag] += weight * share
             self._outcomes[key] = [(target, weight, tag) for (target, tag), weight in weights.items()]
         return self._outcomes[key]
+
+    def _at_rest(self, shift: Shift, spare: int) -> list[tuple[int, float]]:
+        known = None if spare else self._numbers.get(Shift(merged(shift.line), *shift[1:]))
+        if known is not None:
+            return [(known, 1.0)]
+        return [(self._number(after), share) for after, share in self.rules.dispatch(shift, spare)]
 
     def _number(self, shift: Shift) -> int:
         number = self._numbers.setdefault(shift, len(self.shifts))
@@ -163,9 +170,13 @@ class Crew:
 
 def crew_of(station: Station, law: Distribution, patience: Distribution | None, bound: int, kinds: int) -> Crew:
     """For a station whose jobs can be blocked in so many `kinds` of ways."""
-    if crew := _listed_crew(station, law, patience, bound, kinds):
-        return crew
-    raise TooLargeError(f'the jobs and servers at "{station.name}" have too many combinations of phases')
+    crew = _listed_crew(station, law, patience, bound, kinds)
+    if crew is None:
+        raise TooLargeError(f'the jobs and servers at "{station.name}" have too many combinations of phases')
+    _CACHED.add(crew)
+    if sum(each.listed for each in _CACHED) > 2 * MOST_SHIFTS:  # they take some kilobytes each
+        _listed_crew.cache_clear()
+    return crew
 
 
 @functools.lru_cache(maxsize=32)
@@ -175,6 +186,9 @@ def _listed_crew(
     rules = Rules(station, law, patience, bound)
     crew = Crew(rules, bound, kinds)
     return crew if _least_shifts(rules, bound) <= math.log(MOST_SHIFTS) and crew.list_shifts() else None
+
+
+_CACHED: weakref.WeakSet[Crew] = weakref.WeakSet()
 
 
 def _least_shifts(rules: Rules, bound: int) -> float:

@@ -15,8 +15,9 @@ from psim.markov.chain.batch import Batch, hashes
 from psim.markov.chain.crew import Fact, Tag
 from psim.markov.chain.generator import Chain
 from psim.markov.chain.layout import States
+from psim.markov.chain.space import Space
 from psim.markov.chain.tagging import Passage, TaggedMoves
-from psim.markov.transitions import Transition, transitions_of
+from psim.markov.transitions import OUTSIDE, Transition
 
 MOST_TAGGED_STATES = 6_000_000
 
@@ -33,18 +34,16 @@ class PassageTimes:
 
     def __init__(self, chain: Chain, passage: Passage) -> None:
         space, self._passage = chain.space, passage
-        self._is_local, self._ends_at_start = passage.is_local(space.network), passage.ends_at_start(space.network)
+        ahead, self._ends_at_start = passage.ahead(space.network), passage.ends_at_start(space.network)
+        self._is_forgotten = None if ahead is None else ~_columns_of(space, ahead)
         self._numbers: dict[int, int] = {}
         self._unexplored: list[States] = []
         self._moves = TaggedMoves(space, passage)
         self._moves.is_tagging = True
         starts = list(self._transitions(chain.states, 0))
         self._moves.is_tagging = False
-        if self._is_local:
-            crews, i = self._moves.crews, passage.station
-            own = [each for each in transitions_of(space.network) if each.origin == i and each.trigger != "service"]
-            served = Transition("service", 1.0, i, i, space.network.stations[i].name)
-            self._moves = TaggedMoves(space, passage, [served, *own])
+        if ahead:
+            crews, self._moves = self._moves.crews, TaggedMoves(space, passage, ahead)
             self._moves.crews = crews
         steps, timed, size = [], [np.ones(2, dtype=bool)], 2
         while self._unexplored:
@@ -91,9 +90,9 @@ class PassageTimes:
         if self._ends_at_start:
             goes_on &= space.fact(rows, i, Fact.TAG, self._moves.crews) == Tag.FRESH
         states = np.ascontiguousarray(rows[goes_on, : space.width])
-        if self._is_local:
-            column, whole, states = space.service_column[i], states, np.zeros_like(states)
-            states[:, i], states[:, column] = space.fact(whole, i, Fact.JOBS, self._moves.crews), whole[:, column]
+        if self._is_forgotten is not None:
+            states[:, i] = space.fact(states, i, Fact.JOBS, self._moves.crews)
+            states[:, self._is_forgotten] = 0
         keys, first, which = np.unique(hashes(states), return_index=True, return_inverse=True)
         known, numbers = len(self._numbers) + 2, self._numbers
         found = np.array([numbers.setdefault(key, len(numbers) + 2) for key in keys.tolist()], dtype=np.int32)
@@ -111,6 +110,16 @@ class PassageTimes:
             self._moves.space.fact(states, self._passage.station, Fact.TAG, self._moves.crews) != Tag.AT_SERVER
         )
         return is_waiting
+
+
+def _columns_of(space: Space, transitions: list[Transition]) -> Flags:
+    """The columns of a state that these transitions read."""
+    origins, is_read = {each.origin for each in transitions} - {OUTSIDE}, np.zeros(space.width, dtype=bool)
+    streams = {each.number for each in transitions if each.origin == OUTSIDE}
+    is_read[[*origins, *(column for i, column in space.service_column.items() if i in origins)]] = True
+    is_read[[column for a, column in space.source_column.items() if a in streams]] = True
+    is_read[[column for line, column in space.line_columns if origins.intersection(line.origins)]] = True
+    return is_read
 
 
 def _matrix(pieces: list[tuple[Numbers, Numbers, Floats]], shape: tuple[int, int]) -> Any:

@@ -18,6 +18,7 @@ from psim.metrics.keys import MetricKey
 from psim.metrics.quantities import Quantity
 from psim.metrics.rows import WHOLE
 from psim.model import structure
+from psim.model.graphs import reachable
 from psim.model.network import Network
 
 
@@ -37,18 +38,24 @@ class Passage(NamedTuple):
             return self.quantity == "answers"
         return network.stations[self.station].discipline == "fcfs" and not network.stations[self.station].breakdowns
 
-    def is_local(self, network: Network) -> bool:
-        """Whether it depends neither on other stations nor on the jobs that come later."""
+    def ahead(self, network: Network) -> list[Transition] | None:
+        """The transitions that it depends on, if it depends neither on later jobs nor on the stations before."""
         if self.station == WHOLE:
-            return False
-        i, station = self.station, network.stations[self.station]
-        can_be_overtaken = station.breakdowns and station.servers > 1 and self.quantity != "answers"
-        is_struck = any(each.effect == "remove" and each.to == (i,) for each in transitions_of(network))
-        is_plain = station.discipline == "fcfs" and station.rates is None
-        return is_plain and not (can_be_overtaken or is_struck or _can_hold(network, i, "repeat_service", _BLOCK))
-
-
-_BLOCK = "block_after_service"
+            return None
+        i, station, every = self.station, network.stations[self.station], transitions_of(network)
+        can_hold = _can_hold(network, i, "repeat_service", "block_after_service")
+        can_be_overtaken = (station.breakdowns or can_hold) and station.servers > 1 and self.quantity != "answers"
+        is_struck = any(each.effect == "remove" and each.to == (i,) for each in every)
+        if station.discipline != "fcfs" or station.rates or can_be_overtaken or is_struck:
+            return None
+        if not can_hold:
+            own = [each for each in every if each.origin == i and each.trigger != "service"]
+            return [Transition("service", 1.0, i, i, station.name), *own]
+        onward = {j: [k for each in every if each.origin == j for k in each.to] for j in network.index.values()}
+        later = reachable(onward[i], onward)
+        kept = [each for each in every if each.origin in (i, *later) or later.intersection(each.to)]
+        is_apart = all(each.origin in (OUTSIDE, i, *later) and later.issuperset(each.to) for each in kept)
+        return kept if is_apart and i not in later and not network.limiting_regions else None
 
 
 def passage_of(network: Network, quantity: Quantity, station: int) -> Passage | None:
@@ -61,7 +68,9 @@ def passage_of(network: Network, quantity: Quantity, station: int) -> Passage | 
     if quantity in ("answers", "waits"):
         own = network.stations[station]
         queues = own.discipline == "fcfs" or (own.discipline, quantity) == ("lcfs_pr", "waits")
-        is_short = network.room(own.name) > own.servers and (queues or _can_hold(network, station, _BLOCK))
+        is_short = network.room(own.name) > own.servers and (
+            queues or _can_hold(network, station, "block_after_service")
+        )
         return Passage(quantity, station) if is_short or own.breakdowns else None
     return Passage(quantity, station) if quantity == "stays" else None
 
@@ -85,7 +94,7 @@ def tagged_size(space: Space, passage: Passage) -> tuple[float, float]:
         lengths = crew.counts.sum(axis=0)
         local = lengths[: bound + 1].sum() + lengths[-1] * max(bound + 1 - len(lengths), 0)
         places, shifts = places + own, shifts + local * (1 if crew.rules.has_spare else own)
-    if passage.is_local(space.network):
+    if passage.ahead(space.network):
         return max(space.size, shifts), shifts
     return space.size * min(places, 2 * (space.population or math.inf)), shifts
 
