@@ -70,6 +70,13 @@ class Exact(Solver[ExactOptions | None]):
             return "product_form"
         return "birth_death" if is_birth_death(network) else "markov_chain"
 
+    def version_for(self, network: Network, options: ExactOptions | None) -> int:
+        """Version 2 let negative customers take any job under `lcfs_pr` where each has a server, not the oldest."""
+        struck = (network.station(flow.to[0]) for flow in network.flows if flow.negative)
+        return self.version + any(
+            each.discipline == "lcfs_pr" and each.servers > 1 and not each.is_exponential for each in struck
+        )
+
     def is_quick(self, network: Network, options: ExactOptions | None) -> bool:
         algorithm, extras = self.algorithm(network, options), self.extras(options)
         if algorithm == "product_form" and not (extras := _without_formula(network, extras)):

@@ -113,6 +113,11 @@ def arrivals_of(network: Network) -> list[Transition]:
     return [each for each in transitions_of(network) if each.origin == OUTSIDE]
 
 
+def struck_stations(network: Network) -> set[int]:
+    """Those that negative customers come to."""
+    return {each.to[0] for each in transitions_of(network) if each.effect == "remove"}
+
+
 def unknown_kind(network: Network, known: Collection[str]) -> str | None:
     """The first feature or kind of transition that is not `known`, as a reason to refuse the network."""
     if reason := unknown_feature(network, known):

@@ -111,3 +111,11 @@ def test_small_networks(seed):
 @pytest.mark.parametrize("seed", range(20, 320))
 def test_larger_networks(seed):
     check(seed, 250)
+
+
+def test_a_negative_customer_takes_the_oldest_job_under_lcfs_pr_even_if_each_has_a_server():
+    station = {"service": RENEWAL_LAWS[1], "servers": 3, "capacity": 3, "discipline": "lcfs_pr"}
+    arrivals = {"in": {"rate": 4, "to": "q"}, "out": {"rate": 2, "to": "q", "negative": True}}
+    network = psim.Network.from_dict({"stations": {"q": station}, "arrivals": arrivals})
+    expected = JobChain(network).metrics()["q.throughput"]
+    assert psim.solve(network, "exact")["q.throughput"].estimate == pytest.approx(expected, rel=1e-11)

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from psim.kernels.array_types import Flags
-from psim.markov.transitions import Choice, Transition, transitions_of
+from psim.markov.transitions import Choice, Transition, struck_stations, transitions_of
 from psim.model.graphs import reachable
 from psim.model.network import Network
 
@@ -131,7 +131,7 @@ def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int
     """One line for each set of routes that share a destination, a region that one of them enters, or an origin that
     negative customers strike."""
     transitions, names = transitions_of(network), list(network.index)
-    struck = {each.to[0] for each in transitions if each.effect == "remove"}
+    struck = struck_stations(network)
     routes = [each for each in transitions if each.effect == "block_after_service" and each.origin not in each.to]
     kinds = dict.fromkeys(
         kind

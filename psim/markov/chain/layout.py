@@ -18,7 +18,7 @@ from psim.kernels.array_types import Flags, Numbers
 from psim.markov.chain.blocked_jobs import Blocked, TooLargeError, waiting_lines
 from psim.markov.chain.crew import Crew, Fact, crew_of
 from psim.markov.chain.service_phases import OneProcess, Servers, servers_of
-from psim.markov.transitions import Transition, arrivals_of, transitions_of
+from psim.markov.transitions import Transition, arrivals_of, struck_stations, transitions_of
 from psim.model import structure
 from psim.model.graphs import reachable
 from psim.model.network import Network
@@ -83,7 +83,7 @@ class Layout:
         if is_followed or station.breakdowns or not is_plain:
             law = station.service_time(self.job_class)
             self.crews[i] = crew_of(station, law, patience, bound, len(self.kinds.get(i, ())))
-        elif bound and (service := servers_of(station, self.job_class, bound)):
+        elif bound and (service := servers_of(station, self.job_class, bound, i in struck_stations(self.network))):
             sizes = itertools.accumulate(map(service.size, range(service.most + 1)))
             if any(size > _MAX_CONFIGURATIONS for size in sizes):
                 raise TooLargeError(f'the services at "{station.name}" have too many combinations of phases')

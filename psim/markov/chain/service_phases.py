@@ -206,8 +206,11 @@ class Processes(Servers):
         return ((_shift(now, k, offset + to), many * rate, 1) for k, many in busy for to, rate in rates[k])
 
 
-def servers_of(station: Station, job_class: str | None, bound: int) -> Servers | None:
-    """The automaton of a station that never holds over `bound` jobs, or None if its service has one phase."""
+def servers_of(station: Station, job_class: str | None, bound: int, is_struck: bool) -> Servers | None:
+    """The automaton of a station that never holds over `bound` jobs, or None if its service has one phase.
+
+    Under `lcfs_pr` negative customers take the oldest job, so there its order matters even if none is preempted.
+    """
     law, count = station.service_time(job_class), int(min(station.servers, bound))
     single = OneProcess(law)
     if single.phases == 1:
@@ -216,7 +219,7 @@ def servers_of(station: Station, job_class: str | None, bound: int) -> Servers |
         return single
     if not single.renews and station.servers != math.inf:
         return Processes(law, int(station.servers), count)
-    if station.discipline == "lcfs_pr" and count < bound:
+    if station.discipline == "lcfs_pr" and (count < bound or (is_struck and bound > 1)):
         return Stack(law, count, bound)
     return Pool(law, count, bound if station.discipline == "ps" else count)
 

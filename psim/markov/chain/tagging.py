@@ -13,7 +13,7 @@ from psim.markov.chain.batch import Batch
 from psim.markov.chain.crew import Tag
 from psim.markov.chain.space import Space
 from psim.markov.chain.successors import Moves
-from psim.markov.transitions import OUTSIDE, Transition, transitions_of
+from psim.markov.transitions import OUTSIDE, Transition, struck_stations, transitions_of
 from psim.metrics.keys import MetricKey
 from psim.metrics.quantities import Quantity
 from psim.metrics.rows import WHOLE
@@ -45,8 +45,7 @@ class Passage(NamedTuple):
         i, station, every = self.station, network.stations[self.station], transitions_of(network)
         can_hold = _can_hold(network, i, "repeat_service", "block_after_service")
         can_be_overtaken = (station.breakdowns or can_hold) and station.servers > 1 and self.quantity != "answers"
-        is_struck = any(each.effect == "remove" and each.to == (i,) for each in every)
-        if station.discipline != "fcfs" or station.rates or can_be_overtaken or is_struck:
+        if station.discipline != "fcfs" or station.rates or can_be_overtaken or i in struck_stations(network):
             return None
         if not can_hold:
             own = [each for each in every if each.origin == i and each.trigger != "service"]
