@@ -1,6 +1,7 @@
 """A small oracle: the full Markov chain of an open exponential network of finite queues, from the model alone.
 
 `chain_law` and `solved_metrics` ask `psim.exact` instead, for networks with phases, blocking or infinite queues.
+`chain_jobs` and `chain_times` are a slower oracle for all Markovian features, and for waits.
 """
 
 import itertools
@@ -14,6 +15,7 @@ from scipy.sparse import linalg
 
 import psim
 from psim.exact.markov_chain.truncation import solve_truncated
+from psim.model.features import features_of
 from psim.model.phases import stationary_phases
 
 _DENSE_UP_TO = 400
@@ -31,6 +33,7 @@ def covers(network):
     """Whether the oracle applies, and the chain is small enough for an elimination without subtraction."""
     return (
         network.is_open
+        and not features_of(network)
         and not network.classes
         and math.prod(station.capacity + 1 for station in network.stations) <= _DENSE_UP_TO
         and all(station.is_exponential for station in network.stations)
