@@ -71,8 +71,9 @@ def _is_separable(network: Network) -> bool:
 
 
 def _may_be_spared(network: Network) -> set[str]:
-    """The stations that losses, blocking or removals upstream leave with less than their offered load."""
+    """The stations that losses, blocking, removals or the like upstream leave with less than their offered load."""
     graph = structure.successors(network)
     struck = {flow.to[0] for flow in network.flows if flow.negative}
-    thinned = [node for node in graph if network.station(node[0]).is_finite or node[0] in struck]
+    struck |= {each.name for each in network.stations if each.patience or each.join}
+    thinned = [node for node in graph if network.room(node[0]) < math.inf or node[0] in struck]
     return {name for name, _ in reachable(thinned, graph)}
