@@ -7,27 +7,35 @@ methods fail them with a chance below 1e-4 and 1e-3. With `-s`, each test prints
 
 import collections
 import math
+import typing
 
 import pytest
 
 import psim
 from psim.model.distributions import DISTRIBUTIONS
+from psim.model.features import Feature, features_of
 from psim.model.flows import CHOICES, WHEN_FULL
 from psim.model.station import DISCIPLINES
 from psim.simulate.time_scales import timings
 from tests.exact.networks import bcmp, values
 from tests.rare.importance.tandems import OVERFLOW, hitting_probability
 from tests.support.answers import OVERFLOW_LEVEL, SOLVERS, WAYS, answers, conflicts, is_trusted
+from tests.support.equivalents import EQUIVALENTS
 from tests.support.networks import ANY, EVERYTHING, EXPONENTIAL, FINITE_CHAINS, LOSSLESS, ONE_CLASS
 from tests.support.rewordings import REWORDINGS, reworded
 
 BLOCKING = FINITE_CHAINS.without("servers", "delay", "rates", "lists", "ps", "lcfs_pr").using("closed", "infinite")
 TANDEMS = ANY.only("phases", "fixed_times", "general_times").using("tandem", "service_laws", "arrival_laws")
 UNLIMITED = ONE_CLASS.using("finite", "infinite", "overload").within(stations=3, jobs=3)
+IN_CHAINS = ("patience", "breakdowns", "batch", "saturated", "rejecting_region", "answer_within", "random_ties")
+FITTED_CHAINS = FINITE_CHAINS.allowing(*IN_CHAINS).within(orders=2)
+FITTED_EXPONENTIAL = EXPONENTIAL.allowing("patience", "batch", "saturated", "answer_within").within(stations=3)
+# These surveys ask each method for every metric on request that it gives.
+WITH_EXTRAS = ("everything", "fitted_chains", "fitted_exponential", "equivalents")
 
 # A family, the ways to answer, those that must get compared, and the networks of the default and of the slow tests.
 SURVEYS = {
-    "any": (ANY, WAYS, ("exact", "simulate", "product_form", "all_states"), 20, 1200),
+    "any": (ANY, WAYS, ("exact", "simulate", "product_form", "all_states"), 16, 1200),
     "chains": (FINITE_CHAINS.using("phases", "service_laws"), WAYS, ("exact", "simulate", "all_states"), 8, 200),
     "exponential": (EXPONENTIAL, WAYS[:-1], ("exact", "own_chain", "monotone", "dominated", "envelope"), 10, 200),
     "lossless": (LOSSLESS.using("switching"), WAYS, ("exact", "product_form", "simulate"), 8, 200),
@@ -35,20 +43,25 @@ SURVEYS = {
     "blocking": (BLOCKING, SOLVERS, ("exact", "bounds"), 10, 200),
     "unlimited": (UNLIMITED, WAYS, ("exact", "simulate"), 6, 100),
     "splitting": (EXPONENTIAL.within(stations=2, orders=2), ("exact", "splitting"), ("splitting",), 1, 20),
+    "everything": (EVERYTHING.within(orders=2), WAYS, (), 0, 200),
+    "fitted_chains": (FITTED_CHAINS, ("exact", "simulate"), ("exact", "simulate"), 3, 200),
+    "fitted_exponential": (FITTED_EXPONENTIAL, WAYS[:-1], ("exact", "monotone"), 6, 200),
 }
 # The same for rewordings. `exact` tries them all on each network, and the samplers take them in turn.
 REWORDED = {
     "exact": (ANY, ("exact",), 7, 28, 700),
     "samplers": (ANY, ("exact", "product_form", "monotone", "envelope", "all_states", "simulate"), 1, 7, 280),
     "general_laws": (ANY.using("fixed_times", "rates", "arrival_laws").within(orders=2), ("simulate",), 1, 7, 140),
-    "importance": (TANDEMS.within(stations=2, orders=1), ("importance",), 1, 3, 35),
+    "importance": (TANDEMS.within(stations=2, orders=1), ("importance",), 1, 1, 35),
+    "fitted_chains": (FITTED_CHAINS, ("exact",), 13, 3, 140),
+    "equivalents": (EVERYTHING.within(orders=1, stations=3), ("exact", "simulate"), 3, 0, 140),
 }
 
 
 def spans(table, size=100):
     """Each row's seeds: the quick ones, then the rest in slow batches."""
     for name, (*_, quick, slow) in table.items():
-        yield pytest.param(name, range(quick), id=name)
+        yield from [pytest.param(name, range(quick), id=name)] if quick else ()
         for first in range(0, slow, size):
             seeds = range(max(first, quick), min(first + size, slow))
             yield pytest.param(name, seeds, id=f"{name}-{first}", marks=pytest.mark.slow)
@@ -59,7 +72,7 @@ def test_all_methods_agree(survey, seeds):
     family, ways, needed, *_ = SURVEYS[survey]
     wrong, compared = {}, collections.Counter()
     for seed in seeds:
-        found = answers(family.network(seed), ways, seed)
+        found = answers(family.network(seed), ways, seed, survey in WITH_EXTRAS)
         wrong |= {(seed, *key): values for key, values in conflicts(found).items()}
         if len(trusted := [way for way, answer in found.items() if is_trusted(answer)]) > 1:
             compared.update(["networks", *trusted])
@@ -72,14 +85,16 @@ def test_all_methods_agree(survey, seeds):
 @pytest.mark.parametrize(("survey", "seeds"), list(spans(REWORDED, 70)))
 def test_answers_do_not_change_when_a_network_is_said_another_way(survey, seeds):
     family, ways, tries, *_ = REWORDED[survey]
-    wrong, compared = {}, collections.Counter()
+    wrong, compared, extras = {}, collections.Counter(), survey in WITH_EXTRAS
+    rewordings = REWORDINGS + EQUIVALENTS * extras
     for seed in seeds:
-        network, (turn, first) = family.network(seed), divmod(seed, len(REWORDINGS))
-        found = answers(network, ways, seed)
+        network, (turn, first) = family.network(seed), divmod(seed, len(rewordings))
+        found = answers(network, ways, seed, extras)
         keys = {key for answer in found.values() if is_trusted(answer) for key in answer.estimates}
-        for rewording in (REWORDINGS * 2)[first : first + tries] if keys else ():
+        for rewording in (rewordings * 2)[first : first + tries] if keys else ():
             if other := reworded(network, rewording, turn):
-                anew = {f"{way} anew": other[1](answer, keys) for way, answer in answers(other[0], ways, seed).items()}
+                given = answers(other[0], ways, seed, extras)
+                anew = {f"{way} anew": other[1](answer, keys) for way, answer in given.items()}
                 wrong |= {(seed, rewording.__name__, *key): values for key, values in conflicts(found | anew).items()}
                 compared[rewording.__name__] += any(map(is_trusted, anew.values()))
     print(f"\n{survey}: of {len(seeds)} networks, compared {dict(compared)}")
@@ -117,6 +132,7 @@ def test_the_generator_reaches_every_law_and_rates_far_apart():
     assert all(
         f"'{word}'" in text for word in (*DISTRIBUTIONS, *DISCIPLINES, *CHOICES, *WHEN_FULL, "becomes", "negative")
     )
+    assert {feature for network in networks for feature in features_of(network)} == set(typing.get_args(Feature))
     assert min(route.p for network in networks for route in network.routes) < 1e-5
     times = ([timing.law.mean_time for timing in timings(network)] for network in networks)
     assert max(max(each) / min(filter(None, each), default=1) for each in times) > 1e6

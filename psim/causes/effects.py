@@ -136,13 +136,13 @@ class Effects:
         """Of a share of the jobs, their mean wait or a percentile.
 
         Beyond a percentile, the law is taken to fall at least as fast as an exponential whose mean is `scale`. Once
-        the jobs touched fill the tail, the percentile is one of their times.
+        the jobs touched fill the tail, the percentile is one of their times, which are taken to be exponential too.
         """
         metric, own, (share, time) = key.declaration, estimates[key].estimate, self.touched(key, estimates)
         if metric.tail:
             scale = max(own / 2, _value(estimates, key.station, "response_time", key.job_class))
             rise = -scale * math.log1p(-share / metric.tail) if share < metric.tail else math.inf
-            longest = float(self._longest[self._places(key)].sum())
+            longest = float(self._longest[self._places(key)].sum()) * (1 + math.log1p(share / metric.tail))
             return min(scale * math.log1p(share), own), min(rise, max(longest, scale))
         share = min(share, 1.0)
         return own * share, (1 - own) * share if metric.is_share else time

@@ -8,9 +8,11 @@ import psim
 from psim import methods
 from psim.contract import Request, Solver
 from psim.errors import UnstableError
+from psim.exact.markov_chain import truncation
 from psim.exact.method import EXACT
 from psim.markov.chain import coverage
 from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.metrics.extras import extras_among
 from psim.model.features import features_of
 from psim.perfect.algorithms import ALGORITHMS
 from psim.simulate import time_scales
@@ -77,7 +79,10 @@ def _answer(network, way, seed, asked):
     if way == "markov_chain":
         if EXACT.algorithm(network, None) == way:
             raise psim.UnsupportedError("it is the way of exact")
-        return EXACT.by_markov_chain(network)
+        given = [
+            key for key in asked if not key.declaration.tail and not truncation.extra_refusal(network, (key,), key)
+        ]
+        return EXACT.by_markov_chain(network, extras_among(given))
     if way == "own_chain":
         if features_of(network) or not chain.covers(network):
             raise psim.UnsupportedError("it is no small exponential network")
