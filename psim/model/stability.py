@@ -127,9 +127,10 @@ def _rows(network: Network, places: list[Place]) -> list[Row]:
 
 
 def _may_find_no_room(network: Network, flow: Arrival | Route) -> bool:
-    """A job that has waited outside a region may find its station full, though others of its list never are."""
-    has_waited = (name for name in flow.to if any(each.waits for each in network.regions_entered(name)))
-    return can_be_refused(network, flow) or (len(flow.to) > 1 and any(turns_away(network, name) for name in has_waited))
+    """A job that waits outside a region may then find its station full, though another of its list never is."""
+    may_wait = any(region.waits for name in flow.to for region in network.regions_entered(name))
+    is_mixed = may_wait and len(flow.to) > 1 and any(turns_away(network, name) for name in flow.to)
+    return is_mixed or can_be_refused(network, flow)
 
 
 def _unsure_joins(network: Network, struck: set[str]) -> set[Node]:
