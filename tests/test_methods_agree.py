@@ -27,9 +27,11 @@ from tests.support.rewordings import REWORDINGS, reworded
 BLOCKING = FINITE_CHAINS.without("servers", "delay", "rates", "lists", "ps", "lcfs_pr").using("closed", "infinite")
 TANDEMS = ANY.only("phases", "fixed_times", "general_times").using("tandem", "service_laws", "arrival_laws")
 UNLIMITED = ONE_CLASS.using("finite", "infinite", "overload").within(stations=3, jobs=3)
-IN_CHAINS = ("patience", "breakdowns", "batch", "saturated", "rejecting_region", "answer_within", "random_ties")
-FITTED_CHAINS = FINITE_CHAINS.allowing(*IN_CHAINS).within(orders=2)
-FITTED_EXPONENTIAL = EXPONENTIAL.allowing("patience", "batch", "saturated", "answer_within").within(stations=3)
+IN_CHAINS = ("patience", "breakdowns", "batch", "saturated", "rejecting_region")
+FITTED_CHAINS = FINITE_CHAINS.using_some(*IN_CHAINS).allowing("answer_within", "random_ties").within(orders=2)
+FITTED_EXPONENTIAL = (
+    EXPONENTIAL.using_some("patience", "batch", "saturated").allowing("answer_within").within(stations=3)
+)
 # These surveys ask each method for every metric on request that it gives.
 WITH_EXTRAS = ("everything", "fitted_chains", "fitted_exponential", "equivalents")
 
@@ -45,14 +47,14 @@ SURVEYS = {
     "splitting": (EXPONENTIAL.within(stations=2, orders=2), ("exact", "splitting"), ("splitting",), 1, 20),
     "everything": (EVERYTHING.within(orders=2), WAYS, (), 0, 200),
     "fitted_chains": (FITTED_CHAINS, ("exact", "simulate"), ("exact", "simulate"), 3, 200),
-    "fitted_exponential": (FITTED_EXPONENTIAL, WAYS[:-1], ("exact", "monotone"), 6, 200),
+    "fitted_exponential": (FITTED_EXPONENTIAL, WAYS[:-1], ("exact",), 6, 200),
 }
 # The same for rewordings. `exact` tries them all on each network, and the samplers take them in turn.
 REWORDED = {
     "exact": (ANY, ("exact",), 7, 28, 700),
     "samplers": (ANY, ("exact", "product_form", "monotone", "envelope", "all_states", "simulate"), 1, 7, 280),
     "general_laws": (ANY.using("fixed_times", "rates", "arrival_laws").within(orders=2), ("simulate",), 1, 7, 140),
-    "importance": (TANDEMS.within(stations=2, orders=1), ("importance",), 1, 1, 35),
+    "importance": (TANDEMS.within(stations=2, orders=1), ("importance",), 1, 2, 35),
     "fitted_chains": (FITTED_CHAINS, ("exact",), 13, 3, 140),
     "equivalents": (EVERYTHING.within(orders=1, stations=3), ("exact", "simulate"), 3, 0, 140),
 }

@@ -63,11 +63,12 @@ class Family:
     """Networks that `never` and `always` may use some features, with up to so many `stations`.
 
     Rates and probabilities lie up to `orders` powers of ten apart. `jobs` bounds capacities and populations. The
-    `ADDITIONS` are left out until a family allows or uses them.
+    `ADDITIONS` are left out until a family allows or uses them. Each network uses `one_of` these features in turn.
     """
 
     never: frozenset = frozenset(ADDITIONS)
     always: frozenset = frozenset()
+    one_of: tuple = ()
     orders: int = 8
     stations: int = 4
     jobs: int = 5
@@ -81,6 +82,9 @@ class Family:
     def allowing(self, *features):
         return dataclasses.replace(self, never=self.never - _known(features))
 
+    def using_some(self, *features):
+        return dataclasses.replace(self.allowing(*features), one_of=features)
+
     def only(self, *features):
         return self.without(*FEATURES.keys() - _known(features))
 
@@ -89,9 +93,10 @@ class Family:
 
     def data(self, seed):
         """A valid `network:` block. It may still be unstable, or deadlock in a way that only a method finds."""
+        family = self.using(self.one_of[seed % len(self.one_of)]) if self.one_of else self
         for attempt in range(2000):
             with contextlib.suppress(psim.InputError):
-                return _Draft(self, f"{seed} {attempt // 40}", attempt).data()
+                return _Draft(family, f"{seed} {attempt // 40}", attempt).data()
         raise AssertionError(f"{self} has no valid network")
 
     def network(self, seed):
