@@ -59,6 +59,8 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
             rows[:, is_ratio] = _ratios(table[:, above], table[:, below], correlation)
         rows[:4] *= [each.scale for each in parts]
         rows[[0, 2, 3]] += [each.offset for each in parts]
+        if falling := [place for place, each in enumerate(parts) if each.scale < 0]:
+            rows[:4, falling] = np.maximum(rows[[0, 1, 3, 2]][:, falling] * [[1], [-1], [1], [1]], 0)
         rows[:4] = np.minimum(rows[:4], [1 if each.is_share else np.inf for each in parts])
         if len(parts) > len(layout.estimands):
             blocks = np.split(rows, np.cumsum([len(each.parts()) for each in layout.estimands])[:-1], axis=1)

@@ -24,7 +24,8 @@ class Curve(NamedTuple):
 class Estimand(NamedTuple):
     """A metric as `offset + scale * E[column]`, or `offset + scale * E[column] / E[denominator]`.
 
-    `scale` is positive. It also lets a method keep its columns near 1 when the squares of the metric would underflow.
+    `scale` lets a method keep its columns near 1 when the squares of the metric would underflow. It is positive, except
+    for a share that is counted from its upper end, as 1 less the share of the others.
     Both columns of a ratio are non-negative. Moving the certain part of a ratio into `offset` (a response time is
     at least one service) lets the interval see that the rest is a rare event.
 

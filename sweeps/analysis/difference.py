@@ -85,7 +85,7 @@ def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = above.mean() / below.mean()
             above, low, high = ratio + (above - ratio * below) / below.mean(), -math.inf, math.inf
-    low, high = (wanted.offset + wanted.scale * end for end in (low, high))
+    low, high = sorted(wanted.offset + wanted.scale * end for end in (low, high))
     return Replicates(wanted.offset + wanted.scale * above, low, high, float(down), float(up), doubt)
 
 
