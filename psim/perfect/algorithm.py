@@ -12,12 +12,16 @@ from psim.estimation.layout import Layout
 from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.windows.replicate_layout import columns_of, layout_of
+from psim.markov.windows.watcher import Watcher
 from psim.markov.windows.window import measure, window_seconds, window_steps
+from psim.metrics.extras import Extras
 from psim.model.network import Network
 from psim.perfect.forecast import event_rate
 from psim.perfect.options import SamplerOptions
+from psim.perfect.waits.conditions import state_extras
 
 Requests = Sequence[Request[SamplerOptions]]
+Watchers = Sequence[Watcher | None]
 
 
 class Pilot(NamedTuple):
@@ -87,13 +91,30 @@ class Algorithm(ABC):
         dynamics = dynamics_of(network)
         return Exposure(window / event_rate(dynamics), 1 + window // columns_of(dynamics).stride)
 
-    def layout(self, network: Network, plan: Plan) -> Layout:
-        return layout_of(network)
+    def layout(self, network: Network, plan: Plan, extras: Extras) -> Layout:
+        """With the rows of these `state_extras`."""
+        return layout_of(network, extras)
 
-    def draws(self, requests: Requests, plans: Sequence[Plan], start: int, stop: int) -> list[Draws]:
+    def draws(
+        self, requests: Requests, plans: Sequence[Plan], start: int, stop: int, watchers: Watchers
+    ) -> list[Draws]:
+        """For the layout with the requests' `state_extras`. Each request's watcher, if any, sees its readings."""
         states = self.states(requests, [plan.settings["schedule"] for plan in plans], start, stop)
         windows = [plan.settings["window"] for plan in plans]
-        return measure([request.network for request in requests], states, windows, requests[0].seed, start)
+        networks, extras = [request.network for request in requests], state_extras(requests[0].options.extras)
+        return measure(networks, states, windows, requests[0].seed, start, extras, watchers)
+
+
+def spans_of(network: Network) -> list[float]:
+    """How far each queue length can be above its lowest. The bounds couple these excesses, as capacities."""
+    return [each.capacity - least for each, least in zip(network.stations, dynamics_of(network).lowest, strict=True)]
+
+
+def from_excesses(network: Network, states: Integers) -> Integers:
+    """Add the lowest state to `states[replicate, row]`, in place."""
+    if (dynamics := dynamics_of(network)).given:
+        states[:, : len(network.stations)] += dynamics.lowest
+    return states
 
 
 def too_slow(steps: float) -> str:

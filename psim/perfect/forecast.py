@@ -24,14 +24,17 @@ _LARGEST_EXPONENT = 300
 def event_rate(dynamics: Dynamics) -> float:
     """Steps per unit of time, at most."""
     arrivals = sum(flow.weight for flow in dynamics.flows if flow.origin == OUTSIDE)
-    return arrivals + sum(speed.final_rate + speed.surplus_rate + speed.removal_rate for speed in dynamics.speeds)
+    moving = [speed for speed in dynamics.speeds if not speed.held]
+    return arrivals + sum(s.final_rate + s.surplus_rate + s.removal_rate + s.patience * s.waiters for s in moving)
 
 
 def dominated_heights(dynamics: Dynamics, capacities: Sequence[float]) -> list[float]:
     """About where the upper bound starts: at the longest that a queue of Y is among so many, or at the capacity."""
     bounding, heights = bounding_of(dynamics), list(capacities)
     for station, speed in enumerate(dynamics.speeds):
-        if bounding.tracked[station]:
+        if bounding.tracked[station] and speed.waiters:
+            heights[station] = min(heights[station], speed.top_level)
+        if bounding.tracked[station] and station not in bounding.abandoning:
             load = bounding.load(station)
             tail = (1 + math.log(len(heights))) / -math.log(load) if load else 0
             crowded = sum(rate < bounding.offered[station] for rate in speed.rates)
@@ -50,7 +53,8 @@ def coupling_steps(dynamics: Dynamics, heights: Sequence[float], enough: float =
         most_in, upper = _flows(dynamics, fewest, echoing, is_upper=True)
         times = []
         for i, speed in enumerate(dynamics.speeds):
-            time, barrier = _meeting(speed, heights[i], (least_in[i], most[i]), (most_in[i], fewest[i]))
+            meeting = _impatient_meeting if speed.waiters else _meeting
+            time, barrier = meeting(speed, heights[i], (least_in[i], most[i]), (most_in[i], fewest[i]))
             times.append(time * math.exp(min(barrier, _LARGEST_EXPONENT)))
         steps = rate * max(times)
         if steps < enough:
@@ -123,6 +127,17 @@ def _meeting(
     rising = _climbs([length * math.log((rate + lower[1]) / max(lower[0], 1e-300)) for length, rate in runs])
     falling = _climbs([length * math.log(max(upper[0], 1e-300) / (rate + upper[1])) for length, rate in runs[::-1]])
     return time, min(map(max, rising, falling[::-1]))
+
+
+def _impatient_meeting(
+    speed: Speed, height: float, lower: tuple[float, float], upper: tuple[float, float]
+) -> tuple[float, float]:
+    """Abandonments close the gap between two lines exponentially fast, at any load, unless services are faster."""
+    time, barrier = _meeting(speed, min(height, speed.levels), lower, upper)
+    beyond = max(height - speed.top_level, 0) / speed.waiters
+    time += (1 + math.log1p(min(height, speed.waiters)) + beyond) / speed.patience
+    served = _meeting(speed, height, (0.0, lower[1]), upper)
+    return served if served[0] < time and served[1] <= barrier else (time, barrier)
 
 
 def _climbs(slopes: list[float]) -> list[float]:

@@ -14,18 +14,26 @@ from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
 from psim.markov.walks.walkers import GRAIN
+from psim.markov.windows.replicate_layout import asked_of
 from psim.metrics import MetricKey
+from psim.metrics.extras import extras_among
+from psim.metrics.quantities import ALL
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
 from psim.perfect.options import SamplerOptions
+from psim.perfect.waits.columns import PilotLengths, WaitColumns, law_rows, tabled_rows
+from psim.perfect.waits.conditions import law_obstacle, needs_law, state_extras
 from psim.solution import Solution
 
 Members = Sequence[Planned[SamplerOptions]]
 
 FEW_HITS = 10
 SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
+PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
+_WAIT_PILOTS = 64
 _GRAIN_SECONDS = 1.0
+_CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
 # To meet a rare cause, the windows of a default run may take this many steps between them.
 _STEPS_FOR_A_RARITY = 5e8
 _NO_MEMORY = Pilot(0.0, 0.0, 1e-9, {})
@@ -38,9 +46,11 @@ class Perfect(Sampler[SamplerOptions]):
     guarantee = "unbiased"
     version = 2
     family_size = 16
+    quantities = ALL - {"overflow"}
+    gives_extras = True
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SamplerOptions:
-        return SamplerOptions.read(blocks.get("sampler"), ALGORITHMS)
+        return SamplerOptions.read(blocks.get("sampler"), ALGORITHMS, extras_among(targets))
 
     def refusal(self, network: Network, options: SamplerOptions) -> str | None:
         try:
@@ -48,6 +58,9 @@ class Perfect(Sampler[SamplerOptions]):
         except UnsupportedError as error:
             return error.cause
         return None
+
+    def extra_refusal(self, network: Network, options: SamplerOptions, key: MetricKey) -> str | None:
+        return law_obstacle(network, key) if needs_law(key) else None
 
     def algorithm(self, network: Network, options: SamplerOptions) -> str:
         return choose(network, options).name
@@ -69,10 +82,21 @@ class Perfect(Sampler[SamplerOptions]):
     def family(self, request: Request[SamplerOptions]) -> Hashable | None:
         algorithm = choose(request.network, request.options)
         shared = algorithm.family(request.network)
-        return None if shared is None else (algorithm.name, shared, request.seed, request.options.max_horizon)
+        if shared is None:
+            return None
+        extras = state_extras(request.options.extras)
+        return (
+            algorithm.name,
+            shared,
+            request.seed,
+            request.options.max_horizon,
+            extras,
+            asked_of(request.network, extras),
+        )
 
     def layout(self, request: Request[SamplerOptions], plan: Plan) -> Layout:
-        return _algorithm([request]).layout(request.network, plan)
+        columns = _wait_columns(request, plan)
+        return columns.layout() if columns else _plain_layout(request, plan)
 
     def coupling_samples(self, request: Request[SamplerOptions]) -> int:
         return request.options.coupling_samples
@@ -97,11 +121,13 @@ class Perfect(Sampler[SamplerOptions]):
             seconds += pilot.seconds
             grain = GRAIN if seconds * GRAIN < _GRAIN_SECONDS else GRAIN // 4
             plans.append(Plan(pilot.steps + window, seconds, grain, {"window": window, "schedule": pilot.schedule}))
-        return plans
+        return _with_wait_settings(requests, plans)
 
     def draw_together(self, members: Members, start: int, stop: int) -> list[Draws]:
-        requests = [request for request, _ in members]
-        return _algorithm(requests).draws(requests, [plan for _, plan in members], start, stop)
+        requests, plans = [request for request, _ in members], [plan for _, plan in members]
+        watchers = [_wait_columns(request, plan, stop - start) for request, plan in members]
+        draws = _algorithm(requests).draws(requests, plans, start, stop, watchers)
+        return [watcher.extended(own) if watcher else own for watcher, own in zip(watchers, draws, strict=True)]
 
     def coupling_together(self, members: Members, start: int, stop: int) -> list[CouplingTimes]:
         requests = [request for request, _ in members]
@@ -117,7 +143,7 @@ class Perfect(Sampler[SamplerOptions]):
     def note_few_hits(self, found: Intervals, draft: Solution) -> Solution:
         estimates = dict(draft.estimates)
         for (key, estimate), hits in zip(draft.estimates.items(), found.hits.tolist(), strict=True):
-            if key.metric == "loss_probability" and estimate.ci_high > 1:  # its column is a rate, which can pass 1
+            if estimate.ci_high > 1 and key.declaration.is_share:  # its column is a rate, which can pass 1
                 estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
             if hits < min(FEW_HITS, draft.samples / 2):
                 seen = f"few hits (about {max(1, round(hits))})" if hits else "no hits"
@@ -136,6 +162,33 @@ def _least_window(network: Network, options: SamplerOptions, replicates: int) ->
     most = max(1.0, _STEPS_FOR_A_RARITY / replicates / shortest)
     needed = stretch(causes, algorithm.exposure(network, shortest), replicates, most)
     return int(needed.factor * shortest) * (needed.factor > 1), needed
+
+
+def _plain_layout(request: Request[SamplerOptions], plan: Plan) -> Layout:
+    return _algorithm([request]).layout(request.network, plan, state_extras(request.options.extras))
+
+
+def _wait_columns(request: Request[SamplerOptions], plan: Plan, count: int = 0) -> WaitColumns | None:
+    network, extras = request.network, request.options.extras
+    if not law_rows(network, extras):
+        return None
+    return WaitColumns(network, extras, _plain_layout(request, plan), plan.settings.get("waits", {}), count)
+
+
+def _with_wait_settings(requests: Requests, plans: list[Plan]) -> list[Plan]:
+    """A few replicates that no run reaches say about where each percentile lies."""
+    if not any(tabled_rows(request.network, request.options.extras) for request in requests):
+        return plans
+    pilots = [PilotLengths(request.network, request.options.extras) for request in requests]
+    _algorithm(requests).draws(requests, plans, PILOT_START, PILOT_START + _WAIT_PILOTS, pilots)
+    revised = []
+    for request, plan, pilot in zip(requests, plans, pilots, strict=True):
+        readings = _algorithm(requests).exposure(request.network, plan.settings["window"]).readings
+        if waits := pilot.settings():
+            seconds = plan.seconds + len(waits) * (_CURVE_SECONDS + readings * _READING_SECONDS)
+            plan = dataclasses.replace(plan, seconds=seconds, settings=plan.settings | {"waits": waits})
+        revised.append(plan)
+    return revised
 
 
 def _algorithm(requests: Requests) -> Algorithm:

@@ -7,9 +7,9 @@ import functools
 from psim.markov.events.arrival_clocks import MOST_PHASES
 from psim.markov.events.dominating import bounding_of, can_block
 from psim.markov.events.dynamics import Dynamics
-from psim.markov.events.lowering import KINDS, dynamics_of
+from psim.markov.events.lowering import dynamics_of, lowering_obstacle
 from psim.markov.events.uniformization import SMALLEST_PROBABILITY
-from psim.markov.transitions import OUTSIDE, arrivals_of, unknown_kind
+from psim.markov.transitions import OUTSIDE, arrivals_of
 from psim.model.network import Network
 
 MOST_EVENTS = 2_000_000
@@ -30,7 +30,7 @@ def event_obstacle(network: Network) -> str | None:
     """Events act on queue lengths and arrival phases, so those must be the whole state."""
     if not network.is_open:
         return "the network is closed, so it has no lowest and highest state"
-    if reason := service_obstacle(network) or unknown_kind(network, KINDS):
+    if reason := service_obstacle(network) or lowering_obstacle(network):
         return reason
     for each in arrivals_of(network):
         if each.law and (matrices := each.law.as_map()) and len(matrices[0]) > MOST_PHASES:
@@ -57,7 +57,9 @@ def domination_obstacle(network: Network) -> str | None:
     if not infinite:
         return None
     for flow in dynamics.flows:
-        if flow.origin in infinite and can_block(dynamics, flow):
+        if flow.jobs > 1 and (reached := [names[s] for s in flow.receivers if s in infinite]):
+            return f'"{reached[0]}" is infinite and gets batches, so no Jackson network bounds it'
+        if flow.origin in infinite and can_block(dynamics, flow) and not dynamics.speeds[flow.origin].waiters:
             return f'"{names[flow.origin]}" is infinite and can be blocked, so no Jackson network bounds it'
         if len(listed := [names[s] for s in flow.receivers if s in infinite]) > 1:
             return (
@@ -78,6 +80,9 @@ def table_obstacle(dynamics: Dynamics) -> str | None:
     """Too many events, or one too rare to draw."""
     rates = [speed.removal_rate for speed in dynamics.speeds if speed.removal_rate]
     count, total = len(rates), sum(rates)
+    for speed in dynamics.speeds:
+        rates += [speed.patience] * (speed.waiters > 0)
+        count, total = count + speed.waiters, total + speed.patience * speed.waiters
     for flow in dynamics.flows:
         if flow.origin == OUTSIDE:
             levels, least, most = 1, 1.0, 1.0
@@ -88,18 +93,27 @@ def table_obstacle(dynamics: Dynamics) -> str | None:
         rates.append(flow.weight * least)
         count, total = count + levels, total + flow.weight * most
     if count > MOST_EVENTS:
-        return f"its servers and routes make {count:,} events, and the limit is {MOST_EVENTS:,}"
+        return f"its {_makers(dynamics)} make {count:,} events, and the limit is {MOST_EVENTS:,}"
     if min(rates) <= SMALLEST_PROBABILITY * total:
         return f"one event has under {SMALLEST_PROBABILITY:.0e} of the total rate, which is too little to draw exactly"
     return None
 
 
 def reversal_obstacle(dynamics: Dynamics) -> str | None:
-    """In reverse, every server of a tracked station has an event for each flow into it."""
+    """In reverse, every server of a tracked station has an event for each flow into it, like every impatient job.
+
+    Forward, such a job has one for each flow out of it.
+    """
     tracked, count = bounding_of(dynamics).tracked, 0
     for flow in dynamics.flows:
         ways = 1 if flow.origin == OUTSIDE else 1 + len(dynamics.speeds[flow.origin].bands())
-        count += ways * sum(dynamics.speeds[s].levels for s in flow.receivers if tracked[s])
+        count += ways * sum(dynamics.speeds[s].top_level for s in flow.receivers if tracked[s])
+        if flow.origin != OUTSIDE and tracked[flow.origin]:
+            count += dynamics.speeds[flow.origin].waiters
     if count > MOST_EVENTS:
-        return f"its servers and routes make {count:,} events in reverse, and the limit is {MOST_EVENTS:,}"
+        return f"its {_makers(dynamics)} make {count:,} events in reverse, and the limit is {MOST_EVENTS:,}"
     return None
+
+
+def _makers(dynamics: Dynamics) -> str:
+    return "servers, routes and impatient jobs" if any(s.waiters for s in dynamics.speeds) else "servers and routes"

@@ -7,28 +7,32 @@ from dataclasses import dataclass, field
 
 from psim import fields
 from psim.errors import InputError, under
+from psim.metrics.extras import Extras
 
 MOST_STEPS = 10**15
 
 
 @dataclass(frozen=True)
 class SamplerOptions:
-    """`window` is in steps, or None for the pilot to choose. The last two fields change no sample."""
+    """`window` is in steps, or None for the pilot to choose. The next two fields change no sample."""
 
     algorithm: str = "auto"
     window: int | None = None
     coupling_samples: int = field(default=200, compare=False)
     max_horizon: int = field(default=10**10, compare=False)
+    extras: Extras = field(default=(), metadata={"released": ()})
 
     @classmethod
-    def read(cls, block: object, algorithms: Collection[str]) -> SamplerOptions:
+    def read(cls, block: object, algorithms: Collection[str], extras: Extras = ()) -> SamplerOptions:
         with under("sampler"):
-            given = vars(cls()) | fields.record(block, vars(cls()))
+            defaults = {key: value for key, value in vars(cls()).items() if key != "extras"}
+            given = defaults | fields.record(block, defaults)
             return cls(
                 fields.choice(given["algorithm"], ("auto", *algorithms), "algorithm"),
                 _read_window(given["window"]),
                 fields.integer(given["coupling_samples"], "coupling_samples", maximum=10**7),
                 fields.integer(given["max_horizon"], "max_horizon", minimum=1, maximum=MOST_STEPS),
+                extras,
             )
 
 

@@ -27,6 +27,8 @@ from tests.support.reference import reference_network
 FINITE, INFINITE = {"capacity": 3}, {"capacity": "inf"}
 LOGNORMAL = {"dist": "lognormal", "mean": 0.2, "scv": 2}
 NEGATIVE = {"negative": True}
+EXPONENTIAL = {"dist": "exponential", "mean": 1}
+PATIENCE = {"patience": EXPONENTIAL}
 
 # Changes to two queues in series, `a` and `b`.
 FEATURES = {
@@ -36,7 +38,7 @@ FEATURES = {
     "Several `servers`, or `inf`": {"a": {"servers": 2}, "b": {"servers": "inf"}},
     "`rates` that never decrease": {"a": {"rate": None, "rates": [2, 3]}},
     "`rates` that decrease": {"a": {"rate": None, "rates": [3, 2]}},
-    "Any `discipline`, with exponential service": {"a": {"discipline": "ps"}, "b": {"discipline": "lcfs_pr"}},
+    "`fcfs`, `ps` or `lcfs_pr`, with exponential service": {"a": {"discipline": "ps"}, "b": {"discipline": "lcfs_pr"}},
     "`repeat_service` between finite queues": {"a": FINITE, "b": FINITE, "route": {"when_full": "repeat_service"}},
     "`repeat_service` from an infinite queue to a finite one": {
         "a": INFINITE,
@@ -73,6 +75,19 @@ FEATURES = {
         "routes": [{"from": "a", "to": "b"}, {"from": "b", "to": "a"}],
     },
     "Several classes": {"classes": {"x": {}, "y": {}}, "arrival": {"class": "x"}, "route": {"becomes": "y"}},
+    "Exponential `patience` at a finite queue": {"a": FINITE | PATIENCE},
+    "Exponential `patience` at an infinite queue, at any load": {"a": INFINITE | PATIENCE | {"rate": 0.5}},
+    "Phase-type `patience`": {"a": {"patience": {"dist": "erlang", "phases": 2, "mean": 1}}},
+    "A `batch` for finite queues, or a negative one": {"a": FINITE, "arrival": {"batch": 2}},
+    "A `batch` for an infinite queue": {"a": INFINITE, "arrival": {"batch": 2}},
+    "A saturated source": {"a": FINITE | {"rate": 1}, "arrival": {"rate": "inf"}},
+    "`breakdowns` with phase-type times, or a region that rejects": {
+        "a": {"breakdowns": {"up": EXPONENTIAL, "down": EXPONENTIAL}},
+        "regions": {"pool": {"stations": ["a", "b"], "capacity": 4}},
+    },
+    "Priorities, forks, `round_robin`, random `ties`, `rate: inf` at a station, or a region that waits": {
+        "arrival": {"to": ["a", "b"], "choose": "round_robin"}
+    },
 }
 
 EXAMPLES = {

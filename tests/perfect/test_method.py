@@ -8,13 +8,17 @@ import numpy as np
 import pytest
 
 import psim
+from psim.markov.windows.replicate_layout import layout_of
 from psim.markov.windows.window import measure
+from psim.metrics import MetricKey
 from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
+from psim.perfect.waits.conditions import state_extras
 from psim.sampling import sample
-from tests.perfect.helpers import planned, topology
+from tests.perfect.helpers import enriched, given_extras, planned, topology
+from tests.perfect.oracle import Oracle
 from tests.support.chain import exact_metrics, stationary_law
-from tests.support.random_networks import random_monotone_network
+from tests.support.random_networks import random_monotone_network, random_open_network
 from tests.support.reference import reference_network
 
 
@@ -83,16 +87,29 @@ def test_one_late_sample_fails_the_whole_range():
         planned(network, max_horizon=10)
 
 
+def weighted(layout, law, draws):
+    means, found = np.array(list(law.values())) @ draws.values, {}
+    for each in layout.estimands:
+        below = 1 if each.denominator is None else means[each.denominator] or math.nan
+        found[str(each.key)] = each.offset + each.scale * means[each.column] / below
+    return found
+
+
 @pytest.mark.parametrize("seed", range(40))
 def test_columns_weighted_by_the_exact_law_give_the_exact_metrics(seed):
     network = random_monotone_network(seed)
     law, layout = stationary_law(network), PERFECT.layout(*planned(network))
     (draws,) = measure([network], [np.array(list(law))], [0], 1, 0)
-    means, found = np.array(list(law.values())) @ draws.values, {}
-    for key, column, denominator, scale, offset in layout.estimands:
-        below = 1 if denominator is None else means[denominator] or math.nan
-        found[str(key)] = offset + scale * means[column] / below
-    assert found == pytest.approx(exact_metrics(network), rel=1e-9, abs=1e-13, nan_ok=True)
+    assert weighted(layout, law, draws) == pytest.approx(exact_metrics(network), rel=1e-9, abs=1e-13, nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_so_they_do_with_patience_batches_saturated_sources_and_metrics_on_request(seed):
+    network = enriched(random_open_network(seed, "nonmonotone") if seed % 2 else random_monotone_network(seed), seed)
+    oracle, extras = Oracle(network), state_extras(tuple(map(MetricKey.parse, given_extras(network))))
+    (draws,) = measure([network], [np.array(list(oracle.law()))], [0], 1, 0, extras)
+    found = weighted(layout_of(network, extras), oracle.law(), draws)
+    assert found == pytest.approx({name: oracle.metric(name) for name in found}, rel=1e-8, abs=1e-11, nan_ok=True)
 
 
 def test_ranges_are_tight():

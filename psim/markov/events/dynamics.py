@@ -1,6 +1,7 @@
 """An open network with exponential services, by station numbers and apart from its capacities.
 
-Networks with equal `Dynamics` have the same events, so one pass of a kernel serves them all.
+Networks with equal `Dynamics` have the same events, so one pass of a kernel serves them all. A capacity matters only
+where it limits the servers or the impatient jobs, or where a saturated source keeps it filled.
 """
 
 from __future__ import annotations
@@ -17,7 +18,7 @@ class Flow(NamedTuple):
 
     Without `destinations` the job leaves the network. If it finds no room it stays (`blocks`) or is lost. A `negative`
     job leaves too, and removes one at its destination. With a `clock`, `weight` is the rate of its ticks, and the phase
-    of its stream stands in the state at `phase_row`, after the stations.
+    of its stream stands in the state at `phase_row`, after the stations. An arrival brings so many `jobs`, one by one.
     """
 
     origin: int
@@ -28,6 +29,7 @@ class Flow(NamedTuple):
     negative: bool = False
     clock: Clock | None = None
     phase_row: int = 0
+    jobs: int = 1
 
     @property
     def is_loop(self) -> bool:
@@ -41,7 +43,8 @@ class Flow(NamedTuple):
 
     @property
     def mean_weight(self) -> float:
-        return self.clock.mean_rate if self.clock else self.weight
+        """Of jobs."""
+        return (self.clock.mean_rate if self.clock else self.weight) * self.jobs
 
 
 class Speed(NamedTuple):
@@ -49,6 +52,8 @@ class Speed(NamedTuple):
 
     The rate is `rates[jobs - 1]`, or without `rates`, `rate` for each job. Negative Poisson arrivals come at
     `removal_rate`. An `endless` station has no limit on servers or jobs; its `levels` are more than it ever uses.
+    Each job in line abandons at the rate `patience`, and there are never more than `waiters` of them. A station that a
+    saturated source refills has always `held` so many jobs.
     """
 
     levels: int
@@ -58,6 +63,23 @@ class Speed(NamedTuple):
     removal_rate: float
     finite: bool
     endless: bool = False
+    patience: float = 0.0
+    waiters: int = 0
+    held: int = 0
+
+    @property
+    def seats(self) -> int:
+        """The most jobs in service, unless they share the servers."""
+        return 1 if self.rates else self.levels
+
+    @property
+    def top_level(self) -> int:
+        """No rate changes beyond so many jobs."""
+        return max(self.levels, self.seats + self.waiters)
+
+    def abandonments(self) -> list[float]:
+        """What the first, second, .. job adds to the rate at which jobs abandon."""
+        return [0.0] * self.seats + [self.patience] * self.waiters if self.waiters else []
 
     def increments(self) -> list[float]:
         """What the first, second, .. job adds to the lowest service rate that any longer queue has."""
@@ -81,12 +103,26 @@ class Speed(NamedTuple):
 
 
 class Dynamics(NamedTuple):
-    """`phases` counts the phases of each stream that has any. Events keep states in order if it `is_monotone`."""
+    """`phases` counts the phases of each stream that has any. Events keep states in order if it `is_monotone`.
+
+    No event changes a station that is `held`: its services are arrivals to the others, and no flow leads to it. What
+    goes on there is in the dynamics as `given`, which is None without such a station.
+    """
 
     speeds: tuple[Speed, ...]
     flows: tuple[Flow, ...]
     phases: tuple[int, ...]
     is_monotone: bool
+    given: Dynamics | None = None
+
+    @property
+    def lowest(self) -> list[int]:
+        """The jobs at each station in the lowest state."""
+        return [speed.held for speed in self.speeds]
+
+    @property
+    def largest_batch(self) -> int:
+        return max(flow.jobs for flow in self.flows)
 
     @property
     def is_plain(self) -> bool:

@@ -11,7 +11,9 @@ That does nothing in any state below Y, so its route need not be drawn.
 from __future__ import annotations
 
 import functools
+import itertools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +22,7 @@ from numpy.typing import NDArray
 from psim.kernels.array_types import Floats, Integers
 from psim.kernels.discrete_laws import ALWAYS_ZERO, Law, LawTable
 from psim.markov.events.arrival_clocks import Clock
-from psim.markov.events.dominating import Bounding, bounding_of, counts_removals
+from psim.markov.events.dominating import Bounding, bounding_of, counts_removals, leaving_share
 from psim.markov.events.dynamics import Dynamics, Flow
 from psim.markov.events.uniformization import boundaries_of, lookup_of
 from psim.markov.transitions import OUTSIDE
@@ -32,12 +34,12 @@ WORDS = 128  # random words that a kernel draws at once, of four steps each
 RUN = 1024  # forward steps that it draws at once
 
 # The columns of `Rules.rules`, and the flags of KIND. An event of kind 0 is monotone, and has one target.
-ORIGIN, TARGET, LOW, HIGH, REJECTS, KIND, FIRST, LAST, CLOCK, PHASE_ROW = range(10)
-RULE_SIZE = 10
-LISTED, SHORTEST, NEGATIVE, BANDED = 1, 2, 4, 8
+ORIGIN, TARGET, LOW, HIGH, REJECTS, KIND, FIRST, LAST, CLOCK, PHASE_ROW, JOBS = range(11)
+RULE_SIZE = 11
+LISTED, SHORTEST, NEGATIVE, BANDED, BATCH = 1, 2, 4, 8, 16
 # The columns of `Rules.reversals`.
-LOSES, IDLE, GAINS, EVENT, LEVELS, BACKWARD_CLOCK = range(6)
-REVERSAL_SIZE = 6
+LOSES, IDLE, GAINS, EVENT, LEVELS, BACKWARD_CLOCK, WIDTH = range(7)
+REVERSAL_SIZE = 7
 
 
 class Rules(NamedTuple):
@@ -45,8 +47,8 @@ class Rules(NamedTuple):
 
     With a CLOCK, law CLOCK + phase of `laws` picks one of `outcomes`: twice the next phase, plus 1 if the event acts.
     Row r of `reversals` moves a job of Y from LOSES to GAINS if LOSES holds over IDLE jobs. The forward event is then
-    one of the LEVELS from EVENT on, whose rates add up to `reached`. The first `laws` are those of Y's rows, to which
-    `floors` are added.
+    one of the LEVELS from EVENT on, each of WIDTH events, whose rates add up to `reached`. The first `laws` are those
+    of Y's rows, to which `floors` are added.
     """
 
     rules: Integers
@@ -82,6 +84,8 @@ def tables_of(dynamics: Dynamics, dominated: bool) -> Rules:
             builder.add_services(Flow(station, 1.0), [speed.removal_rate])
         elif speed.removal_rate:
             builder.add_source(Flow(station, 1.0), 0, NO_LIMIT, speed.removal_rate)
+        if speed.waiters and not builder.follows_services(station):
+            builder.add_abandonments(station)
     return builder.finish()
 
 
@@ -95,7 +99,7 @@ class _Builder:
     def __init__(self, dynamics: Dynamics, bounding: Bounding) -> None:
         self.dynamics, self.bounding = dynamics, bounding
         self.outside = outside = len(dynamics.speeds) + len(dynamics.phases)
-        self.rules: list[tuple[int, ...]] = [(outside, outside, NO_LIMIT, NO_LIMIT, 1, 0, 0, 0, 0, 0)]
+        self.rules: list[tuple[int, ...]] = [(outside, outside, NO_LIMIT, NO_LIMIT, 1, 0, 0, 0, 0, 0, 1)]
         self.rates, self.reached = [0.0], [0.0]
         self.reversals: list[tuple[int, ...]] = []
         self.reversed_rates: list[float] = []
@@ -104,21 +108,26 @@ class _Builder:
         self.laws += [ALWAYS_ZERO] * (len(dynamics.phases) + 1)
         self.outcomes: list[int] = []
 
+    def follows_services(self, station: int) -> bool:
+        """Whether a service there takes a job from Y."""
+        return self.bounding.tracked[station] and station not in self.bounding.abandoning
+
     def add_source(self, flow: Flow, low: int, high: int, rate: float) -> None:
         """An event that Y takes for an arrival, whatever the state."""
         self._add_reversal(flow, rate, self.outside, len(self.rules), 1)
-        self._add_rules(flow, [(low, high, rate)])
+        self._add_rules([flow], [(low, high, rate)])
 
     def add_services(self, flow: Flow, increments: list[float]) -> None:
-        """An event for each level of service."""
-        origin, first, rates = flow.origin, len(self.rules), [flow.weight * each for each in increments]
-        self._add_rules(flow, [(low, NO_LIMIT, rate) for low, rate in enumerate(rates)])
-        if not self.bounding.tracked[origin]:
-            self._add_reversal(flow, math.fsum(rates), self.outside, first, len(rates))
-        elif load := self._load(origin):
-            self._add_reversal(flow, math.fsum(rates) * load, origin, first, len(rates))
+        """An event for each level of service, and beside it one for the abandonments that Y sends the same way."""
+        origin, is_followed = flow.origin, self.follows_services(flow.origin)
+        if is_followed and self.dynamics.speeds[origin].waiters:
+            self._add_levels([flow, Flow(origin, flow.weight)], self._with_abandonments(origin), is_followed)
         else:
-            self._add_reversal(Flow(origin, 1.0), math.fsum(rates), self.outside, NO_EVENT, 1)
+            self._add_levels([flow], [(each,) for each in increments], is_followed)
+
+    def add_abandonments(self, station: int) -> None:
+        levels = [(each,) for each in self.dynamics.speeds[station].abandonments()]
+        self._add_levels([Flow(station, 1.0)], levels, self.bounding.tracked[station])
 
     def finish(self) -> Rules:
         forward, backward = boundaries_of(self.rates), boundaries_of(self.reversed_rates)
@@ -140,32 +149,47 @@ class _Builder:
             math.fsum(self.rates),
         )
 
-    def _add_rules(self, flow: Flow, levels: list[tuple[int, int, float]]) -> None:
-        origin = self.outside if flow.origin == OUTSIDE else flow.origin
-        target = flow.destinations[0] if flow.destinations else self.outside
-        kind = LISTED * (len(flow.destinations) > 1) + SHORTEST * flow.shortest + NEGATIVE * flow.negative
-        listed = (len(self.lists), len(self.lists) + (len(flow.destinations) or 1))
-        self.lists += flow.destinations or [self.outside]
-        clock = self._add_clock(flow.clock, flow.phase_row) if flow.clock else 0
-        reached = 0.0
-        for low, high, rate in levels:
-            flags = kind + BANDED * (high < NO_LIMIT)
-            self.rules.append((origin, target, low, high, not flow.blocks, flags, *listed, clock, flow.phase_row))
+    def _add_levels(self, flows: list[Flow], levels: Sequence[tuple[float, ...]], is_followed: bool) -> None:
+        """Each level has an increment for each of the flows. Y takes all for the first flow."""
+        flow, first = flows[0], len(self.rules)
+        events = [(low, NO_LIMIT, flow.weight * each) for low, level in enumerate(levels) for each in level]
+        self._add_rules(flows, events)
+        total = math.fsum(rate for _, _, rate in events)
+        if not is_followed:
+            self._add_reversal(flow, total, self.outside, first, len(levels))
+        elif load := self._load(flow.origin):
+            self._add_reversal(flow, total * load, flow.origin, first, len(levels), len(flows))
+        else:
+            self._add_reversal(Flow(flow.origin, 1.0), total, self.outside, NO_EVENT, 1)
+
+    def _add_rules(self, flows: list[Flow], events: list[tuple[int, int, float]]) -> None:
+        """The events belong to the flows in turn."""
+        shared, reached = [], 0.0
+        for flow in flows:
+            origin = self.outside if flow.origin == OUTSIDE else flow.origin
+            target = flow.destinations[0] if flow.destinations else self.outside
+            kind = LISTED * (len(flow.destinations) > 1) + SHORTEST * flow.shortest + NEGATIVE * flow.negative
+            kind += BATCH * (flow.jobs > 1 and bool(flow.destinations))
+            listed = (len(self.lists), len(self.lists) + (len(flow.destinations) or 1))
+            self.lists += flow.destinations or [self.outside]
+            clock = self._add_clock(flow.clock, flow.phase_row) if flow.clock else 0
+            shared.append((origin, target, not flow.blocks, kind, (*listed, clock, flow.phase_row, flow.jobs)))
+        for (low, high, rate), (origin, target, rejects, kind, rest) in zip(events, itertools.cycle(shared)):
+            self.rules.append((origin, target, low, high, rejects, kind + BANDED * (high < NO_LIMIT), *rest))
             self.rates.append(rate)
             self.reached.append(reached := reached + rate)
 
-    def _add_reversal(self, flow: Flow, rate: float, origin: int, event: int, levels: int) -> None:
+    def _add_reversal(self, flow: Flow, rate: float, origin: int, event: int, levels: int, width: int = 1) -> None:
         """The reverse of a flow of Y. Call it before a clock is added: the laws of its reverse come next."""
         target = next((s for s in flow.receivers if self.bounding.tracked[s]), None)
-        rest = (origin, event, levels, len(self.laws) + len(flow.clock.law) if flow.clock else 0)
+        rest = (origin, event, levels, len(self.laws) + len(flow.clock.law) if flow.clock else 0, width)
         if target is None:
             self.reversals.append((self.outside, 0, *rest))
             self.reversed_rates.append(rate)
             return
-        speed = self.dynamics.speeds[target]
-        increments = speed.increments()
+        increments = self._increments(target)
         services = rate / self._load(target) / math.fsum(increments)
-        self.reversals += [(target, idle, *rest) for idle in range(speed.levels)]
+        self.reversals += [(target, idle, *rest) for idle in range(len(increments))]
         self.reversed_rates += [services * increment for increment in increments]
 
     def _add_clock(self, clock: Clock, row: int) -> int:
@@ -181,17 +205,36 @@ class _Builder:
             self.outcomes += [outcome for _, outcome in choices]
         return first
 
-    def _load(self, station: int) -> float:
-        """Of a tracked station, with the servers that its events have."""
+    def _with_abandonments(self, station: int) -> list[tuple[float, float]]:
+        """The increments of service, and those of a service that would take as many jobs away as abandon."""
+        speed, leaving = self.dynamics.speeds[station], leaving_share(self.dynamics, station) or 1
+        abandonments = (each / leaving for each in speed.abandonments())
+        return list(itertools.zip_longest(speed.increments(), abandonments, fillvalue=0.0))
+
+    def _increments(self, station: int) -> list[float]:
+        """Of the rate at which a tracked station serves in Y."""
         speed = self.dynamics.speeds[station]
+        if station in self.bounding.abandoning:
+            return speed.abandonments()
+        return list(map(sum, self._with_abandonments(station))) if speed.waiters else speed.increments()
+
+    def _load(self, station: int) -> float:
+        """Of a tracked station, with the servers and the impatient jobs that its events have."""
+        speed, offered = self.dynamics.speeds[station], self.bounding.offered[station]
+        if speed.waiters:
+            served = self.bounding.peaks[station] * self.follows_services(station)
+            return offered / (served + speed.patience * speed.waiters)
         if not speed.endless:
             return self.bounding.load(station)
-        leaving = sum(flow.weight for flow in self.dynamics.flows if flow.origin == station and not flow.is_loop)
-        return self.bounding.offered[station] and self.bounding.offered[station] / (leaving * speed.rate * speed.levels)
+        return offered and offered / (leaving_share(self.dynamics, station) * speed.rate * speed.levels)
 
     def _queue_law(self, station: int) -> Law:
-        """Jackson's product form: each further job multiplies the weight by the arrival over the service rate."""
+        """Jackson's product form: each further job multiplies the weight by the arrival over the service rate.
+
+        A station that only abandonments leave keeps the jobs in service for good.
+        """
         if not (load := self._load(station)):
             return ALWAYS_ZERO
-        rates = np.cumsum(self.dynamics.speeds[station].increments())
-        return Law.of_logs(np.cumsum(np.log(np.append(1.0, load * rates[-1] / rates[:-1]))), load)
+        rates = np.cumsum(self._increments(station))
+        logs = np.cumsum(np.log(np.append(1.0, load * rates[-1] / rates[rates > 0][:-1])))
+        return Law.of_logs(np.append(np.full(len(rates) - len(logs), -np.inf), logs), load)

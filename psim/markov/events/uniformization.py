@@ -35,9 +35,9 @@ START_OFFSET, CHOICE_OFFSET = 6, 7
 _STREAM_SHIFT = 48  # as in psim.kernels.philox, which would import numba
 
 # The columns of `Events.rules`, and the values of KIND.
-ORIGIN, TARGET, IDLE, REJECTS, KIND, FIRST, LAST = range(7)
+ORIGIN, TARGET, IDLE, REJECTS, KIND, FIRST, LAST, JOBS = range(8)
 RULE_SIZE = 8
-ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST = range(5)
+ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST, REMOVE = range(6)
 
 
 class Events(NamedTuple):
@@ -48,6 +48,9 @@ class Events(NamedTuple):
     `psim.markov.walks.walkers`; the outside is one more station, after the last. Row e of `boundaries` is where event e
     ends, as (cell, high fine bits, low fine bits). `lookup` is empty for few events. The chain makes `rate` steps per
     unit of time. `list_work` counts the stations in lists of several: over all events, and on average in a step.
+
+    An arrival brings JOBS jobs, at most `largest_batch`, or if its KIND is REMOVE, takes so many away. Any but a single
+    job has a list, if only of one station.
     """
 
     rules: NDArray[np.int32]
@@ -56,6 +59,7 @@ class Events(NamedTuple):
     lookup: NDArray[np.signedinteger]
     rate: float
     list_work: tuple[int, float]
+    largest_batch: int
 
 
 def stream_indices(stream: int, replicates: Integers) -> Indices:
@@ -80,7 +84,10 @@ def integer_type(largest: int) -> type[np.signedinteger]:
 
 @functools.lru_cache(maxsize=16)
 def events_of(dynamics: Dynamics) -> Events:
-    """Server k of a station gives one event for each of its flows, which needs k jobs. Only if `is_plain`."""
+    """Server k of a station gives one event for each of its flows, which needs k jobs. Only if `is_plain`.
+
+    So does each place in the line of an impatient station, from which a job leaves the network.
+    """
     outside = len(dynamics.speeds) * LANES
     rates: list[float] = []
     rules: list[tuple[int, ...]] = []
@@ -89,7 +96,7 @@ def events_of(dynamics: Dynamics) -> Events:
     def add(flow: Flow, increments: list[float]) -> None:
         origin = outside if flow.origin == OUTSIDE else flow.origin * LANES
         targets = [station * LANES for station in flow.destinations]
-        rest = (not flow.blocks, _kind(flow), len(lists), len(lists) + len(targets), 0)
+        rest = (not flow.blocks, _kind(flow), len(lists), len(lists) + len(targets), flow.jobs)
         lists.extend(targets)
         for idle, increment in enumerate(increments):
             if increment > 0:
@@ -101,16 +108,19 @@ def events_of(dynamics: Dynamics) -> Events:
             add(flow, [1.0] if flow.origin == OUTSIDE else dynamics.speeds[flow.origin].increments())
     for station, speed in enumerate(dynamics.speeds):
         add(Flow(station, 1.0), [speed.removal_rate])
+        add(Flow(station, 1.0), speed.abandonments())
     table, boundaries, total = np.array(rules, np.int32), boundaries_of(rates), math.fsum(rates)
     kind = integer_type(len(rules) - 1)
     lookup = np.empty(0, kind) if len(rules) <= FEW_EVENTS else lookup_of(boundaries, kind)
     lengths = (table[:, LAST] - table[:, FIRST]) * (table[:, KIND] >= FIRST_FREE)
     list_work = int(lengths.sum()), float((lengths * (np.array(rates) / total)).sum())
-    return Events(table, np.array(lists, np.int32), boundaries, lookup, total, list_work)
+    return Events(table, np.array(lists, np.int32), boundaries, lookup, total, list_work, dynamics.largest_batch)
 
 
 def _kind(flow: Flow) -> int:
-    if len(flow.destinations) > 1:
+    if flow.negative:
+        return REMOVE
+    if len(flow.destinations) > 1 or (flow.destinations and flow.jobs > 1):
         return SHORTEST if flow.shortest else FIRST_FREE
     return LEAVE if not flow.destinations else ARRIVE if flow.origin == OUTSIDE else MOVE
 

@@ -18,6 +18,7 @@ from psim.kernels.vectors import flat, lanes
 from psim.markov.events import general_events as col
 from psim.markov.events.event_draws import settle
 from psim.markov.events.general_events import (
+    BATCH,
     NEGATIVE,
     NO_EVENT,
     NO_LIMIT,
@@ -126,15 +127,17 @@ def advance(moving: Any, events: Any, first: int, last: int) -> None:
     rules, lists, bounds, limits, pairs, limit_pairs = moving
     for at in range(first, last):
         rule = events[at] * RULE_SIZE
-        if rules[rule + col.KIND]:
-            _enclose(rules, rule, lists, bounds, limits)
-        else:
+        if not rules[rule + col.KIND]:
             origin, target = 2 * rules[rule + col.ORIGIN], 2 * rules[rule + col.TARGET]
             here = pairs[origin]
             after = move(
                 here, pairs[target], limit_pairs[target], rules[rule + col.REJECTS], here > rules[rule + col.LOW]
             )
             pairs[origin], pairs[target] = after
+        elif rules[rule + col.KIND] & BATCH:
+            _bring_batch(rules, rule, lists, bounds, limits)
+        else:
+            _enclose(rules, rule, lists, bounds, limits)
 
 
 @helper
@@ -160,6 +163,21 @@ def _enclose(rules: Any, rule: int, lists: Any, bounds: Any, limits: Any) -> Non
                 bounds[origin + side] = here - served
                 if target >= 0:
                     bounds[target + side] += in_any if side else in_all
+
+
+@helper
+def _bring_batch(rules: Any, rule: int, lists: Any, bounds: Any, limits: Any) -> None:
+    """A batch is a run of arrivals, each of which keeps states in order."""
+    for side in range(2):
+        if rules[rule + col.KIND] & NEGATIVE:
+            target = 2 * rules[rule + col.TARGET] + side
+            bounds[target] = max(bounds[target] - rules[rule + col.JOBS], 0)
+            continue
+        for _ in range(rules[rule + col.JOBS]):
+            target = _destination(rules, rule, lists, bounds, limits, side)
+            if target < 0:
+                break
+            bounds[target + side] += 1
 
 
 @helper

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from psim.kernels.jit import helper
-from psim.kernels.vectors import fill, largest, minimum, where
-from psim.markov.events.uniformization import CHUNK, FIRST, KIND, LANES, LAST, ORIGIN, REJECTS, SHORTEST
+from psim.kernels.vectors import bits, fill, largest, minimum, where
+from psim.markov.events.uniformization import CHUNK, FIRST, JOBS, KIND, LANES, LAST, ORIGIN, REJECTS, SHORTEST
 
 # The outside is a station that needs no special case: it is refilled before every chunk, and in the narrowest type
 # only the last step of a chunk can empty it or wrap it around.
@@ -41,22 +41,28 @@ def move(here: Any, there: Any, limit: Any, rejects: Any, served: Any) -> Any:
 def move_to_list(rules: Any, rule: int, lists: Any, jobs: Any, base: int, limits: Any, served: Any) -> None:
     """Apply any event in the lanes `served`. The job leaves first, then chooses, and goes back if it is blocked."""
     origin, first, last = base + rules[rule + ORIGIN], np.intp(rules[rule + FIRST]), np.intp(rules[rule + LAST])
-    here = jobs[origin]
-    moving = where(served, 1, fill(here, 0))
-    jobs[origin] = here - moving
-    if rules[rule + KIND] == SHORTEST:
-        shortest = largest(here)
-        for place in range(first, last):
-            there = jobs[base + lists[place]]
-            shortest = where(there < limits[lists[place]], minimum(there, shortest), shortest)
-        for place in range(first, last):
-            there = jobs[base + lists[place]]
-            entering = where((there == shortest) & (there < limits[lists[place]]), moving, fill(here, 0))
-            jobs[base + lists[place]], moving = there + entering, moving - entering
-    else:
+    here, batch = jobs[origin], rules[rule + JOBS]
+    none = fill(here, 0)
+    jobs[origin], moving = where(served, here - 1, here), where(served, fill(here, batch), none)
+    if rules[rule + KIND] < SHORTEST:
         for place in range(first, last):
             at, limit = base + lists[place], limits[lists[place]]
             offered = jobs[at] + moving
             jobs[at], moving = minimum(offered, limit), offered - minimum(offered, limit)
+    elif rules[rule + KIND] == SHORTEST:
+        while True:
+            shortest, one = largest(here), minimum(moving, fill(here, 1))
+            for place in range(first, last):
+                there = jobs[base + lists[place]]
+                shortest = where(there < limits[lists[place]], minimum(there, shortest), shortest)
+            for place in range(first, last):
+                there = jobs[base + lists[place]]
+                entering = where((there == shortest) & (there < limits[lists[place]]), one, none)
+                jobs[base + lists[place]], one, moving = there + entering, one - entering, moving - entering
+            if batch == 1 or not bits(moving > where(one == none, none, moving)):
+                break
+    else:
+        at = base + lists[first]
+        jobs[at] = jobs[at] - minimum(jobs[at], moving)
     if not rules[rule + REJECTS]:
         jobs[origin] = jobs[origin] + moving

@@ -84,6 +84,7 @@ class Tiles(ABC):
     masked: bool
     seconds: float
     least_range = 0  # of the integer type
+    largest_batch = 1
 
     def __init__(self, capacities: States, states: States, seed: int, stream: int, replicates: Integers) -> None:
         self.count, (self.copies, self.stations) = len(replicates), capacities.shape
@@ -91,9 +92,9 @@ class Tiles(ABC):
         self.groups = -(-self.count // LANES)
         indices = np.zeros((self.groups, LANES), np.uint64)
         indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
-        # A job may be added before it is turned away. Vectors of two bytes are slower than those of four.
+        # A batch may be added before it is turned away. Vectors of two bytes are slower than those of four.
         least = self.least_range if self.masked or self.width > 2 else 2**7
-        self.kind = integer_type(max(int(capacities.max()) + 1, least))
+        self.kind = integer_type(max(int(capacities.max()) + self.largest_batch, least))
         self.capacities = self.pack(capacities[None], 1, self.kind)
         self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)
@@ -171,7 +172,7 @@ class Walkers(Tiles):
     def __init__(
         self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: Integers
     ) -> None:
-        self.events, copies = events, len(capacities)
+        self.events, self.largest_batch, copies = events, events.largest_batch, len(capacities)
         self.masked = copies <= 2 and prefers_masks(events, copies) and bool((capacities[0] == capacities[-1]).all())
         self.seconds = (masked_seconds if self.masked else indexed_seconds)(events, copies)
         super().__init__(capacities, states, seed, stream, replicates)

@@ -15,6 +15,8 @@ from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.uniformization import BLOCK
 from psim.markov.windows.linear_forms import ROUNDING, Form, Ratio, add, divided, share_columns, total
+from psim.markov.windows.watcher import Watcher
+from psim.metrics.extras import Extras
 from psim.metrics.quantities import Quantity
 from psim.metrics.rows import offered_rates, rows
 from psim.model.network import Network
@@ -43,8 +45,8 @@ class QuantityForms:
     no job is delayed.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, extras: Extras = ()) -> None:
+        self.network, self.rows = network, rows(network, extras=extras)
         self._forms: dict[tuple[Entry, int, str | None], Form[int]] = defaultdict(dict)
 
     def add(self, entry: Entry, station: int, job_class: str | None, form: Form[int], factor: float = 1.0) -> None:
@@ -53,6 +55,8 @@ class QuantityForms:
             add(own, feature, float(weight * factor))
 
     def form(self, entry: Entry, station: int, job_class: str | None) -> Form[int]:
+        if entry == "offers":
+            return total(self.form("visits", station, job_class), self.form("losses", station, job_class))
         if job_class is not None or (entry, station, None) in self._forms:
             return self._forms.get((entry, station, job_class), {})
         return total(*(self.form(entry, station, each.name) for each in self.network.classes))
@@ -60,7 +64,7 @@ class QuantityForms:
     def sheet(self, lows: Sequence[float], highs: Sequence[float]) -> Sheet:
         """For features within these ranges."""
         columns, placed = share_columns(self._ratios(), lambda form: [t for t in sorted(form.items()) if highs[t[0]]])
-        estimands = tuple(Estimand(key, *place) for key, place in zip(rows(self.network), placed, strict=True))
+        estimands = tuple(Estimand(key, *place) for key, place in zip(self.rows, placed, strict=True))
         low, high = (
             np.array([sum(w * ends[f] for f, w in terms) for terms in columns], float) for ends in (lows, highs)
         )
@@ -70,7 +74,7 @@ class QuantityForms:
     def _ratios(self) -> Iterator[Ratio[int]]:
         # Whether two forms share a stored column can turn on the last bit of a rate, and those were added by `sum`.
         offered = offered_rates(self.network, sum)
-        for key, (metric, (quantity, place, _), below) in rows(self.network).items():
+        for key, (metric, (quantity, place, _), below) in self.rows.items():
             entry: Entry = "stay" if (quantity, metric.per) == ("jobs", "visits") else quantity
             above = self.form(entry, place, key.job_class)
             if below:
@@ -84,23 +88,38 @@ def stride_of(network: Network) -> int:
     return 2 * BLOCK * len(network.stations)
 
 
+def readings_of_a_call(stations: int, seconds: float) -> int:
+    return max(1, min(int(_CALL_SECONDS / seconds), _CALL_VALUES // stations))
+
+
 def read_windows(
-    read: Callable[[int, Floats, Integers], None], sheet: Sheet, shape: tuple[int, int, int, int], seconds: float
+    read: Callable[[int, Floats, Integers], None],
+    sheet: Sheet,
+    shape: tuple[int, int, int, int],
+    seconds: float,
+    watcher: Watcher | None = None,
+    shares_of: Callable[[int, Integers], Floats] | None = None,
 ) -> Draws:
     """Replicates from a kernel. `shape` is (replicates, readings of each, features, stations).
 
     Readings are numbered through all replicates. `read(first, totals, jobs)` fills `jobs[reading - first, station]`
-    and adds the features to `totals[replicate]`, at a cost of `seconds` for each reading.
+    and adds the features to `totals[replicate]`, at a cost of `seconds` for each reading. With several classes,
+    `shares_of(station, jobs)` tells the watcher how those latest jobs divide among them.
     """
     from psim.markov.windows.summing_kernels import combine
 
     count, readings, features, stations = shape
     totals, states = np.zeros((count, features)), np.empty((count, stations), np.int64)
-    size, seen = max(1, min(int(_CALL_SECONDS / seconds), _CALL_VALUES // stations)), list[Occupancy]()
+    size, seen = readings_of_a_call(stations, seconds), list[Occupancy]()
     for first in range(0, count * readings, size):
         interrupt.checkpoint()
         jobs = np.empty((min(size, count * readings - first), stations), np.int64)
         read(first, totals, jobs)
+        if watcher:
+            owners = np.arange(first, first + len(jobs)) // readings
+            for station in watcher.stations:
+                lengths = np.ascontiguousarray(jobs[:, station : station + 1])
+                watcher.add(station, owners, lengths, shares_of(station, lengths) if shares_of else None)
         starts, replicate = jobs[-first % readings :: readings], -(-first // readings)
         states[replicate : replicate + len(starts)] = starts
         is_short = jobs.max() < len(jobs)

@@ -6,6 +6,7 @@ A run from an exact sample is stationary at every step, so the mean of its readi
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,23 @@ from psim.markov.events.uniformization import LANES, SAMPLE_STREAM, events_of
 from psim.markov.transitions import arrivals_of
 from psim.markov.walks.walkers import Tiles, Trajectories, Walkers, batch_size, parties, step_seconds
 from psim.markov.windows.length_counts import LengthCounts
-from psim.markov.windows.replicate_layout import BASE, Columns, columns_of
+from psim.markov.windows.replicate_layout import BASE, Columns, asked_of, columns_of
+from psim.markov.windows.watcher import Watcher
+from psim.metrics.extras import Extras
 from psim.model.network import Network
 
 _STEPS_FOR_A_COLUMN = 256
 _COLUMN_SECONDS = 2e-8
 _READING_SECONDS = 2e-9
+
+
+class _Party(NamedTuple):
+    """The members that walk together. `states` is [replicate, member, row]."""
+
+    capacities: list[list[float]]
+    states: Integers
+    readings: list[int]
+    watchers: list[Watcher | None]
 
 
 def window_steps(network: Network, wanted: int | None, memory: float) -> int:
@@ -44,15 +56,22 @@ def window_seconds(network: Network, steps: int) -> float:
 
 
 def measure(
-    networks: Sequence[Network], states: Sequence[Integers], windows: Sequence[int], seed: int, start: int
+    networks: Sequence[Network],
+    states: Sequence[Integers],
+    windows: Sequence[int],
+    seed: int,
+    start: int,
+    extras: Extras = (),
+    watchers: Sequence[Watcher | None] = (),
 ) -> list[Draws]:
     """Replicates `start` and up of networks with equal `Dynamics`, each from its `states[replicate, row]`.
 
     The rows are the stations and then the phases of arrivals. Each replicate is read at time 0, and after every
-    stride of its window. Capacities may be infinite.
+    stride of its window. Capacities may be infinite. The `extras` must ask the same of all networks, and each may have
+    one of the `watchers`.
     """
     dynamics = dynamics_of(networks[0])
-    columns, last_phases = columns_of(dynamics), [phases - 1 for phases in dynamics.phases]
+    columns, last_phases = columns_of(dynamics, asked_of(networks[0], extras)), [count - 1 for count in dynamics.phases]
     groups = [[member] for member in range(len(networks))]
     if dynamics.is_plain:
         groups = parties(events_of(dynamics), len(dynamics.speeds), [w + columns.stride for w in windows], copies=1)
@@ -61,7 +80,9 @@ def measure(
         capacities = [[station.capacity for station in networks[member].stations] + last_phases for member in party]
         starts = np.stack([states[member] for member in party], axis=1)
         readings = [windows[member] // columns.stride + 1 for member in party]
-        draws |= zip(party, _measure_party(dynamics, capacities, starts, readings, seed, start), strict=True)
+        own = [watchers[member] for member in party if watchers]
+        found = _measure_party(dynamics, columns, _Party(capacities, starts, readings, own), seed, start)
+        draws |= zip(party, found, strict=True)
     return [with_phases(each, draws[member]) if last_phases else draws[member] for member, each in enumerate(networks)]
 
 
@@ -78,14 +99,14 @@ def with_phases(network: Network, draws: Draws) -> Draws:
     return Draws(draws.values, seen, np.ascontiguousarray(draws.states[:, :stations]), phases)
 
 
-def _measure_party(
-    dynamics: Dynamics, capacities: list[list[float]], states: Integers, readings: list[int], seed: int, start: int
-) -> list[Draws]:
+def _measure_party(dynamics: Dynamics, columns: Columns, party: _Party, seed: int, start: int) -> list[Draws]:
     from psim.markov.windows.summing_kernels import combine
 
-    (count, members, stations), columns = states.shape, columns_of(dynamics)
+    capacities, states, readings, _ = party
+    count, members, stations = states.shape
     # A capacity beyond reach acts like any other beyond reach; this one is finite, and above every level of service.
-    longest, levels = int(states.max()) + max(readings) * columns.stride, (speed.levels for speed in dynamics.speeds)
+    longest = int(states.max()) + max(readings) * columns.stride * dynamics.largest_batch
+    levels = (speed.top_level for speed in dynamics.speeds)
     reach = 1 + max(longest, *dynamics.phases, *levels, int(columns.probes[:, BASE].max(initial=0)))
     limits = np.array([[min(capacity, reach) for capacity in own] for own in capacities], np.int64)
     lengths = LengthCounts(limits)
@@ -95,7 +116,7 @@ def _measure_party(
     for first in range(0, count, size):
         stop = min(first + size, count)
         walkers = _walkers(dynamics, limits, states[first:stop], seed, np.arange(first, stop) + start)
-        totals = _read(walkers, columns, readings, lengths)
+        totals = _read(walkers, columns, party, lengths, first)
         for member in range(members):
             own, terms = np.ascontiguousarray(totals[:, member]), (columns.column, columns.probe, columns.weight)
             combine(own, readings[member], *terms, highs[member], values[member, first:stop])
@@ -108,11 +129,11 @@ def _walkers(dynamics: Dynamics, limits: Integers, states: Integers, seed: int, 
     return Trajectories(tables_of(dynamics, False), limits, states, seed, SAMPLE_STREAM, replicates)
 
 
-def _read(walkers: Tiles, columns: Columns, readings: list[int], lengths: LengthCounts) -> Integers:
-    """Walk the windows, and return the sums of the probes as [replicate, member, probe]."""
+def _read(walkers: Tiles, columns: Columns, party: _Party, lengths: LengthCounts, owner: int) -> Integers:
+    """Walk the party's replicates from `owner` on, and return the sums of the probes as [replicate, member, probe]."""
     from psim.markov.windows.summing_kernels import add_probes
 
-    replicates, copies = walkers.lane_owners()
+    (replicates, copies), readings = walkers.lane_owners(), party.readings
     members = np.minimum(copies, len(readings) - 1)
     wanted = np.array(readings)[members] * ((replicates < walkers.count) & (copies == members))
     totals = np.zeros((len(walkers.tiles), len(columns.probes), LANES), np.int64)
@@ -123,6 +144,12 @@ def _read(walkers: Tiles, columns: Columns, readings: list[int], lengths: Length
         stops = np.minimum(np.maximum(wanted - done, 0), trail.shape[2]).astype(np.int16)
         add_probes(trail, walkers.capacities, first, stops, (columns.probes, columns.watched), ceiling, totals)
         lengths.add(walkers, trail, first, stops, members)
+        for member, watcher in enumerate(party.watchers):
+            if watcher and readings[member] - done > first:
+                own = walkers.by_replicate(trail)[:, :, :, member, :, first : readings[member] - done]
+                for station in watcher.stations:
+                    seen = np.array(own[:, :, :, station], np.int64, order="C").reshape(-1, own.shape[-1])
+                    watcher.add(station, owner + np.arange(walkers.count), seen[: walkers.count])
         done += trail.shape[2] - 1
         if done == legs:
             return walkers.unpack(totals)

@@ -25,13 +25,15 @@ from psim.markov.chain.space import Space
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
 from psim.markov.transitions import transitions_of
 from psim.markov.windows.feature_sums import read_windows, stride_of
+from psim.markov.windows.watcher import Watcher
 from psim.markov.windows.window import with_phases
-from psim.model.features import features_of
+from psim.metrics.extras import Extras
 from psim.model.network import Network
-from psim.perfect.algorithm import Algorithm, Pilot, Requests
+from psim.perfect.algorithm import Algorithm, Pilot, Requests, Watchers
 from psim.perfect.all_states.forecast import event_rate, forecast_moves
-from psim.perfect.all_states.random_maps import sheet_of, tables_of
+from psim.perfect.all_states.random_maps import MappedChain, sheet_of, tables_of
 from psim.perfect.options import SamplerOptions
+from psim.perfect.waits.conditions import state_extras
 
 MOST_STATES = 200_000
 MOST_CELLS = 20_000_000
@@ -49,7 +51,7 @@ class AllStates(Algorithm):
     name = "all_states"
 
     def refusal(self, network: Network) -> str | None:
-        if reason := chain_refusal(network) or features_of(network).get("saturated"):
+        if reason := chain_refusal(network):
             return reason
         cells = 8 * len(network.stations) + sum(1 for each in transitions_of(network) if each.to)  # of a state
         most = min(MOST_STATES, MOST_CELLS // cells)
@@ -73,17 +75,20 @@ class AllStates(Algorithm):
     def exposure(self, network: Network, window: int) -> Exposure:
         return Exposure(window / event_rate(network), 1 + window // stride_of(network))
 
-    def layout(self, network: Network, plan: Plan) -> Layout:
-        return sheet_of(network, *plan.settings["schedule"]["sheet"]).layout
+    def layout(self, network: Network, plan: Plan, extras: Extras) -> Layout:
+        return sheet_of(network, extras, *plan.settings["schedule"]["sheet"]).layout
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         return [
-            tables_of(request.network).rows[_Funnel(request).samples(schedule["horizon"], start, stop)]
+            _tables(request).rows[_Funnel(request).samples(schedule["horizon"], start, stop)]
             for request, schedule in zip(requests, schedules, strict=True)
         ]
 
-    def draws(self, requests: Requests, plans: Sequence[Plan], start: int, stop: int) -> list[Draws]:
-        return [_draws(request, plan, start, stop) for request, plan in zip(requests, plans, strict=True)]
+    def draws(
+        self, requests: Requests, plans: Sequence[Plan], start: int, stop: int, watchers: Watchers
+    ) -> list[Draws]:
+        members = zip(requests, plans, watchers, strict=True)
+        return [_draws(request, plan, start, stop, watcher) for request, plan, watcher in members]
 
     def coupling_times(
         self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
@@ -96,7 +101,7 @@ class _Funnel:
     """All states of a chain, as they merge. `moves` counts the work done."""
 
     def __init__(self, request: Request[SamplerOptions]) -> None:
-        self.tables, self.limit, self.moves = tables_of(request.network), request.options.max_horizon, 0
+        self.tables, self.limit, self.moves = _tables(request), request.options.max_horizon, 0
         self._seed, self._all = np.uint64(request.seed), np.arange(self.tables.maps.size, dtype=np.int32)
         self._live, self._taken = self._all.copy(), np.zeros(len(self._all), np.int8)
 
@@ -141,6 +146,10 @@ class _Funnel:
         )
 
 
+def _tables(request: Request[SamplerOptions]) -> MappedChain:
+    return tables_of(request.network, state_extras(request.options.extras))
+
+
 def _pilot(request: Request[SamplerOptions]) -> Pilot:
     """Most of the work is in the first steps of a pass, so it starts far enough back to need one only."""
     funnel = _Funnel(request)
@@ -151,16 +160,17 @@ def _pilot(request: Request[SamplerOptions]) -> Pilot:
     return Pilot(mean, 1.2 * horizon, seconds, {"horizon": horizon, "sheet": sheet})
 
 
-def _draws(request: Request[SamplerOptions], plan: Plan, start: int, stop: int) -> Draws:
+def _draws(request: Request[SamplerOptions], plan: Plan, start: int, stop: int, watcher: Watcher | None) -> Draws:
     from psim.perfect.all_states.kernels import Windows, read
 
-    network, schedule, tables = request.network, plan.settings["schedule"], tables_of(request.network)
+    network, schedule, tables = request.network, plan.settings["schedule"], _tables(request)
     states, stride = _Funnel(request).samples(schedule["horizon"], start, stop), stride_of(network)
     rows, readings = tables.rows[states], plan.settings["window"] // stride + 1
     indices = stream_indices(SAMPLE_STREAM, np.arange(start, stop))
     kernel = functools.partial(read, tables, Windows(np.uint64(request.seed), indices, states, readings, stride))
     shape = (stop - start, readings, tables.features.shape[1], len(network.stations))
-    draws = read_windows(kernel, sheet_of(network, *schedule["sheet"]), shape, stride * _STEP_SECONDS)
+    sheet = sheet_of(network, state_extras(request.options.extras), *schedule["sheet"])
+    draws = read_windows(kernel, sheet, shape, stride * _STEP_SECONDS, watcher)
     return with_phases(network, dataclasses.replace(draws, states=rows))
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -27,9 +28,9 @@ def forecast_moves(space: Space) -> float:
         total, slowest = total + fastest * max(speeds), min(slowest, speeds[-1] / law.mean_time)
         lingering = max(lingering, memory / min(speeds))
         barrier += math.fsum(math.log(speed / min(speeds[place:])) for place, speed in enumerate(speeds[:longest]))
-    for law in _arrival_laws(network):
+    for law, copies in _other_clocks(network):
         fastest, memory = _pace(law)
-        total, lingering = total + fastest, max(lingering, memory)
+        total, lingering = total + fastest * copies, max(lingering, memory)
     barrier += longest * any(each.effect == "remove" and each.origin != OUTSIDE for each in transitions_of(network))
     walk = total / slowest * longest
     steps = max(walk * longest, total * lingering * longest) * math.exp(min(barrier, _LARGEST_EXPONENT))
@@ -47,15 +48,24 @@ def event_rate(network: Network) -> float:
         return math.fsum(each.sum(axis=1).max() for each in kinds)
 
     jobs = network.population or sum(each.population or 0 for each in network.classes) or math.inf
-    total = math.fsum(map(rate, _arrival_laws(network)))
+    total = math.fsum(rate(law) * copies for law, copies in _other_clocks(network))
     for station in network.stations:
-        speed = max(station.rates or [min(station.servers, station.capacity, jobs)])
+        speed = max(station.rates or [min(station.servers, network.room(station.name), jobs)])
         total += rate(station.service_time(network.class_names[0])) * (speed if speed < math.inf else 0)
     return total
 
 
-def _arrival_laws(network: Network) -> list[Distribution]:
-    return [each.law or Exponential(each.weight) for each in arrivals_of(network)]
+def _other_clocks(network: Network) -> Iterator[tuple[Distribution, float]]:
+    """The laws of all times but those of service, and how many of each can run at once."""
+    for each in arrivals_of(network):
+        if each.trigger != "saturated":
+            yield each.law or Exponential(each.weight), 1
+    for station in network.stations:
+        if failing := station.breakdowns:
+            yield from ((law, station.servers) for law in (failing.up, failing.down))
+        places = network.room(station.name) - (0 if failing else station.servers)
+        if (patience := station.patience_of(network.class_names[0])) and 0 < places < math.inf:
+            yield patience, places
 
 
 def _pace(law: Distribution) -> tuple[float, float]:

@@ -19,8 +19,9 @@ from psim.markov.chain.generator import Chain, build_chain
 from psim.markov.chain.rewards import network_rewards, station_rewards
 from psim.markov.windows.feature_sums import QuantityForms, Sheet
 from psim.markov.windows.linear_forms import ROUNDING
+from psim.metrics.extras import Extras
 from psim.metrics.quantities import Quantity
-from psim.metrics.rows import WHOLE
+from psim.metrics.rows import WHOLE, rows
 from psim.model.network import Network
 
 # The features, in the order of the ranges in stored plans. After those of each station come its delayed jobs.
@@ -56,23 +57,26 @@ class MappedChain(NamedTuple):
 
 
 @functools.lru_cache(maxsize=2)
-def tables_of(network: Network) -> MappedChain:
+def tables_of(network: Network, extras: Extras) -> MappedChain:
     chain = build_chain(network)
-    rows = np.hstack([chain.jobs, chain.states[:, list(chain.space.source_column.values())]]).astype(np.int64)
-    features, shortest = [], []
+    states = np.hstack([chain.jobs, chain.states[:, list(chain.space.source_column.values())]]).astype(np.int64)
+    features, shortest, further = [], [], dict.fromkeys(_further(network, extras), np.empty(0))
     for station in range(len(network.stations)):
         rewards = station_rewards(chain, station)
         jobs, visits = rewards["jobs"], rewards["visits"]
         shortest.append((jobs[visits > 0] / visits[visits > 0]).min() if visits.any() else 0.0)
         delayed = jobs - shortest[-1] * visits
         features += [*(rewards[quantity] for quantity in _OF_STATION), delayed * (delayed > ROUNDING * jobs)]
-    features += map(network_rewards(chain).__getitem__, _OF_NETWORK)
-    return MappedChain(*_maps(chain), np.ascontiguousarray(rows), np.column_stack(features), np.array(shortest))
+        further |= {(quantity, place): rewards[quantity] for quantity, place in further if place == station}
+    rewards = network_rewards(chain)
+    further |= {(quantity, place): rewards[quantity] for quantity, place in further if place == WHOLE}
+    features += [*map(rewards.__getitem__, _OF_NETWORK), *further.values()]
+    return MappedChain(*_maps(chain), np.ascontiguousarray(states), np.column_stack(features), np.array(shortest))
 
 
-def sheet_of(network: Network, lows: list[float], highs: list[float], shortest: list[float]) -> Sheet:
+def sheet_of(network: Network, extras: Extras, lows: list[float], highs: list[float], shortest: list[float]) -> Sheet:
     """For features with these ranges. If the one class has a name, it has the same rows again."""
-    forms, job_class, features = QuantityForms(network), network.class_names[0], itertools.count()
+    forms, job_class, features = QuantityForms(network, extras), network.class_names[0], itertools.count()
     for station, time in enumerate(shortest):
         for quantity in _OF_STATION:
             forms.add(quantity, station, job_class, {next(features): 1.0})
@@ -80,7 +84,15 @@ def sheet_of(network: Network, lows: list[float], highs: list[float], shortest: 
         forms.add("stay", station, job_class, {next(features): 1.0})
     for quantity in _OF_NETWORK:
         forms.add(quantity, WHOLE, job_class, {next(features): 1.0})
+    for quantity, place in _further(network, extras):
+        forms.add(quantity, place, job_class, {next(features): 1.0})
     return forms.sheet(lows, highs)
+
+
+def _further(network: Network, extras: Extras) -> list[tuple[Quantity, int]]:
+    """The features after the usual ones, which saturated sources and metrics on request need."""
+    terms = (term for _, *both in rows(network, extras=extras).values() for term in both if term)
+    return sorted({term[:2] for term in terms if term[0] not in (*_OF_STATION, *_OF_NETWORK, "offers")})
 
 
 def _maps(chain: Chain) -> tuple[Maps, float]:

@@ -16,7 +16,7 @@ from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM
 from psim.markov.walks.walkers import PAIR_SECONDS
 from psim.model.network import Network
-from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
+from psim.perfect.algorithm import Algorithm, Pilot, Requests, from_excesses, spans_of, too_slow
 from psim.perfect.enclosing.coupling import KEPT_STEPS, couple_from_the_past, meeting_times
 from psim.perfect.forecast import coupling_steps, dominated_heights
 from psim.perfect.obstacles import (
@@ -57,23 +57,28 @@ class Enclosing(Algorithm):
 
     def forecast(self, network: Network, enough: float = 0.0) -> float:
         """Roughly the coupling time."""
-        dynamics, capacities = dynamics_of(network), [station.capacity for station in network.stations]
+        dynamics, capacities = dynamics_of(network), spans_of(network)
         heights = dominated_heights(dynamics, capacities) if self.dominated else capacities
         return coupling_steps(dynamics, heights, enough)
 
     def fewest_steps(self, network: Network) -> float:
-        tracked = bounding_of(dynamics_of(network)).tracked if self.dominated else [False] * len(network.stations)
-        return max(0 if own else station.capacity for station, own in zip(network.stations, tracked, strict=True))
+        dynamics = dynamics_of(network)
+        tracked = bounding_of(dynamics).tracked if self.dominated else [False] * len(network.stations)
+        return (
+            max(0 if own else span for span, own in zip(spans_of(network), tracked, strict=True))
+            // dynamics.largest_batch
+        )
 
     def pilots(self, requests: Requests) -> list[Pilot]:
         return [_pilot(float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for request in requests]
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         replicates, horizons = np.arange(start, stop), [schedule["horizon"] for schedule in schedules]
-        return [
+        found = [
             couple_from_the_past(*self._lower(each.network), each.seed, replicates, horizon, each.options.max_horizon)
             for each, horizon in zip(requests, horizons, strict=True)
         ]
+        return [from_excesses(each.network, states) for each, states in zip(requests, found, strict=True)]
 
     def coupling_times(
         self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
@@ -89,11 +94,11 @@ class Enclosing(Algorithm):
 
     def _lower(self, network: Network) -> tuple[Rules, Integers]:
         dynamics = dynamics_of(network)
-        return tables_of(dynamics, self.dominated), limits_of(dynamics, [each.capacity for each in network.stations])
+        return tables_of(dynamics, self.dominated), limits_of(dynamics, spans_of(network))
 
 
 def _pilot(mean: float) -> Pilot:
-    steps = PASSES * mean * (1 if mean < KEPT_STEPS else 2)
+    steps = PASSES * (mean or 1) * (1 if mean < KEPT_STEPS else 2)
     return Pilot(mean, steps, steps * PAIR_SECONDS, {"horizon": int(1.2 * mean) + 1})
 
 

@@ -186,6 +186,6 @@ def _rewind(
             if clock:
                 found = tick(laws, clock, state, rules[event * RULE_SIZE + col.PHASE_ROW], uniform)
             else:
-                busy = event + min(levels, state[gains])
+                busy = event + reversals[row + col.WIDTH] * min(levels, state[gains])
                 event = search(reached, event, busy, uniform * reached[busy - 1])
         events[at] = event * found

@@ -14,7 +14,7 @@ from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, Events, events_of
 from psim.markov.walks.walkers import parties, step_seconds
 from psim.model.network import Network
-from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
+from psim.perfect.algorithm import Algorithm, Pilot, Requests, from_excesses, spans_of, too_slow
 from psim.perfect.enclosing.algorithm import AUTOMATIC_STEPS, BURSTY_MONOTONE, DOMINATED
 from psim.perfect.forecast import coupling_steps, event_rate
 from psim.perfect.monotone.coupling import couple_from_the_past, meeting_times
@@ -40,7 +40,7 @@ class Monotone(Algorithm):
 
     def reluctance(self, network: Network) -> str | None:
         """Moderate capacities stay here even where `dominated` makes fewer steps, since they run 16 at a time."""
-        dynamics, capacities = dynamics_of(network), [station.capacity for station in network.stations]
+        dynamics, capacities = dynamics_of(network), spans_of(network)
         most = len(capacities) * (_AUTOMATIC_STEPS if dynamics.is_plain else AUTOMATIC_STEPS)
         is_large = max(capacities) >= LARGE_CAPACITY
         slowest = min(speed.rate for speed in dynamics.speeds)
@@ -57,13 +57,13 @@ class Monotone(Algorithm):
         return self if dynamics_of(network).is_plain else BURSTY_MONOTONE
 
     def fewest_steps(self, network: Network) -> float:
-        return sum(station.capacity for station in network.stations)
+        return sum(spans_of(network)) // dynamics_of(network).largest_batch
 
     def family(self, network: Network) -> Hashable:
         return dynamics_of(network)
 
     def pilots(self, requests: Requests) -> list[Pilot]:
-        room = [float(sum(station.capacity for station in request.network.stations)) for request in requests]
+        room = [float(sum(spans_of(request.network))) for request in requests]
         seconds = step_seconds(_events(requests), 2)
         return [_pilot(times.tolist(), seconds) for times in _times(requests, room, PILOT_STREAM, 0, PILOT_SAMPLES)]
 
@@ -72,7 +72,8 @@ class Monotone(Algorithm):
             replicates, horizon = np.arange(start, stop), schedules[longest]["horizon"]
             return couple_from_the_past(events, capacities, requests[0].seed, replicates, horizon, limit)
 
-        return _by_party(requests, [schedule["horizon"] for schedule in schedules], couple)
+        found = _by_party(requests, [schedule["horizon"] for schedule in schedules], couple)
+        return [from_excesses(each.network, states) for each, states in zip(requests, found, strict=True)]
 
     def coupling_times(
         self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
@@ -85,7 +86,7 @@ def _pilot(times: list[int], seconds: float) -> Pilot:
     """Start where about five samples in six have coupled, which keeps the expected work near its least."""
     mean = sum(times) / len(times)
     spread = max(0.2 * mean, math.sqrt(math.fsum((time - mean) ** 2 for time in times) / (len(times) - 1)))
-    horizon = math.ceil(mean + 0.9 * spread)
+    horizon = math.ceil(mean + 0.9 * spread) or 1
     steps = 1.35 * horizon
     return Pilot(mean, steps, steps * seconds, {"horizon": horizon})
 
@@ -108,7 +109,7 @@ def _by_party(
     events = _events(requests)
     results: dict[int, Integers] = {}
     for party in parties(events, len(requests[0].network.stations), steps, copies=2, doubt=_PILOT_DOUBT):
-        capacities = [[station.capacity for station in requests[member].network.stations] for member in party]
+        capacities = [spans_of(requests[member].network) for member in party]
         found = work(events, np.array(capacities, np.int64), party[-1], requests[0].options.max_horizon)
         results |= {member: np.ascontiguousarray(found[:, place]) for place, member in enumerate(party)}
     return [results[member] for member in range(len(requests))]

@@ -49,6 +49,8 @@ def meeting_times(
     events: Events, capacities: Integers, seed: int, stream: int, replicates: Integers, limit: int
 ) -> Integers:
     """`steps[replicate, member]` until the two trajectories first agree, going forward from time 0."""
+    if not capacities.any():
+        return np.zeros((len(replicates), len(capacities)), np.int64)
     size = batch_size(capacities.shape[1], 2 * len(capacities), legs=32)
     batches = [replicates[first : first + size] for first in range(0, len(replicates), size)]
     return np.concatenate([_meet(events, capacities, seed, stream, batch, limit) for batch in batches])

@@ -14,12 +14,16 @@ from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
 from psim.kernels.array_types import Integers
 from psim.markov.events.uniformization import SAMPLE_STREAM, stream_indices
-from psim.markov.windows.feature_sums import read_windows, stride_of
+from psim.markov.windows.feature_sums import read_windows, readings_of_a_call, stride_of
+from psim.markov.windows.watcher import Watcher
+from psim.metrics.extras import Extras
+from psim.model.features import unknown_feature
 from psim.model.network import Network
-from psim.perfect.algorithm import Algorithm, Pilot, Requests, too_slow
+from psim.perfect.algorithm import Algorithm, Pilot, Requests, Watchers, too_slow
 from psim.perfect.options import SamplerOptions
-from psim.perfect.product_form.features import feature_count, sheet_of
+from psim.perfect.product_form.features import class_shares, feature_count, sheet_of
 from psim.perfect.product_form.station_laws import form_of, is_mixed, poisson_length, tables_of
+from psim.perfect.waits.conditions import state_extras
 from psim.product_form.conditions import broken_condition
 from psim.product_form.demands import ProductForm
 from psim.product_form.queues import LONGEST_LAW
@@ -38,7 +42,7 @@ class DirectSampling(Algorithm):
     name = "product_form"
 
     def refusal(self, network: Network) -> str | None:
-        if reason := broken_condition(network) or form_of(network).refusal:
+        if reason := unknown_feature(network) or broken_condition(network) or form_of(network).refusal:
             return reason
         form = form_of(network)
         constants = math.prod(jobs + 1 for jobs in form.populations) * sum(q.closed_jobs > 0 for q in form.queues)
@@ -65,14 +69,17 @@ class DirectSampling(Algorithm):
     def exposure(self, network: Network, window: int) -> Exposure:
         return Exposure(math.inf, 1 + window // stride_of(network))
 
-    def layout(self, network: Network, plan: Plan) -> Layout:
-        return sheet_of(network).layout
+    def layout(self, network: Network, plan: Plan, extras: Extras) -> Layout:
+        return sheet_of(network, extras).layout
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         return [_states(request, start, stop) for request in requests]
 
-    def draws(self, requests: Requests, plans: Sequence[Plan], start: int, stop: int) -> list[Draws]:
-        return [_draws(each, plan.settings["window"], start, stop) for each, plan in zip(requests, plans, strict=True)]
+    def draws(
+        self, requests: Requests, plans: Sequence[Plan], start: int, stop: int, watchers: Watchers
+    ) -> list[Draws]:
+        members = zip(requests, plans, watchers, strict=True)
+        return [_draws(request, plan.settings["window"], start, stop, watcher) for request, plan, watcher in members]
 
     def coupling_times(
         self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int
@@ -88,14 +95,20 @@ def _states(request: Request[SamplerOptions], start: int, stop: int) -> Integers
     return np.concatenate([np.asarray(batch.states, np.int64) for batch in batches])
 
 
-def _draws(request: Request[SamplerOptions], window: int, start: int, stop: int) -> Draws:
+def _draws(
+    request: Request[SamplerOptions], window: int, start: int, stop: int, watcher: Watcher | None = None
+) -> Draws:
     from psim.perfect.product_form.kernel import read
 
     network, indices = request.network, stream_indices(SAMPLE_STREAM, np.arange(start, stop))
     form, readings = form_of(network), window // stride_of(network) + 1
-    kernel = functools.partial(read, tables_of(network), np.uint64(request.seed), indices, readings)
-    shape = (stop - start, readings, feature_count(form), len(network.stations))
-    return read_windows(kernel, sheet_of(network), shape, _terms(form) * _TERM_SECONDS)
+    tables, extras, seconds = tables_of(network), state_extras(request.options.extras), _terms(form) * _TERM_SECONDS
+    most = readings_of_a_call(len(network.stations), seconds) if extras else 0
+    counts = np.empty((most, len(tables.stations.slots)), np.int64)
+    kernel = functools.partial(read, tables, np.uint64(request.seed), indices, readings, counts)
+    shape = (stop - start, readings, feature_count(form, extras), len(network.stations))
+    shares_of = functools.partial(class_shares, form, counts) if len(network.classes) > 1 else None
+    return read_windows(kernel, sheet_of(network, extras), shape, seconds, watcher, shares_of)
 
 
 def _terms(form: ProductForm) -> float:

@@ -11,8 +11,10 @@ import functools
 
 import numpy as np
 
+from psim.kernels.array_types import Floats, Integers
 from psim.markov.windows.feature_sums import ONE, QuantityForms, Sheet
-from psim.metrics.rows import WHOLE, Term, rows
+from psim.metrics.extras import Extras
+from psim.metrics.rows import WHOLE, Term
 from psim.model import structure
 from psim.model.network import Network
 from psim.perfect.product_form.station_laws import best_pace, form_of, slots_of
@@ -25,41 +27,59 @@ from psim.product_form.marginals import Marginals
 EMPTY, FULL, ROOM, BUSY = range(4)
 JOBS, SERVICE, SHARE, DELAYED = range(4)
 STATION_FEATURES, SLOT_FEATURES = 4, 4
+# With metrics on request each slot has two more, after all those: its jobs that have no server, and its SERVICE while
+# any job has none. Jobs that leave no server free behind them are as many as those that find none.
+WAITING, CROWDED = range(2)
+LINE_FEATURES = 2
 
 Ranges = list[tuple[float, float]]  # of the features that a function adds
 
 
 @functools.lru_cache(maxsize=16)
-def sheet_of(network: Network) -> Sheet:
-    form, forms, ranges = form_of(network), QuantityForms(network), [(1.0, 1.0)]
+def sheet_of(network: Network, extras: Extras = ()) -> Sheet:
+    form, forms, ranges = form_of(network), QuantityForms(network, extras), [(1.0, 1.0)]
     for i in range(len(network.stations)):
         ranges += _add_station(form, forms, i)
     for i, source in slots_of(form).tolist():
         ranges += _add_slot(form, forms, i, source, len(ranges))
+    for i, source in slots_of(form).tolist() if extras else ():
+        ranges += _add_line(form, forms, i, source, len(ranges))
     for source, jobs in enumerate(form.populations, 1):
         classes = np.flatnonzero(form.work[:, source].sum(axis=0)).tolist()
         for job_class in {None, network.class_names[classes[0]] if len(classes) == 1 else None}:
             forms.add("population", WHOLE, job_class, {ONE: jobs})
     _add_network(form, forms)
     sheet = forms.sheet(*zip(*ranges, strict=True))
-    return _with_switched_cycles(form, sheet) if structure.switched_references(network) else sheet
+    return _with_switched_cycles(form, forms, sheet) if structure.switched_references(network) else sheet
 
 
-def _with_switched_cycles(form: ProductForm, sheet: Sheet) -> Sheet:
+def _with_switched_cycles(form: ProductForm, forms: QuantityForms, sheet: Sheet) -> Sheet:
     """The columns count the cycles that end in a class with a population. The others are a known multiple of them."""
     known, estimands = Marginals(form), []
     factors: dict[Term | None, float] = {
         ("completions", WHOLE, 0): 1 + known.switched_cycles / known.completions.sum(),
         ("entries", WHOLE, 0): 1 + known.switched_cycles / known.entries.sum(),
     }
-    for each, formula in zip(sheet.layout.estimands, rows(form.network).values(), strict=True):
+    for each, formula in zip(sheet.layout.estimands, forms.rows.values(), strict=True):
         factor = float(factors.get(formula.above, 1) / factors.get(formula.below, 1))
         estimands.append(each._replace(scale=each.scale * factor, offset=each.offset * factor))
     return sheet._replace(layout=dataclasses.replace(sheet.layout, estimands=tuple(estimands)))
 
 
-def feature_count(form: ProductForm) -> int:
-    return 1 + STATION_FEATURES * len(form.queues) + SLOT_FEATURES * len(slots_of(form))
+def feature_count(form: ProductForm, extras: Extras = ()) -> int:
+    return (
+        1 + STATION_FEATURES * len(form.queues) + (SLOT_FEATURES + LINE_FEATURES * bool(extras)) * len(slots_of(form))
+    )
+
+
+def class_shares(form: ProductForm, counts: Integers, station: int, jobs: Integers) -> Floats:
+    """[reading, class] at a station that holds `jobs[reading, 0]`, from the `counts[reading, slot]`."""
+    shares = np.zeros((len(jobs), len(form.network.class_names)))
+    for slot, (i, source) in enumerate(slots_of(form).tolist()):
+        if i == station:
+            own = counts[: len(jobs), [slot]] / np.maximum(jobs, 1)
+            shares += own * (form.work[i, source] / form.work[i, source].sum())
+    return shares
 
 
 def _most_jobs(form: ProductForm, i: int) -> float:
@@ -98,6 +118,19 @@ def _add_slot(form: ProductForm, forms: QuantityForms, i: int, source: int, firs
     forms.add("population", WHOLE, None, {first + JOBS: not source})
     fastest = max(station.rates) if station.rates else min(most, station.servers)
     return [(0, most), (0, fastest), (0, 1), (0, 0 if never_waits else most)]
+
+
+def _add_line(form: ProductForm, forms: QuantityForms, i: int, source: int, first: int) -> Ranges:
+    """Under ps no job waits, and under lcfs_pr only those that were preempted."""
+    station, shares = form.network.stations[i], form.work[i, source] / form.work[i, source].sum()
+    if station.discipline == "ps" or station.servers >= _most_jobs(form, i):
+        return [(0, 0), (0, 0)]
+    for r in np.flatnonzero(shares).tolist():
+        job_class = form.network.class_names[r]
+        forms.add("waiting", i, job_class, {first + WAITING: shares[r]})
+        forms.add("delays", i, job_class, {first + CROWDED: shares[r] / form.times[i, r]}, station.discipline == "fcfs")
+    most = form.populations[source - 1] if source else station.capacity
+    return [(0, most), (0, max(station.rates) if station.rates else station.servers)]
 
 
 def _add_network(form: ProductForm, forms: QuantityForms) -> None:

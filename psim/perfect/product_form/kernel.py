@@ -21,9 +21,19 @@ _BLOCK_BITS = 24  # each reading has this many bits of Philox blocks to itself
 
 @kernel
 def read(
-    tables: StationLaws, seed: U64, indices: NDArray[U64], readings: int, first: int, totals: Floats, jobs: Integers
+    tables: StationLaws,
+    seed: U64,
+    indices: NDArray[U64],
+    readings: int,
+    kept: Integers,
+    first: int,
+    totals: Floats,
+    jobs: Integers,
 ) -> None:
-    """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state."""
+    """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state.
+
+    If `kept[reading, slot]` has any room, it gets the jobs of each slot, and the features of lines are added too.
+    """
     stations, sources = jobs.shape[1], len(tables.closed.populations) + 1
     counts, left = np.zeros((stations, sources), np.int64), np.zeros(sources - 1, np.int64)
     for row in range(len(jobs)):
@@ -37,6 +47,8 @@ def read(
                 counts[i, 0], block = _open_jobs(tables, seed, indices[replicate], block, i, closed)
             jobs[row, i] = closed + counts[i, 0]
         _add_features(tables.stations, flat(counts), sources, flat(jobs[row]), flat(totals[replicate]))
+        if len(kept):
+            _add_lines(tables.stations, flat(counts), sources, flat(jobs[row]), kept[row], totals[replicate])
 
 
 @helper
@@ -118,3 +130,17 @@ def _add_features(stations: Stations, counts: Integers, sources: int, jobs: Inte
             totals[at + features.DELAYED] += own * (1 - pace / flat(stations.paces)[i])
             totals[at + features.SHARE] += own / jobs[i]
         at += features.SLOT_FEATURES
+
+
+@helper
+def _add_lines(
+    stations: Stations, counts: Integers, sources: int, jobs: Integers, kept: Integers, totals: Floats
+) -> None:
+    at, servers, slots = len(totals) - features.LINE_FEATURES * len(kept), flat(stations.servers), flat(stations.slots)
+    for slot in range(len(kept)):
+        i = slots[2 * slot]
+        kept[slot] = counts[i * sources + slots[2 * slot + 1]]
+        if jobs[i] > servers[i]:
+            totals[at + features.WAITING] += kept[slot] * (jobs[i] - servers[i]) / jobs[i]
+            totals[at + features.CROWDED] += kept[slot] * _speed(stations, i, jobs[i]) / jobs[i]
+        at += features.LINE_FEATURES

@@ -8,7 +8,8 @@ import pytest
 import psim
 from psim.perfect.all_states.random_maps import tables_of
 from psim.perfect.method import PERFECT
-from tests.perfect.helpers import check_against_exact, planned, seeds, solved, topology
+from tests.exact.test_random_features import random_case
+from tests.perfect.helpers import check_against_exact, given_extras, misses_of, planned, seeds, solved, topology
 from tests.perfect.monotone.twin import philox
 from tests.support.chain import chain_law, stationary_law
 from tests.support.random_networks import random_markovian_network, random_monotone_network
@@ -57,7 +58,7 @@ def test_reference_values(name, samples):
 @pytest.mark.parametrize("seed", [1, 2, 4])
 def test_samples_equal_those_of_algorithm_1_as_printed(seed):
     network = random_markovian_network(seed)
-    tables, (request, plan) = tables_of(network), planned(network, 9, algorithm="all_states")
+    tables, (request, plan) = tables_of(network, ()), planned(network, 9, algorithm="all_states")
     for replicate, found in enumerate(PERFECT.draw(request, plan, 0, 3).states.tolist()):
         images, step = np.arange(tables.maps.size), 0
         while len(set(images)) > 1:
@@ -70,7 +71,7 @@ def test_samples_equal_those_of_algorithm_1_as_printed(seed):
 
 def test_the_checks_catch_a_sampler_that_stops_at_the_meeting():
     network = topology("single_queue", capacity=4)
-    tables = tables_of(network)
+    tables = tables_of(network, ())
     states = [tables.rows[forward_meeting(tables.maps, 1, replicate)[1]] for replicate in range(300)]
     assert chi_square_p(states, chain_law(network)) < FALSE_ALARM
 
@@ -93,3 +94,13 @@ def test_a_chain_of_one_state(algorithm):
     data = {"stations": {"q": {"rate": 2}}, "routes": [{"from": "q", "to": "q"}], "population": 3}
     solution = solved(psim.Network.from_dict(data), 5, algorithm=algorithm)
     assert [solution[f"q.{metric}"].estimate for metric in ("mean_jobs", "throughput", "response_time")] == [3, 2, 1.5]
+
+
+@pytest.mark.parametrize("seed", seeds(6, 150))
+def test_every_feature_of_the_chain_agrees_with_exact(seed):
+    """Breakdowns, patience with phases, regions, batches and saturated sources, with every metric that is given."""
+    network, _ = random_case(seed, 60)
+    metrics = given_extras(network)
+    expected = psim.solve(network, "exact", metrics=metrics).estimates
+    solution = solved(network, 500, seed, metrics, algorithm="all_states", max_horizon=10**7)
+    assert not misses_of(solution, lambda key: expected[key].estimate)

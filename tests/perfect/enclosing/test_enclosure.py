@@ -14,26 +14,41 @@ from psim.markov.events.general_events import limits_of, tables_of
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import stream_indices
 from psim.markov.walks.kernel_arrays import Room
+from psim.perfect.algorithm import spans_of
 from psim.perfect.enclosing import coupling, kernels
 from psim.perfect.enclosing.coupling import LongPast, couple_from_the_past
 from psim.perfect.method import PERFECT
-from tests.perfect.helpers import planned, seeds, topology
+from tests.perfect.helpers import enriched, planned, seeds, topology
 from tests.perfect.monotone.twin import number
-from tests.support.chain import changed, jumps
+from tests.perfect.oracle import Oracle
+from tests.support.chain import changed
 from tests.support.random_networks import random_open_network
 from tests.support.statistics import FALSE_ALARM, chi_square_p
 
 SEED = np.uint64(2**64 - 7)
 FEATURES = [("infinite",), ("nonmonotone",), ("nonmonotone", "infinite"), ("nonmonotone", "infinite", "bursty")]
+FEATURES += [("infinite", "enriched"), ("nonmonotone", "infinite", "bursty", "enriched")]
+
+
+def random_network(seed, *features):
+    network = random_open_network(seed, *features)
+    return enriched(network, seed) if "enriched" in features else network
 
 
 def lowered(network, dominated=True):
     dynamics = dynamics_of(network)
-    return tables_of(dynamics, dominated), limits_of(dynamics, [station.capacity for station in network.stations])
+    return tables_of(dynamics, dominated), limits_of(dynamics, spans_of(network))
 
 
 def apply(network, tables, event, state):
-    """What an event does to one state, with no bounds in mind."""
+    """What an event does to one state, with no bounds in mind. A state is its excess over the lowest."""
+    spans = spans_of(network)
+    for _ in range(tables.rules[event, columns.JOBS]):
+        state = _apply_once(spans, tables, event, state)
+    return state
+
+
+def _apply_once(spans, tables, event, state):
     rule, inside = tables.rules[event].tolist(), range(len(state))
     origin, listed = rule[columns.ORIGIN], tables.lists[rule[columns.FIRST] : rule[columns.LAST]].tolist()
     if event == columns.NO_EVENT or (origin in inside and not rule[columns.LOW] < state[origin] <= rule[columns.HIGH]):
@@ -43,14 +58,14 @@ def apply(network, tables, event, state):
         return left
     if rule[columns.KIND] & columns.NEGATIVE:
         return changed(left, listed[0], -1)
-    free = [place for place in listed if left[place] < network.stations[place].capacity]
+    free = [place for place in listed if left[place] < spans[place]]
     if not free:
         return left if rule[columns.REJECTS] else state
     return changed(left, min(free, key=left.__getitem__) if rule[columns.KIND] & columns.SHORTEST else free[0], 1)
 
 
 def some_states(network, top):
-    return list(itertools.product(*(range(min(station.capacity, top) + 1) for station in network.stations)))
+    return list(itertools.product(*(range(min(span, top) + 1) for span in spans_of(network))))
 
 
 def past(tables, limits, replicate, steps):
@@ -65,16 +80,20 @@ def past(tables, limits, replicate, steps):
 
 
 @pytest.mark.parametrize("seed", seeds(15, 100))
-def test_the_events_have_the_rates_of_the_model(seed):
-    network = random_open_network(seed, "nonmonotone")
-    tables, _ = lowered(network)
+@pytest.mark.parametrize(
+    "features", [("nonmonotone",), ("nonmonotone", "enriched"), ("infinite", "enriched")], ids="-".join
+)
+def test_the_events_have_the_rates_of_the_model(features, seed):
+    network = random_network(seed, *features)
+    (tables, _), oracle = lowered(network), Oracle(network)
     ends = [(cell << 128 | high << 64 | low) / 2**144 for cell, high, low in tables.boundaries.tolist()]
     for state in some_states(network, 5):
         rates = {}
         for event, share in enumerate(np.diff([0, *ends, 1])):
             after = apply(network, tables, event, state)
             rates[after] = rates.get(after, 0) + share * tables.rate
-        for rate, after, _ in jumps(network, state):
+        for rate, jobs, _ in oracle.jumps(tuple(np.add(state, oracle.lowest).tolist())):
+            after = tuple(np.subtract(jobs, oracle.lowest).tolist())
             rates[after] = rates.get(after, 0) - rate
         assert all(abs(rate) < 1e-12 for after, rate in rates.items() if after != state)
 
@@ -83,7 +102,7 @@ def test_the_events_have_the_rates_of_the_model(seed):
 @pytest.mark.parametrize("features", FEATURES, ids="-".join)
 def test_y_and_the_envelope_contain_every_trajectory(features, seed):
     """All states below Y walk along the events of its past. They end in the sample once the bounds have met."""
-    network = random_open_network(seed, *features)
+    network = random_network(seed, *features)
     tables, limits = lowered(network)
     for replicate in range(3):
         path, events = past(tables, limits, replicate, 240)
@@ -107,9 +126,10 @@ def test_y_and_the_envelope_contain_every_trajectory(features, seed):
 
 
 @pytest.mark.parametrize("seed", seeds(15, 100))
-def test_one_event_maps_every_box_into_its_envelope(seed):
+@pytest.mark.parametrize("features", [("nonmonotone",), ("nonmonotone", "enriched")], ids="-".join)
+def test_one_event_maps_every_box_into_its_envelope(features, seed):
     """Each event is forced by a table in which all cells lead to it, from random pairs of bounds."""
-    network = random_open_network(seed, "nonmonotone")
+    network = random_network(seed, *features)
     tables, limits = lowered(network, dominated=False)
     states, room, rng = np.array(some_states(network, 5)), Room.of(tables), np.random.default_rng(seed)
     for event in range(len(tables.rules)):
@@ -125,7 +145,7 @@ def test_one_event_maps_every_box_into_its_envelope(seed):
 
 def _forcing(tables, event):
     """Tables whose past is this event and then nothing: its reversal takes the one job of row 0."""
-    reversal = [[0, 0, len(tables.floors) - 1, event, 1, 0]]
+    reversal = [[0, 0, len(tables.floors) - 1, event, 1, 0, 1]]
     return tables._replace(reversals=np.array(reversal), reversed_lookup=0 * tables.reversed_lookup)
 
 
@@ -143,7 +163,7 @@ def test_y_is_stationary_in_the_past():
 
 @pytest.mark.parametrize("features", FEATURES, ids="-".join)
 def test_neither_the_first_horizon_nor_checkpoints_change_a_sample(features, monkeypatch):
-    tables, limits = lowered(random_open_network(1, *features))
+    tables, limits = lowered(random_network(1, *features))
     plain = couple_from_the_past(tables, limits, 3, np.arange(40), 8, 10**6)
     assert np.array_equal(plain, couple_from_the_past(tables, limits, 3, np.arange(40), 5000, 10**6))
     monkeypatch.setattr(coupling, "KEPT_STEPS", 8)
@@ -165,8 +185,9 @@ def test_a_long_past_is_replayed_in_little_memory():
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_coupling_times_are_the_first_meeting_of_a_python_twin(seed):
-    network = random_open_network(seed, "infinite")
+@pytest.mark.parametrize("features", [("infinite",), ("infinite", "enriched")], ids="-".join)
+def test_coupling_times_are_the_first_meeting_of_a_python_twin(features, seed):
+    network = random_network(seed, *features)
     (tables, limits), (request, plan) = lowered(network), planned(network, 5, algorithm="dominated")
     ends = [cell << 128 | high << 64 | low for cell, high, low in tables.boundaries.tolist()]
     starts = np.empty((6, len(tables.floors)), np.int64)

@@ -13,7 +13,7 @@ from psim.markov.events.uniformization import events_of, integer_type
 from psim.markov.walks.walkers import Walkers
 from psim.perfect.method import PERFECT
 from psim.sampling import sample
-from tests.perfect.helpers import planned, topology
+from tests.perfect.helpers import enriched, planned, topology
 from tests.perfect.monotone.twin import Twin, philox
 from tests.support.chain import all_states, changed
 from tests.support.random_networks import random_monotone_network
@@ -32,9 +32,15 @@ def walked(network, starts, replicates, start, stop, seed=SEED):
     return found
 
 
+def monotone_network(seed, is_enriched, **limits):
+    network = random_monotone_network(seed, **limits)
+    return enriched(network, seed) if is_enriched else network
+
+
 @pytest.mark.parametrize("seed", range(25))
-def test_samples_coupling_times_and_windows_equal_the_twin(seed, either_kernel):
-    network = random_monotone_network(seed)
+@pytest.mark.parametrize("is_enriched", [False, True])
+def test_samples_coupling_times_and_windows_equal_the_twin(is_enriched, seed, either_kernel):
+    network = monotone_network(seed, is_enriched)
     twin, (request, plan), replicates = Twin(network, SEED), planned(network, SEED, window=100), range(2**39, 2**39 + 5)
     draws = PERFECT.draw(request, plan, replicates.start, replicates.stop)
     assert list(map(tuple, draws.states.tolist())) == [twin.sample(each) for each in replicates]
@@ -51,9 +57,10 @@ def test_samples_coupling_times_and_windows_equal_the_twin(seed, either_kernel):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_every_event_is_monotone(seed):
+@pytest.mark.parametrize("is_enriched", [False, True])
+def test_every_event_is_monotone(is_enriched, seed):
     """One more job anywhere never gives fewer anywhere; by transitivity that covers all ordered pairs."""
-    network = random_monotone_network(seed, most_capacity=3)
+    network = monotone_network(seed, is_enriched, most_capacity=3)
     twin = Twin(network, 0)
     for event, state, place in itertools.product(twin.events, all_states(network), range(len(network.stations))):
         if state[place] < twin.full[place]:
@@ -85,6 +92,16 @@ def test_capacities_at_the_edge_of_an_integer_type_do_not_wrap(capacity, either_
     network = topology("line", length=2, capacity=capacity, arrival_rate=3)
     found = walked(network, [(0, capacity), (capacity, capacity - 1)], [0, 1, 2], -200, 104)
     assert np.max(found) == capacity
+
+
+@pytest.mark.parametrize("choose", ["first_free", "shortest"])
+@pytest.mark.parametrize(("capacity", "batch"), [(100, 27), (100, 28), (60, 300)])
+def test_batches_at_the_edge_of_an_integer_type_do_not_wrap(capacity, batch, choose, either_kernel):
+    stations = {name: {"rate": 1, "capacity": capacity} for name in "ab"}
+    arrivals = {"in": {"rate": 1, "to": ["a", "b"], "choose": choose, "batch": batch}}
+    arrivals["out"] = {"rate": 0.2, "to": "b", "negative": True, "batch": batch}
+    network = psim.Network.from_dict({"stations": stations, "arrivals": arrivals})
+    walked(network, [(0, 0), (capacity, capacity)], [0, 1, 2], 0, 72)
 
 
 def test_integer_types():

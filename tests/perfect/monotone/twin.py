@@ -5,6 +5,7 @@ import functools
 import itertools
 from fractions import Fraction
 
+from tests.perfect.oracle import impatient_from, refilled
 from tests.support.chain import changed, destination
 
 WORD = 2**32
@@ -31,33 +32,58 @@ def number(seed, stream, replicate, step):
 class Twin:
     def __init__(self, network, seed):
         self.network, self.seed = network, seed
-        self.empty, self.full = (0,) * len(network.stations), tuple(station.capacity for station in network.stations)
+        self.held, self.full = refilled(network), tuple(station.capacity for station in network.stations)
+        self.empty = tuple(jobs * (place in self.held) for place, jobs in enumerate(self.full))
         rates, self.events = zip(*self._events(), strict=True)
         *sums, total = itertools.accumulate(map(Fraction, rates))
         self.ends = [int(partial / total * 2**144) for partial in sums]
 
     def _events(self):
-        """Rates with their (origin, jobs needed, arrival or route)."""
+        """Rates with their (origin, jobs needed, arrival or route, jobs in a batch)."""
         network = self.network
-        yield from ((arrival.rate, (None, 0, arrival)) for arrival in network.arrivals if not arrival.negative)
+        single = [each for each in network.arrivals if each.negative and each.batch == 1]
+        for arrival in network.arrivals:
+            if arrival not in single and not arrival.is_saturated:
+                yield from ((arrival.rate * p, (None, 0, arrival, jobs)) for jobs, p in arrival.batch_sizes if jobs)
         for origin, station in enumerate(network.stations):
             levels = range(1, min(station.capacity, len(station.rates or ()) or station.servers) + 1)
             gains = [station.rate or station.total_rate(k) - station.total_rate(k - 1) for k in levels]
-            routes = [(route.p, route) for route in network.routes_from(station.name) if not _is_loop(route)]
+            routes = [
+                (r.p, r) for r in network.routes_from(station.name) if origin in self.held or not self._is_loop(r)
+            ]
+            if origin in self.held:
+                gains = [station.total_rate(station.capacity)]
             for share, route in [*routes, (network.exit_probability(station.name), None)]:
-                yield from ((share * gain, (origin, k, route)) for k, gain in enumerate(gains, 1) if share * gain)
+                yield from ((share * gain, (origin, k, route, 1)) for k, gain in enumerate(gains, 1) if share * gain)
         for origin, station in enumerate(network.stations):
-            if rate := sum(each.rate for each in network.arrivals if each.negative and each.to == (station.name,)):
-                yield rate, (origin, 1, None)
+            if origin not in self.held:
+                if rate := sum(each.rate for each in single if each.to == (station.name,)):
+                    yield rate, (origin, 1, None, 1)
+                for place in range(impatient_from(station), station.capacity + 1):
+                    yield 1 / station.patience.mean_time, (origin, place, None, 1)
+
+    def _is_loop(self, route):
+        """Whether the job always comes straight back."""
+        others = [name for name in route.to if self.network.index[name] not in self.held]
+        if not others:
+            return route.when_full == "repeat_service"
+        return others[0] == route.origin and (len(others) == 1 or route.choose == "first_free")
 
     def event(self, stream, replicate, step):
         return self.events[bisect.bisect_right(self.ends, number(self.seed, stream, replicate, step))]
 
     def apply(self, event, state):
-        origin, needed, flow = event
+        origin, needed, flow, jobs = event
         if origin is not None and state[origin] < needed:
             return state
+        for _ in range(jobs):
+            state = self._move(origin, flow, state)
+        return tuple(map(max, state, self.empty)) if self.held else state
+
+    def _move(self, origin, flow, state):
         left = state if origin is None else changed(state, origin, -1)
+        if flow is not None and flow.negative:
+            return changed(left, self.network.index[flow.to[0]], -1)
         target = None if flow is None else destination(self.network, flow, left)
         if target is not None:
             return changed(left, target, 1)
@@ -82,7 +108,3 @@ class Twin:
         while bounds[0] != bounds[1]:
             step, bounds = step + 1, self.run(bounds, replicate, step, step + 1, stream)
         return step, bounds[0]
-
-
-def _is_loop(route):
-    return route.to[0] == route.origin and (len(route.to) == 1 or route.choose == "first_free")

@@ -1,0 +1,1 @@
+"""Service levels and percentiles, from the queue lengths that the windows of any algorithm read."""
