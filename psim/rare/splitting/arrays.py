@@ -27,10 +27,13 @@ class Events(NamedTuple):
 
 
 class PartArrays(NamedTuple):
-    """A part: while all of `full` are full, `constant` plus `rates[k, jobs at origins[k]]`; the last column repeats."""
+    """With r free places in `full`: `overflows[0, r]`, plus `overflows[k + 1, r] * rates[k, jobs at origins[k]]`.
+
+    The last column of `rates` repeats. Beyond that of `overflows` the part is 0.
+    """
 
     full: Integers
-    constant: float
+    overflows: Floats
     origins: Integers
     rates: Floats
 

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.uniformization import stream_indices
+from psim.markov.transitions import OUTSIDE
 from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Census, Course, Events, Grid, PartArrays, Particles
 from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.parts import Part
@@ -77,9 +78,15 @@ class Ensemble:
 
 
 def _reading(chain: Chain, part: Part) -> PartArrays:
-    levels = max((len(chain.speeds[origin]) for origin, _ in part.origins), default=1)
-    rates = np.zeros((len(part.origins), levels))
-    for row, (origin, weight) in zip(rates, part.origins, strict=True):
-        row[:] = weight * np.pad(chain.speeds[origin], (0, levels - len(chain.speeds[origin])), "edge")
-    origins = np.array([origin for origin, _ in part.origins], np.int64)
-    return PartArrays(np.array(part.full, np.int64), part.constant, origins, rates)
+    moving = [term for term in part.terms if term.row != OUTSIDE]
+    levels = max((len(chain.speeds[term.row]) for term in moving), default=1)
+    rates = np.zeros((len(moving), levels))
+    for row, term in zip(rates, moving, strict=True):
+        row[:] = term.weight * np.pad(chain.speeds[term.row], (0, levels - len(chain.speeds[term.row])), "edge")
+    largest = max(jobs for term in part.terms for jobs, _ in term.sizes)
+    rooms = np.arange(min(largest, sum(chain.capacities[list(part.full)].tolist()) + 1))
+    constant = sum((term.weight * term.overflow(rooms) for term in part.terms if term.row == OUTSIDE), 0.0 * rooms)
+    overflows = np.array([constant, *(term.overflow(rooms) for term in moving)])
+    return PartArrays(
+        np.array(part.full, np.int64), overflows, np.array([term.row for term in moving], np.int64), rates
+    )

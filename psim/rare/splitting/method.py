@@ -16,11 +16,14 @@ from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Integers
+from psim.markov.events.lowering import lowering_obstacle
 from psim.markov.transitions import unknown_kind
 from psim.metrics import NETWORK, MetricKey
+from psim.metrics.extras import Extras
+from psim.metrics.rows import rows
 from psim.model.network import Network
 from psim.perfect.algorithms import choose
-from psim.perfect.method import ADVICE, PERFECT, SPLITTING_METRICS
+from psim.perfect.method import ADVICE, PERFECT, PILOT_START, SPLITTING_METRICS
 from psim.perfect.obstacles import service_obstacle
 from psim.perfect.options import SamplerOptions
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
@@ -34,8 +37,7 @@ from psim.solution import Solution
 
 DEFAULT_TARGET = MetricKey(NETWORK, "loss_probability")
 
-# The pilot's exact samples are replicates that no run reaches.
-_PILOT_START, _PILOT_STATES = 2**47, 512
+_PILOT_STATES = 512
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,10 @@ class SplittingOptions:
     sampler: SamplerOptions
     targets: tuple[str, ...]
 
+    @property
+    def extras(self) -> Extras:
+        return self.sampler.extras
+
 
 class Splitting(Sampler[SplittingOptions]):
     """The columns are those of `PERFECT`, then two for each target: its window, and the early turns of that."""
@@ -53,6 +59,8 @@ class Splitting(Sampler[SplittingOptions]):
     guarantee = "unbiased"
     version = 100 * PERFECT.version + 2
     default_samples = 100
+    quantities = PERFECT.quantities
+    gives_extras = True
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SplittingOptions:
         small = {key for key in targets if key.metric in SPLITTING_METRICS} or {DEFAULT_TARGET}
@@ -61,11 +69,14 @@ class Splitting(Sampler[SplittingOptions]):
     def refusal(self, network: Network, options: SplittingOptions) -> str | None:
         if reason := service_obstacle(network):
             return f"{reason}, so queue lengths and arrival phases are not the whole state"
-        if reason := unknown_kind(network, KINDS):
+        if reason := unknown_kind(network, KINDS) or lowering_obstacle(network):
             return reason
         if reason := PERFECT.refusal(network, options.sampler):
             return f"it starts from exact samples, and there are none: {reason}"
         return excess(network)
+
+    def extra_refusal(self, network: Network, options: SplittingOptions, key: MetricKey) -> str | None:
+        return PERFECT.extra_refusal(network, options.sampler, key)
 
     def algorithm(self, network: Network, options: SplittingOptions) -> str:
         return PERFECT.algorithm(network, options.sampler)
@@ -76,7 +87,7 @@ class Splitting(Sampler[SplittingOptions]):
         keys, steps, seconds = _keys(request.options), plain.steps, plain.seconds
         if shared_parts(request.network, keys):
             starts = dataclasses.replace(plain, settings=plain.settings | {"window": 0})
-            draws = PERFECT.draw(_plain(request), starts, _PILOT_START, _PILOT_START + _PILOT_STATES)
+            draws = PERFECT.draw(_plain(request), starts, PILOT_START, PILOT_START + _PILOT_STATES)
             states = _states(request.network, draws)
             found = plan_targets(request.network, keys, states, request.seed, request.options.sampler.window)
             settings["guides"] = [guide.to_settings() for guide in found.guides]
@@ -87,8 +98,7 @@ class Splitting(Sampler[SplittingOptions]):
     def layout(self, request: Request[SplittingOptions], plan: Plan) -> Layout:
         plain, targets = PERFECT.layout(_plain(request), _plain_plan(plan)), _targets(plan)
         split = {
-            target.key: Estimand(target.key, len(plain.low) + 2 * place, scale=target.scale)
-            for place, target in enumerate(targets)
+            target.key: _estimand(target, len(plain.low) + 2 * place, plain) for place, target in enumerate(targets)
         }
         # The weights of an ensemble add up to 1, so a window cannot exceed the largest value of the metric.
         highs = [sum(parts_of(request.network, target.key).values()) / target.scale for target in targets]
@@ -121,13 +131,30 @@ class Splitting(Sampler[SplittingOptions]):
         first = len(tally.sums.smallest) - 2 * len(targets)
         for place, target in enumerate(targets):
             estimate = draft.estimates[target.key]
-            high = min(estimate.ci_high + target.unseen, math.inf if target.key.metric == "loss_rate" else 1.0)
+            unseen = target.unseen / _measured_divisor(request.network, target.key, draft)
+            high = min(estimate.ci_high + unseen, math.inf if target.key.metric == "loss_rate" else 1.0)
             estimates[target.key] = estimate._replace(ci_high=max(high, estimate.estimate))
             if reason := doubt(target, tally.sums, first + 2 * place):
                 doubts.append(f"{target.key}: {reason}.")
         status, message = "imprecise" if doubts else "ok", " ".join(doubts)
         solution = dataclasses.replace(solution, estimates=estimates, status=status, message=message)
         return _allow_for_causes(request, plan, solution)
+
+
+def _estimand(target: Target, column: int, plain: Layout) -> Estimand:
+    """With a saturated source, the plain windows measure the rate of the jobs that `loss_probability` is a share of."""
+    known = {each.key: each for each in plain.estimands}
+    if (own := known[target.key]).denominator is None:
+        return Estimand(target.key, column, scale=target.scale)
+    unit = known[target.key._replace(metric="loss_rate")].scale / own.scale
+    return Estimand(target.key, column, own.denominator, target.scale / unit)
+
+
+def _measured_divisor(network: Network, key: MetricKey, draft: Solution) -> float:
+    """A lower bound on what the parts of a target still have to be divided by: no fewer jobs come than finish."""
+    if rows(network)[key].below is None:
+        return 1.0
+    return max(network.arrival_rate, draft.estimates[MetricKey(NETWORK, "throughput")].estimate) or 1e-300
 
 
 def _allow_for_causes(request: Request[SplittingOptions], plan: Plan, solution: Solution) -> Solution:

@@ -1,4 +1,4 @@
-"""A target metric as a sum of parts. A part is the mean of something that is 0 unless certain stations are full."""
+"""A target metric as a sum of parts. A part is the mean of something that is 0 while certain stations have room."""
 
 from __future__ import annotations
 
@@ -6,43 +6,66 @@ import functools
 from collections import defaultdict
 from typing import NamedTuple
 
+import numpy as np
+
+from psim.kernels.array_types import Floats, Integers
+from psim.markov.events.lowering import refilled_stations
 from psim.markov.transitions import OUTSIDE, transitions_of
-from psim.metrics import NETWORK, NETWORK_METRICS, STATION_METRICS, MetricKey
+from psim.metrics import NETWORK, MetricKey
 from psim.model.network import Network
 from psim.rare.splitting.state_rows import speed_of
 
+Sizes = tuple[tuple[int, float], ...]  # of batches, with their probabilities
+
+
+class Term(NamedTuple):
+    """Batches that come at `weight` times the rate of a row of the state, or of 1 if that is `OUTSIDE`."""
+
+    row: int
+    weight: float
+    sizes: Sizes = ((1, 1.0),)
+
+    def overflow(self, rooms: Integers) -> Floats:
+        """The mean jobs of a batch that do not fit into so many places."""
+        return sum((chance * np.maximum(jobs - rooms, 0) for jobs, chance in self.sizes), np.zeros(len(rooms)))
+
 
 class Part(NamedTuple):
-    """While all of `full` are full: `constant`, plus `weight` times the rate of each `(origin, weight)`.
-
-    It is scaled to a largest value of 1.
-    """
+    """The rate of the jobs of the `terms` that find no room in any of `full`, scaled to a largest value of 1."""
 
     full: tuple[int, ...]
-    constant: float
-    origins: tuple[tuple[int, float], ...] = ()
+    terms: tuple[Term, ...] = (Term(OUTSIDE, 1.0),)
 
 
 @functools.lru_cache(maxsize=256)
 def parts_of(network: Network, key: MetricKey) -> dict[Part, float]:
-    """The parts of a metric, with their factors. There are none if the metric is certainly 0."""
-    metric = (NETWORK_METRICS if key.station == NETWORK else STATION_METRICS)[key.metric]
+    """The parts of a metric, with their factors; with a saturated source, those of its numerator.
+
+    There are none if the metric is certainly 0, or is no rare event since a saturated source keeps its stations full.
+    """
+    metric, refilled = key.declaration, refilled_stations(network)
     if metric.quantity == "full":
-        return {Part((network.index[key.station],), 1.0): 1.0} if _can_fill(network, network.index[key.station]) else {}
+        station = network.index[key.station]
+        return {Part((station,)): 1.0} if _can_fill(network, station) and station not in refilled else {}
     if not network.is_open:  # a closed network loses no job
         return {}
-    weights: dict[tuple[int, ...], dict[int, float]] = defaultdict(lambda: defaultdict(float))
+    weights: dict[tuple[int, ...], dict[tuple[int, Sizes], float]] = defaultdict(lambda: defaultdict(float))
     for each in transitions_of(network):
         is_counted = each.lost_at is not None and (key.station == NETWORK or network.index[key.station] == each.lost_at)
         if is_counted and all(_can_fill(network, station) for station in each.to):
-            weights[tuple(sorted(each.to))][each.row] += each.weight
+            weights[tuple(sorted(set(each.to) - refilled))][each.row, each.sizes] += each.weight
     parts = {}
-    for full, by_row in weights.items():
-        peak = sum(weight * (1.0 if row == OUTSIDE else max(speed_of(network, row))) for row, weight in by_row.items())
-        origins = tuple((row, weight / peak) for row, weight in by_row.items() if row != OUTSIDE)
-        part = Part(full, by_row.get(OUTSIDE, 0.0) / peak, origins)
-        parts[part] = peak / metric.divisor(network.arrival_rate)
+    for full, by_row in weights.items() if () not in weights else ():
+        terms = [Term(row, weight, sizes) for (row, sizes), weight in by_row.items()]
+        peak = sum(_peak(network, term) for term in terms)
+        part = Part(full, tuple(term._replace(weight=term.weight / peak) for term in terms))
+        parts[part] = peak if refilled else peak / metric.divisor(network.arrival_rate)
     return parts
+
+
+def _peak(network: Network, term: Term) -> float:
+    fastest = 1.0 if term.row == OUTSIDE else max(speed_of(network, term.row))
+    return term.weight * fastest * sum(jobs * chance for jobs, chance in term.sizes)
 
 
 def shared_parts(network: Network, keys: tuple[MetricKey, ...]) -> list[Part]:

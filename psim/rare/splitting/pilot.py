@@ -68,6 +68,7 @@ class Pilot:
         self._first_decay = float(typical.decays[list(part.full)].min())
         self._rows = Rows.of(part.full, chain, typical, self._first_decay)
         self._runs = 0
+        self._batch = max([1, *(event.jobs for event in chain.events if set(event.move.to) & set(part.full))])
 
     def glance(self) -> Exploration:
         """A first estimate, from the rows alone. It is far too low if the stations fill by way of other queues."""
@@ -161,10 +162,12 @@ class Pilot:
         return ensemble
 
     def _leap(self, found: Exploration) -> float:
-        """About one particle in this many gets from a row to the next."""
-        return math.exp(min(found.decay * self._rows.width, 8.0))
+        """About one particle in this many gets from a row to the next, or as far as the largest batch takes it."""
+        return math.exp(min(found.decay * max(self._rows.width, self._batch), 8.0))
 
     def _stride(self, decay: float) -> int:
         """Enough steps for the stations' jobs to wander by about one factor e of their probability, within reason."""
         wander = max(1.0, min(1 / decay, self._rows.width * max(2.0, self._rows.number / 8)))
-        return min(math.ceil(wander**2 / self._chain.share_of_steps(self._part.full)), _LONGEST_STRIDE)
+        return min(
+            math.ceil((wander / self._batch) ** 2 / self._chain.share_of_steps(self._part.full)), _LONGEST_STRIDE
+        )

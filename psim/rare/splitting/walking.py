@@ -11,7 +11,19 @@ from psim.kernels.jit import helper, subroutine
 from psim.kernels.philox import philox
 from psim.kernels.vectors import flat
 from psim.rare.splitting.arrays import BLOCK, COUNT, STEPS, Events, Grid, PartArrays, Particles
-from psim.rare.splitting.event_arrays import CHANGE, EDGE, LEAST, LISTED, MOST, ORIGIN, RETURNS, RULE, SHIFT, TARGET
+from psim.rare.splitting.event_arrays import (
+    CHANGE,
+    EDGE,
+    JOBS,
+    LEAST,
+    LISTED,
+    MOST,
+    ORIGIN,
+    RETURNS,
+    RULE,
+    SHIFT,
+    TARGET,
+)
 
 U64 = np.uint64
 
@@ -36,7 +48,8 @@ def walk(events: Events, reading: PartArrays, particles: Particles, steps: int, 
     size, count, levels, shift = particles.states.shape[1], counters[COUNT], reading.rates.shape[1], 63
     while 1 << (63 - shift) < len(events.aliases):
         shift -= 1
-    watched, limit, total = full[0], limits[full[0]], 0.0
+    watched, overflows, rooms, total = full[0], flat(reading.overflows), reading.overflows.shape[1], 0.0
+    nearly = limits[watched] - (rooms - 1)  # from here on, a batch can lose jobs
     first_forced = len(events.rules) - len(events.shares)
     for particle in range(count):
         particles.bins[particle] = particle
@@ -46,10 +59,12 @@ def walk(events: Events, reading: PartArrays, particles: Particles, steps: int, 
         draw_bits(bits, count, seed, index, counters)
         for particle in range(count):
             base = particle * size
-            if jobs[base + watched] == limit and _are_full(jobs, base, limits, full, len(reading.full)):
-                value = reading.constant
+            room = _room(jobs, base, limits, full, len(reading.full)) if jobs[base + watched] >= nearly else rooms
+            if room < rooms:
+                value = overflows[room]
                 for term in range(len(reading.origins)):
-                    value += rates[term * levels + min(jobs[base + origins[term]], levels - 1)]
+                    rate = rates[term * levels + min(jobs[base + origins[term]], levels - 1)]
+                    value += rate * overflows[(term + 1) * rooms + room]
                 total += value * particles.weights[particle]
             column = bits[particle] >> shift
             is_own = bits[particle] - (column << shift) < aliases[2 * column]
@@ -81,11 +96,11 @@ def _branch(particles: Particles, parent: int, share: float, seed: U64, index: U
 
 
 @helper
-def _are_full(jobs: Any, base: int, limits: Any, stations: Any, count: int) -> bool:
-    place = 1
-    while place < count and jobs[base + stations[place]] == limits[stations[place]]:
-        place += 1
-    return place == count
+def _room(jobs: Any, base: int, limits: Any, stations: Any, count: int) -> int:
+    room = 0
+    for place in range(count):
+        room += limits[stations[place]] - jobs[base + stations[place]]
+    return room
 
 
 @helper
@@ -96,7 +111,12 @@ def _apply(rules: Any, rule: int, lists: Any, limits: Any, jobs: Any, base: int)
     jobs[origin] += happens * rules[rule + SHIFT]
     if rules[rule + LISTED]:
         target = _choose(lists, rules[rule + LISTED], limits, jobs, base)
-        edge = limits[target]
+        for _ in range(happens * (rules[rule + JOBS] - 1)):  # a batch, but for its last job
+            if jobs[base + target] == (limits[target] if rules[rule + CHANGE] > 0 else 0):
+                break
+            jobs[base + target] += rules[rule + CHANGE]
+            target = _choose(lists, rules[rule + LISTED], limits, jobs, base)
+        edge = limits[target] if rules[rule + CHANGE] > 0 else 0
     enters = happens & np.int64(jobs[base + target] != edge)
     jobs[base + target] += enters * rules[rule + CHANGE]
     jobs[origin] += (happens - enters) * rules[rule + RETURNS]

@@ -14,6 +14,8 @@ from psim.rare.splitting.event_arrays import LEAST, MOST, ORIGIN, chain_of, exce
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.parts import parts_of
 from psim.rare.splitting.state_rows import with_phases
+from tests.perfect.helpers import enriched, seeds
+from tests.perfect.oracle import Oracle
 
 
 def random_network(random):
@@ -62,6 +64,16 @@ def assert_matches_the_chain(model, target, start, random):
 def test_any_levels_leave_any_network_unbiased(seed):
     random = np.random.default_rng(seed)
     assert_matches_the_chain(random_network(random), LOSS, [0, 0, 0], random)
+
+
+@pytest.mark.parametrize("seed", seeds(4, 30))
+def test_patience_batches_and_saturated_sources_keep_it_unbiased(seed):
+    random = np.random.default_rng(seed)
+    model = enriched(random_network(random), seed)
+    oracle = Oracle(model)
+    for target in filter(lambda name: parts_of(model, MetricKey.parse(name)), ["network.loss_rate", "b.p_full"]):
+        found = with_random_levels(model, target, oracle.lowest, random)
+        assert abs(found.mean() - oracle.metric(target)) < 5 * found.std(ddof=1) / math.sqrt(len(found))
 
 
 def test_an_infinite_queue_and_a_closed_network():
