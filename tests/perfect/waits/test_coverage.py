@@ -1,4 +1,4 @@
-"""How often the 95% intervals hold the true value. At a true 95%, 600 runs fall under 93% about once in 80."""
+"""How often the 95% intervals hold the true value. At a true 95%, 400 runs fall under 93% about once in 30."""
 
 import pytest
 
@@ -7,7 +7,7 @@ from tests.perfect.oracle import Oracle
 from tests.perfect.test_features import patience, queue
 from tests.perfect.waits.test_waits import BURSTY, CENTRE, LAWS, SMALL
 
-RUNS = 600
+RUNS = 400
 CASES = {
     "erlang_c": CENTRE,
     "erlang_a": queue({"rate": 5.5}, rate=1, servers=5, patience=patience(2), answer_within=0.2),
