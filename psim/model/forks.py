@@ -55,7 +55,7 @@ class _Walk:
         self.network = network
         self.found: dict[tuple[Arrival | Route, str | None], Fork] = {}
         self._open: list[tuple[Arrival | Route, str | None]] = []
-        if any(flow.forks for flow in network.flows):
+        if network.has_forks:
             for arrival in network.arrivals:
                 if arrival.forks:
                     self.fork(arrival, network.class_of(arrival))

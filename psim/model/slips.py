@@ -61,8 +61,7 @@ def _why_none_waits(network: Network, station: Station, visitors: list[str | Non
         return "none that has patience comes here"
     if station.breakdowns:
         return ""
-    has_tasks = any(flow.forks for flow in network.flows)
-    if (station.capacity if has_tasks else network.room(station.name)) <= station.servers:
+    if (station.capacity if network.has_forks else network.room(station.name)) <= station.servers:
         return "every job that gets in finds a free server"
     routes = (route for job_class in visitors for route in network.routes_from(station.name, job_class))
     if any(route.when_full == "block_after_service" and structure.can_be_refused(network, route) for route in routes):

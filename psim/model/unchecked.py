@@ -47,6 +47,10 @@ class UncheckedNetwork:
     def flows(self) -> list[Arrival | Route]:
         return [*self.arrivals, *self.routes]
 
+    @cached_property
+    def has_forks(self) -> bool:
+        return any(flow.forks for flow in self.flows)
+
     @property
     def is_open(self) -> bool:
         """Whether every job comes from outside."""
