@@ -6,7 +6,7 @@ import pytest
 
 import psim
 from psim.exact.method import EXACT
-from psim.markov.windows.replicate_layout import columns_of, layout_of
+from psim.markov.windows.replicate_layout import _columns, layout_of
 from psim.metrics import NETWORK_METRICS, STATION_METRICS, MetricKey
 from psim.metrics.definitions import Metric
 from psim.metrics.rows import rows, rows_by_names
@@ -28,7 +28,7 @@ CLASSES = build(
 
 
 def forget_layouts():
-    for cached in (rows_by_names, columns_of, layout_of, sheet_of, simulate._columns):
+    for cached in (rows_by_names, _columns, layout_of, sheet_of, simulate._columns):
         cached.cache_clear()
 
 
