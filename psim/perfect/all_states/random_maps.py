@@ -28,6 +28,8 @@ from psim.model.network import Network
 _OF_STATION: tuple[Quantity, ...] = ("jobs", "busy", "departures", "empty", "full", "blocked", "losses", "visits")
 _OF_NETWORK: tuple[Quantity, ...] = ("population", "completions", "all_losses", "entries")
 
+_SHIFT_GROUPS = 3
+
 
 class Maps(NamedTuple):
     """`events` holds the cumulative probabilities of the events.
@@ -99,7 +101,9 @@ def _maps(chain: Chain) -> tuple[Maps, float]:
     size = len(chain.states)
     if not len(chain.rate):
         return Maps(np.ones(1), np.zeros(size + 1, np.int32), np.empty(0), np.empty(0, np.int32), size), 1.0
-    _, event = np.unique(3 * chain.label + _directions(chain), return_inverse=True)
+    _, event = np.unique(
+        _SHIFT_GROUPS * (3 * chain.label + _directions(chain)) + _shift_groups(chain), return_inverse=True
+    )
     cell = event * size + chain.source
     order = np.argsort(cell, kind="stable")
     firsts = np.append(0, np.cumsum(np.bincount(cell, minlength=(event.max() + 1) * size)))
@@ -123,3 +127,11 @@ def _directions(chain: Chain) -> Integers:
     change = chain.states[chain.target, column] - chain.states[chain.source, column]
     directions: Integers = np.sign(change) * (column >= 0) + 1
     return directions
+
+
+def _shift_groups(chain: Chain) -> Integers:
+    """Servers that fail and recover in step could cycle apart for ever, so their states take turns in a few groups."""
+    wearing = [chain.space.service_column[event.place] if event.kind == "wear" else -1 for event in chain.events]
+    column = np.array(wearing)[chain.label]
+    groups: Integers = chain.states[chain.source, column] % _SHIFT_GROUPS * (column >= 0)
+    return groups

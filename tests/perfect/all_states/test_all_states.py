@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import psim
+from psim.markov.chain.generator import build_chain
 from psim.perfect.all_states.random_maps import tables_of
 from psim.perfect.method import PERFECT
 from tests.exact.test_random_features import random_case
@@ -100,7 +101,20 @@ def test_a_chain_of_one_state(algorithm):
 def test_every_feature_of_the_chain_agrees_with_exact(seed):
     """Breakdowns, patience with phases, regions, batches and saturated sources, with every metric that is given."""
     network, _ = random_case(seed, 60)
+    try:
+        build_chain(network)
+    except psim.ComputationError:
+        pytest.skip("the chain has several closed classes, and exact took a product form")
     metrics = given_extras(network)
     expected = psim.solve(network, "exact", metrics=metrics).estimates
     solution = solved(network, 500, seed, metrics, algorithm="all_states", max_horizon=10**7)
     assert not misses_of(solution, lambda key: expected[key].estimate)
+
+
+@pytest.mark.parametrize(("servers", "up", "down"), list(itertools.product([1, 2, 3], repeat=3)))
+def test_servers_whose_phases_all_have_one_rate_still_merge(servers, up, down):
+    times = {key: {"dist": "erlang", "phases": count, "mean": count} for key, count in (("up", up), ("down", down))}
+    stations = {"a": {"rate": 1, "servers": servers, "capacity": 3, "breakdowns": times | {"when": "always"}}}
+    network = psim.Network.from_dict({"stations": stations, "arrivals": {"in": {"rate": "inf", "to": "a"}}})
+    solution = solved(network, 100, algorithm="all_states", max_horizon=10**6)
+    assert not misses(solution, {"a.p_down": down / (up + down)})
