@@ -69,7 +69,7 @@ def random_case(seed, most):
             returns = not network.population or ("a", None) in structure.populations(network)
             if returns and Space(network).size <= most:
                 try:
-                    psim.solve(network, "exact")
+                    psim.solve(network, "exact", metrics=["network.response_time_p50"])
                 except psim.ComputationError as error:
                     assert any(cause in str(error) for cause in ("deadlock", "closed classes", "do not fit"))
                     continue
