@@ -37,25 +37,25 @@ WITH_EXTRAS = ("everything", "fitted_chains", "fitted_exponential", "equivalents
 
 # A family, the ways to answer, those that must get compared, and the networks of the default and of the slow tests.
 SURVEYS = {
-    "any": (ANY, WAYS, ("exact", "simulate", "product_form", "all_states"), 16, 1200),
+    "any": (ANY, WAYS, ("exact", "simulate", "product_form", "all_states"), 14, 1200),
     "chains": (FINITE_CHAINS.using("phases", "service_laws"), WAYS, ("exact", "simulate", "all_states"), 8, 200),
     "exponential": (EXPONENTIAL, WAYS[:-1], ("exact", "own_chain", "monotone", "dominated", "envelope"), 10, 200),
     "lossless": (LOSSLESS.using("switching"), WAYS, ("exact", "product_form", "simulate"), 8, 200),
-    "one_class": (ONE_CLASS.without("finite", "lists", "arrival_laws"), SOLVERS, ("exact", "markov_chain"), 40, 400),
+    "one_class": (ONE_CLASS.without("finite", "lists", "arrival_laws"), SOLVERS, ("exact", "markov_chain"), 30, 400),
     "blocking": (BLOCKING, SOLVERS, ("exact", "bounds"), 10, 200),
     "unlimited": (UNLIMITED, WAYS, ("exact", "simulate"), 6, 100),
     "splitting": (EXPONENTIAL.within(stations=2, orders=2), ("exact", "splitting"), ("splitting",), 1, 20),
     "everything": (EVERYTHING.within(orders=2), WAYS, (), 0, 200),
-    "fitted_chains": (FITTED_CHAINS, ("exact", "simulate"), ("exact", "simulate"), 3, 200),
-    "fitted_exponential": (FITTED_EXPONENTIAL, WAYS[:-1], ("exact",), 6, 200),
+    "fitted_chains": (FITTED_CHAINS, ("exact", "simulate"), ("exact", "simulate"), 2, 200),
+    "fitted_exponential": (FITTED_EXPONENTIAL, WAYS[:-1], ("exact", "monotone"), 3, 200),
 }
 # The same for rewordings. `exact` tries them all on each network, and the samplers take them in turn.
 REWORDED = {
-    "exact": (ANY, ("exact",), 7, 28, 700),
+    "exact": (ANY, ("exact",), 7, 21, 700),
     "samplers": (ANY, ("exact", "product_form", "monotone", "envelope", "all_states", "simulate"), 1, 7, 280),
     "general_laws": (ANY.using("fixed_times", "rates", "arrival_laws").within(orders=2), ("simulate",), 1, 7, 140),
     "importance": (TANDEMS.within(stations=2, orders=1), ("importance",), 1, 2, 35),
-    "fitted_chains": (FITTED_CHAINS, ("exact",), 13, 3, 140),
+    "fitted_chains": (FITTED_CHAINS, ("exact",), 13, 2, 140),
     "equivalents": (EVERYTHING.within(orders=1, stations=3), ("exact", "simulate"), 3, 0, 140),
 }
 

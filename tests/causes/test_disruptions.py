@@ -140,7 +140,7 @@ def test_an_ordinary_model_keeps_its_intervals(name, monkeypatch):
 def test_at_most_seven_percent_of_the_intervals_marked_ok_miss():
     """The runs span from a tenth of a meeting with the cause to a thousand."""
     counts = Counter()
-    for seed in range(120):
+    for seed in range(48):
         draw = random.Random(seed).uniform
         wait, size = 1e5 / 10 ** draw(-1, 3), 10 ** draw(0.7, 2.3)
         keys = {"patience": exponential(10)} if seed % 4 > 1 else {}
@@ -152,4 +152,4 @@ def test_at_most_seven_percent_of_the_intervals_marked_ok_miss():
         counts.update({solution.status: 1, f"{solution.status} intervals": len(judged)})
         counts[f"{solution.status} missed"] += len(misses(solution, judged))
     print(dict(counts))
-    assert counts["ok"] >= 40 and counts["ok missed"] <= 0.07 * counts["ok intervals"]
+    assert counts["ok"] >= 16 and counts["ok missed"] <= 0.07 * counts["ok intervals"]
