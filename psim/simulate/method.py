@@ -132,7 +132,8 @@ class Simulate(Sampler[Options]):
             run = Replication(model, settings["start"], settings["room"], request.seed, REPLICATES, index)
             run.watch(settings.get("guesses", ()))
             marks = settings["warmup"] * (1 + stagger(request.seed, index)) + MARKS * settings["duration"]
-            values[index - start] = columns.read(run, run.run(marks), marks[-1], settings["duration"])
+            areas = run.run(marks, most_events=1000 * plan.steps + 1e8)
+            values[index - start] = columns.read(run, areas, marks[-1], settings["duration"])
             seen.append(run.occupancy())
             if len(seen) == 16:
                 seen = [Occupancy.merge(seen)]

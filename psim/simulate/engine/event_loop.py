@@ -32,9 +32,9 @@ def advance(arrays: World, marks: Floats, areas: Floats, budget: int) -> None:
     while run.events < last and not run.crowded:
         run.events += 1
         if run.unplaced:
-            run.unplaced -= 1
-            node = world.nodes[world.newcomers[run.unplaced]]
+            node = world.nodes[world.newcomers[run.unplaced - 1]]
             job, origin, target, job_class = new_job(world, node.job_class, 0), NOWHERE, node.station, node.job_class
+            run.unplaced -= 1
         elif is_rich(world) and run.forking:
             job, origin, target, job_class = next_task(world)
         elif is_rich(world) and run.ended:

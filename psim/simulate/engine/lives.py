@@ -90,5 +90,5 @@ def _begin(world: World, job: int, parent: int) -> None:
         track.root = world.tracks[parent].root
         world.tracks[parent].pending += 1
     else:
-        track.root = job
+        track.root, track.is_closed = job, world.run[0].unplaced > 0
         begin_class(world, job)

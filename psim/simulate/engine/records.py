@@ -124,7 +124,7 @@ TALLY = _record(
 # A task has a `parent`, which waits for its `pending` tasks, is `gathering` once the first has reached the join, and
 # has a `fate`. `queued` is when it began to wait, or -1; `stalled` is the station's when its service began.
 TRACK = _record(
-    "place ticket server started root parent pending gathering fate",
+    "place ticket server started is_closed root parent pending gathering fate",
     "entered queued waited stalled born since",
 )
 

@@ -75,7 +75,7 @@ def enter(world: World, number: int, job_class: int, job: int) -> None:
             _start_service(world, number, job)
         else:
             line_up(world, station, job)
-        if starts or station.paced:
+        if starts or station.paced or station.discipline == records.PREEMPTIVE:
             reschedule(world, number, station)
 
 

@@ -5,8 +5,6 @@ A *gauge* counts the times of one percentile's jobs between fixed edges.
 
 from __future__ import annotations
 
-from typing import Any
-
 from psim.estimation.percentiles import GUESS, TIMES
 from psim.kernels.inversion import search
 from psim.simulate.engine.pointers import if_rich
@@ -70,13 +68,13 @@ def begin_class(world: World, job: int) -> None:
 
 @if_rich
 def end_class(world: World, job: int) -> None:
-    """The time in a class with a reference station counts toward its next cycle."""
+    """A closed job's time in a class with a reference station counts toward its next cycle."""
     job_class, now = world.jobs[job].job_class, world.run[0].now
     counts = world.classes[job_class]
     counts.jobs -= 1
     counts.area += now
     world.spent[job * world.run[0].classes + job_class] += now - world.tracks[job].since
-    if not counts.has_reference:
+    if not (counts.has_reference and world.tracks[job].is_closed):
         _record_class(world, job, job_class)
 
 
@@ -122,7 +120,7 @@ def _record(world: World, first: int, count: int, ticks: float) -> None:
 
 @if_rich
 def _count_in_regions(world: World, number: int, job: int, step: int) -> None:
-    fitting: Any = world.fittings[number]
+    fitting = world.fittings[number]
     fitting.tasks += step * (world.tracks[job].parent != 0)
     for place in range(fitting.regions, fitting.regions + fitting.region_count):
         own = world.tracks[job].root * world.run[0].regions + world.links[place]
