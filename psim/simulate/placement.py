@@ -7,6 +7,7 @@ import numpy as np
 from psim.errors import ComputationError
 from psim.model.network import Network
 from psim.model.structure import Node, closed_reach, populations
+from psim.simulate.regions import enclosing, outside_lines, ways_into_lines
 
 
 def place_jobs(network: Network) -> list[int]:
@@ -17,7 +18,9 @@ def place_jobs(network: Network) -> list[int]:
         crowds[name] += jobs
     is_crowded = any(jobs > network.station(name).capacity for name, jobs in crowds.items())
     if is_crowded or any(sum(map(crowds.__getitem__, each.stations)) > each.capacity for each in network.regions):
-        placed = _spread_over_regions(network) if network.limiting_regions else _spread(network)
+        if network.limiting_regions:
+            return _spread_over_regions(network)
+        placed = _spread(network)
     return [placed.get((name, job_class), 0) for name in network.index for job_class in network.class_names]
 
 
@@ -48,24 +51,31 @@ def _spread(network: Network) -> dict[Node, int]:
     return placed
 
 
-def _spread_over_regions(network: Network) -> dict[Node, int]:
-    """Regions may overlap, which makes it an integer program."""
+def _spread_over_regions(network: Network) -> list[int]:
+    """Regions may overlap, which makes it an integer program. As few jobs as can be start in their lines."""
     from scipy.optimize import LinearConstraint, milp
 
-    groups = closed_reach(network)
-    ways = [(group, node) for group, (_, nodes) in enumerate(groups) for node in sorted(nodes, key=str)]
-    limits: list[tuple[tuple[str, ...], float]]
-    limits = [((each.name,), each.capacity) for each in network.stations if each.is_finite]
-    limits += [(each.stations, each.capacity) for each in network.limiting_regions]
+    groups, lines, classes = closed_reach(network), outside_lines(network), network.class_names
+    places = [
+        (group, network.index[name], job_class)
+        for group, (_, nodes) in enumerate(groups)
+        for name, job_class in sorted(nodes, key=str)
+    ]
+    for (line, job_class), (origin, _) in ways_into_lines(network).items():
+        number = len(network.stations) + lines.index(line)
+        places += [(group, number, job_class) for group, (_, nodes) in enumerate(groups) if origin in nodes]
+    owner, station = np.array([place[:2] for place in places]).T
+    limits = [([number], each.capacity) for number, each in enumerate(network.stations) if each.is_finite]
+    for region in network.limiting_regions:
+        within = [k for k, line in enumerate(lines, len(network.stations)) if region in enclosing(network, line)]
+        limits.append(([network.index[name] for name in region.stations] + within, region.capacity))
     jobs = [count for count, _ in groups]
-    placing = LinearConstraint([[group == own for own, _ in ways] for group in range(len(groups))], jobs, jobs)
-    fitting = LinearConstraint(
-        [[node[0] in names for _, node in ways] for names, _ in limits], 0, [most for _, most in limits]
-    )
-    found = milp(np.zeros(len(ways)), integrality=1, constraints=[placing, fitting])
+    placing = LinearConstraint([owner == group for group in range(len(groups))], jobs, jobs)
+    fitting = LinearConstraint([np.isin(station, numbers) for numbers, _ in limits], 0, [most for _, most in limits])
+    found = milp(1.0 * (station >= len(network.stations)), integrality=1, constraints=[placing, fitting])
     if not found.success:
         raise ComputationError(f"the {sum(jobs)} closed jobs do not fit in the stations and regions that they visit")
-    placed: dict[Node, int] = {}
-    for (_, node), count in zip(ways, found.x.round().astype(int).tolist(), strict=True):
-        placed[node] = placed.get(node, 0) + count
-    return placed
+    nodes = [number * len(classes) + classes.index(job_class) for _, number, job_class in places]
+    return list(
+        np.bincount(nodes, found.x.round(), (len(network.stations) + len(lines)) * len(classes)).astype(int).tolist()
+    )

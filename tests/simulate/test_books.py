@@ -15,10 +15,11 @@ from psim.estimation.percentiles import times_around
 from psim.metrics import MetricKey
 from psim.metrics.extras import extras_among
 from psim.simulate.engine import records
-from psim.simulate.engine.fittings import gauged, outside_lines
+from psim.simulate.engine.fittings import gauged
 from psim.simulate.engine.lowering import lower
 from psim.simulate.engine.replication import Replication
 from psim.simulate.placement import place_jobs
+from psim.simulate.regions import outside_lines
 from psim.simulate.replicate_layout import MARKS, Columns
 from psim.simulate.time_scales import shortest
 from tests.support.additions import ADDITIONS
@@ -160,7 +161,8 @@ from tests.simulate.test_books import begin, shortest
 for seed in range(60):
     try:
         network, _, run = begin(seed)
-        print((run.run(np.array([5.0, 40.0]) * shortest(network), 1e5) / shortest(network)).round(6).tolist(), run.events)
+        unit = shortest(network)
+        print((run.run(np.array([5.0, 40.0]) * unit, 1e5) / unit).round(6).tolist(), run.events)
     except psim.ComputationError as error:
         print(str(error)[:20])
 """

@@ -276,3 +276,35 @@ def test_a_join_that_is_full_of_halves_can_deadlock():
         solve(data, [])
     data["stations"]["a"] = {"rate": 1}
     check(data | {"arrivals": fork_join(0.2)["arrivals"]}, {"network.throughput": 0.2})
+
+
+def test_a_job_waits_for_a_region_wherever_that_stands_in_its_list():
+    stations, regions = (
+        {"a": {"rate": 1, "capacity": 1}, "b": {"rate": 2}},
+        {"stations": "b", "capacity": 1, "when_full": "wait"},
+    )
+    data = {"stations": stations, "arrivals": {"in": {"rate": 1.5, "to": ["b", "a"]}}, "regions": {"pool": regions}}
+    check(data, {"network.throughput": 1.5, "network.loss_rate": 0})
+
+
+def ring(population, **capacities):
+    names = list(capacities)
+    return {
+        "stations": {name: {"rate": 1, "capacity": capacity} for name, capacity in capacities.items()},
+        "routes": [
+            {"from": a, "to": b, "when_full": "block_after_service"}
+            for a, b in zip(names, names[1:] + names[:1], strict=True)
+        ],
+        "population": population,
+    }
+
+
+def test_closed_jobs_may_start_in_the_line_outside_a_region():
+    """One job at a time passes b and c, and is held there while a works: a cycle is the longer of two and one."""
+    regions = {"pool": {"stations": ["b", "c"], "capacity": 1, "when_full": "wait"}}
+    check(ring(9, a=1, b=1, c=1) | {"regions": regions}, {"network.throughput": 1 / 2.25, "network.mean_jobs": 9})
+
+
+def test_a_server_that_comes_free_at_the_same_instant_makes_no_job_wait():
+    """The job from a finds b busy, blocked by it, or empty, and waits only in the first case."""
+    check(ring(2, a=1, b=2), {"b.p_wait": 0.5})

@@ -34,6 +34,7 @@ def advance(arrays: World, marks: Floats, areas: Floats, budget: int) -> None:
         if run.unplaced:
             node = world.nodes[world.newcomers[run.unplaced - 1]]
             job, origin, target, job_class = new_job(world, node.job_class, 0), NOWHERE, node.station, node.job_class
+            world.jobs[job].route = node.routes  # which matters in the line outside a region
             run.unplaced -= 1
         elif is_rich(world) and run.forking:
             job, origin, target, job_class = next_task(world)

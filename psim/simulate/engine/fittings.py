@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
@@ -14,39 +13,19 @@ from psim.metrics.extras import Extras
 from psim.metrics.rows import WHOLE, Formula, Term, rows
 from psim.model import structure
 from psim.model.distributions import MarkovianArrivalProcess
-from psim.model.flows import Arrival, Route
 from psim.model.network import Network
-from psim.model.region import Region
 from psim.model.station import Station
 from psim.model.ticks import in_ticks
 from psim.simulate.engine import records
 from psim.simulate.engine.law_tables import LawTables, Row
 from psim.simulate.engine.records import table
+from psim.simulate.regions import awaited, enclosing, outside_lines
 from psim.simulate.steady_state import service_laws
-
-
-def outside_lines(network: Network) -> list[Region]:
-    """The regions that have a line, in the order of the engine's stations for them."""
-    return [region for region in network.limiting_regions if region.waits]
 
 
 def gauged(network: Network, extras: Extras) -> dict[MetricKey, Formula]:
     """The rows that are percentiles, in the order of their gauges."""
     return {key: each for key, each in rows(network, extras=extras).items() if each.metric.tail} if extras else {}
-
-
-def awaited(network: Network, flow: Arrival | Route) -> set[int]:
-    """The engine's stations at which a departure may make room for a job of this flow."""
-    regions = {region for name in flow.to for region in network.regions_entered(name)}
-    found = {network.index[name] for name in (*flow.to, *(name for each in regions for name in each.stations))}
-    lines = enumerate(outside_lines(network), len(network.stations))
-    return found | {number for number, line in lines if regions.intersection(_enclosing(network, line))}
-
-
-def _enclosing(network: Network, region: Region) -> list[Region]:
-    """Those in which a job keeps its place while it waits for this one."""
-    earlier = itertools.takewhile(lambda each: each is not region, network.limiting_regions)
-    return [each for each in earlier if set(each.stations) >= set(region.stations)]
 
 
 class Fittings:
@@ -120,7 +99,7 @@ class Fittings:
                     tally["own_laws"] = min(self._laws.add(service) for _ in range(int(station.servers)))
                 self._tallies.append(tally)
         for number, line in enumerate(outside_lines(network), len(network.stations)):
-            row = self._list("region", [regions[each] for each in _enclosing(network, line)])
+            row = self._list("region", [regions[each] for each in enclosing(network, line)])
             self._fittings.append(row | self._list("source", sources[number]) | {"awaits": regions[line]})
             self._tallies += [{} for _ in network.class_names]
 

@@ -89,6 +89,7 @@ def _begin_waiting(world: World, station: Any, job: int) -> None:
     tally, number = world.tallies[node], world.nodes[node].station
     fitting = world.fittings[number]
     tally.delayed += 1
+    track.mark = now
     if station.discipline == records.AT_RANDOM:
         track.ticket, world.lottery[station.offset + fitting.tickets] = fitting.tickets, job
         fitting.tickets += 1

@@ -17,9 +17,10 @@ from psim.model.network import Network
 from psim.model.station import Station
 from psim.model.ticks import ticks_per_unit
 from psim.simulate.engine import records
-from psim.simulate.engine.fittings import Fittings, awaited, outside_lines
+from psim.simulate.engine.fittings import Fittings
 from psim.simulate.engine.law_tables import LawTables, Row, odds_before
 from psim.simulate.engine.records import World, count, table
+from psim.simulate.regions import awaited, outside_lines, ways_into_lines
 from psim.simulate.steady_state import service_laws
 from psim.simulate.time_scales import phase_changes, timings
 
@@ -141,6 +142,10 @@ def _routing(network: Network, nodes: list[Row], links: list[int]) -> tuple[list
                 weights.append(network.exit_probability(name, job_class))
             odds += odds_before(weights)
             nodes[node] |= {"routes": first, "route_count": len(weights)}
+    for (line, job_class), (origin, route) in ways_into_lines(network).items():
+        first = int(nodes[network.index[origin[0]] * len(classes) + classes[origin[1]]]["routes"])
+        node = (len(network.stations) + outside_lines(network).index(line)) * len(classes) + classes[job_class]
+        nodes[node]["routes"] = first + network.routes_from(*origin).index(route)
     return routes, odds
 
 

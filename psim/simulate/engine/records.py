@@ -122,10 +122,11 @@ TALLY = _record(
 
 # The rest of a job. `place` is in a heap, or -1, and `ticket` in the lottery. `started` is 2 if that was in time.
 # A task has a `parent`, which waits for its `pending` tasks, is `gathering` once the first has reached the join, and
-# has a `fate`. `queued` is when it began to wait, or -1; `stalled` is the station's when its service began.
+# has a `fate`. `queued` is when it began to wait, or -1; `mark` is when it first joined a line, and from the
+# start of a service on, how long the station had been stalled by then.
 TRACK = _record(
     "place ticket server started is_closed root parent pending gathering fate",
-    "entered queued waited stalled born since",
+    "entered queued waited mark born since",
 )
 
 # It is `held` by a blocked job, or serves `job`. `left` is its up time while that stands still, and else it is `due`.

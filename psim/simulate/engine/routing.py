@@ -46,7 +46,7 @@ def _destination(world: World, route: Any, origin: int, job: int, goes: bool) ->
         turn = turn + 1 if turn + 1 < route.target_count else 0
         way = _way_in(world, number, origin, job, False)
         if way != number:
-            line = way if line == NOWHERE or way == origin else line
+            line = way if way != NOWHERE and (line == NOWHERE or way == origin) else line
             continue
         jobs = world.stations[number].jobs - (number == origin)
         ties = 1 if jobs < fewest else ties + (jobs == fewest)

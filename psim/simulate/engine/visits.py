@@ -26,7 +26,7 @@ def pass_time(world: World, number: int, elapsed: float) -> None:
 def begin_visit(world: World, number: int, job: int) -> None:
     track = world.tracks[job]
     track.entered = track.queued = world.run[0].now
-    track.waited, track.started = 0.0, 0
+    track.waited, track.started, track.mark = 0.0, 0, -1.0
     _count_in_regions(world, number, job, 1)
 
 
@@ -35,15 +35,16 @@ def begin_service(world: World, number: int, job: int) -> None:
     track, fitting, now = world.tracks[job], world.fittings[number], world.run[0].now
     if track.queued >= 0:
         track.waited += now - track.queued
-    track.queued, track.stalled = -1.0, fitting.stalled
     if not track.started:
         track.started = 1 + (now - track.entered <= fitting.answer_within + 4 * ROUNDING * now)
+        world.tallies[world.jobs[job].node].delayed -= track.mark == now  # a server came free at the same instant
+    track.queued, track.mark = -1.0, fitting.stalled
 
 
 @if_rich
 def end_of_service(world: World, number: int, job: int) -> None:
     """Under processor sharing, a job stays among those in service while no server can work."""
-    world.tracks[job].waited += world.fittings[number].stalled - world.tracks[job].stalled
+    world.tracks[job].waited += world.fittings[number].stalled - world.tracks[job].mark
 
 
 @if_rich

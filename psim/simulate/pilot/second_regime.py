@@ -63,8 +63,8 @@ def second_regime(model: Lowered, newcomers: list[int], pilot: Pilot, seed: int)
 
 def _crowd(network: Network, newcomers: list[int]) -> tuple[list[int], float]:
     """The jobs at each node once open ones fill the finite stations, and the time to serve those at top speed."""
-    jobs, arriving, drain = np.reshape(newcomers, (len(network.stations), -1)).copy(), open_nodes(network), 0.0
-    for station, own in zip(network.stations, jobs, strict=True):
+    jobs, arriving, drain = np.reshape(newcomers, (-1, len(network.class_names))).copy(), open_nodes(network), 0.0
+    for station, own in zip(network.stations, jobs, strict=False):
         classes = [r for r, name in enumerate(network.class_names) if (station.name, name) in arriving]
         regions = network.regions_entered(station.name)
         if station.is_finite and classes:
