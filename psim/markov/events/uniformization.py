@@ -37,7 +37,7 @@ _STREAM_SHIFT = 48  # as in psim.kernels.philox, which would import numba
 # The columns of `Events.rules`, and the values of KIND.
 ORIGIN, TARGET, IDLE, REJECTS, KIND, FIRST, LAST, JOBS = range(8)
 RULE_SIZE = 8
-ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST, REMOVE = range(6)
+ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST, BATCH_FIRST_FREE, BATCH_SHORTEST, REMOVE = range(8)
 
 
 class Events(NamedTuple):
@@ -120,7 +120,9 @@ def events_of(dynamics: Dynamics) -> Events:
 def _kind(flow: Flow) -> int:
     if flow.negative:
         return REMOVE
-    if len(flow.destinations) > 1 or (flow.destinations and flow.jobs > 1):
+    if flow.destinations and flow.jobs > 1:
+        return BATCH_SHORTEST if flow.shortest else BATCH_FIRST_FREE
+    if len(flow.destinations) > 1:
         return SHORTEST if flow.shortest else FIRST_FREE
     return LEAVE if not flow.destinations else ARRIVE if flow.origin == OUTSIDE else MOVE
 
