@@ -68,7 +68,7 @@ def move_to_list(rules: Any, rule: int, lists: Any, jobs: Any, base: int, limits
 
 
 @helper
-def _join_first(lists: Any, first: int, last: int, jobs: Any, base: int, limits: Any, moving: Any) -> Any:
+def _join_first(lists: Any, first: Any, last: Any, jobs: Any, base: int, limits: Any, moving: Any) -> Any:
     """Return the jobs that find no room."""
     for place in range(first, last):
         at, limit = base + lists[place], limits[lists[place]]
@@ -78,7 +78,7 @@ def _join_first(lists: Any, first: int, last: int, jobs: Any, base: int, limits:
 
 
 @helper
-def _join_shortest(lists: Any, first: int, last: int, jobs: Any, base: int, limits: Any, moving: Any) -> Any:
+def _join_shortest(lists: Any, first: Any, last: Any, jobs: Any, base: int, limits: Any, moving: Any) -> Any:
     """Like `_join_first`, for at most one job in each lane."""
     shortest = largest(moving)
     for place in range(first, last):
