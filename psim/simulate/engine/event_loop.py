@@ -7,6 +7,7 @@ import numpy as np
 from psim.kernels.array_types import Floats
 from psim.kernels.jit import helper, kernel
 from psim.simulate.engine import records
+from psim.simulate.engine.gauges import settle_gauges
 from psim.simulate.engine.lives import finish, fork, new_job
 from psim.simulate.engine.moves import abandon, arrive, end_family, end_service, next_task, release, strike
 from psim.simulate.engine.pointers import borrow, if_rich, is_rich
@@ -14,7 +15,7 @@ from psim.simulate.engine.records import NOWHERE, World
 from psim.simulate.engine.servers import install
 from psim.simulate.engine.stations import catch_up, change_server, enter, leave, note_vacancy
 from psim.simulate.engine.timers import set_timer
-from psim.simulate.engine.visits import BINS
+from psim.simulate.engine.visits import count_wait
 
 
 @kernel
@@ -100,6 +101,11 @@ def _take_reading(world: World, now: float, areas: Floats) -> None:
             station.blocked_time = 0.0
             for place in range(station.offset, station.offset + station.room):
                 world.histogram[place] = 0.0
+    if run.mark in (0, len(areas) - 1):
+        last = world.stations[run.stations - 1]
+        for job in range(last.held + last.line_count + 1, run.fresh):
+            count_wait(world, job, now)
+        settle_gauges(world, run.mark == 0)
     if run.mark == 0:
         for job_class in range(run.classes):
             counts = world.classes[job_class]
@@ -116,5 +122,3 @@ def _clear_tallies(world: World) -> None:
         tally = world.tallies[place]
         tally.ended = tally.delayed = tally.answered = tally.abandoned = 0
         tally.waited = world.fittings[place // run.classes].down_time = 0.0
-    for place in range(run.gauges * BINS):
-        world.gauge_counts[place] = 0

@@ -17,6 +17,7 @@ from psim.model.network import Network
 from psim.model.station import Station
 from psim.model.ticks import in_ticks
 from psim.simulate.engine import records
+from psim.simulate.engine.gauges import BINS
 from psim.simulate.engine.law_tables import LawTables, Row
 from psim.simulate.engine.records import table
 from psim.simulate.regions import awaited, enclosing, outside_lines
@@ -53,7 +54,7 @@ class Fittings:
                 laws.add_sizes(arrival.batch_sizes)
 
     def arrays(self) -> dict[str, Any]:
-        network, lines = self._network, outside_lines(self._network)
+        network, lines, gauges = self._network, outside_lines(self._network), int(self.run["gauges"])
         regions = [
             {"capacity": each.capacity, "line": len(network.stations) + lines.index(each) if each.waits else -1}
             for each in network.limiting_regions
@@ -70,7 +71,10 @@ class Fittings:
             "inside": np.zeros(0, np.int64),
             "spent": np.zeros(0),
             "gauge_edges": np.zeros(0),
-            "gauge_counts": np.zeros(0, np.int64),
+            "gauge_times": np.zeros(gauges * records.BUFFERED),
+            "gauge_fills": np.zeros(gauges, np.int64),
+            "gauge_bins": np.zeros(records.BUFFERED if gauges else 0, np.int64),
+            "gauge_counts": np.zeros(gauges * BINS, np.int64),
         }
 
     def _add_stations(self) -> None:

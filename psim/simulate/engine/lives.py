@@ -85,7 +85,7 @@ def end_task(world: World, task: int, fate: int) -> None:
 def _begin(world: World, job: int, parent: int) -> None:
     track = world.tracks[job]
     track.place = track.server = -1
-    track.parent, track.gathering, track.born = parent, 0, world.run[0].now
+    track.parent, track.gathering, track.born, track.queued = parent, 0, world.run[0].now, -1.0
     if parent:
         track.root = world.tracks[parent].root
         world.tracks[parent].pending += 1

@@ -87,19 +87,23 @@ def _forbid_inlining(typing_context: Any) -> Any:
     return types.none(), generate
 
 
-def if_rich(function: Function) -> Function:
+def if_rich(function: Function, inline: bool = True) -> Function:
     """Compile a helper for rich worlds alone. In a plain world, its first argument, it does nothing and gives 0."""
 
     def call(world: World, *arguments: Any) -> Any:
         return function(world, *arguments) if world.fittings.dtype.names else 0
 
-    @overload(
-        call, {"nogil": True, "error_model": "numpy", "forceinline": False, "no_cfunc_wrapper": True}, strict=False
-    )  # type: ignore[untyped-decorator]
-    def _(world: Any, *arguments: Any) -> Any:
+    def choose(world: Any, *arguments: Any) -> Any:
         return function if world.is_rich else _nothing
 
+    options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "no_cfunc_wrapper": True}
+    overload(call, options, strict=False)(choose)
     return cast(Function, call)
+
+
+def if_rich_apart(function: Function) -> Function:
+    """Like `if_rich`, for a function too large or too seldom called to be worth inlining."""
+    return if_rich(function, inline=False)
 
 
 def _nothing(world: World, a: int = 0, b: int = 0, c: int = 0, d: int = 0) -> int:

@@ -100,7 +100,7 @@ SOURCE = _record("block left")
 RUN = _record(
     "seed index stations streams classes regions gauges leaves first_server first_patience first_stream batch_laws "
     "order mark events crowded free fresh pool unplaced forking fork forked ended vacancies struck batch_left refused",
-    "ticks now",
+    "tick now",
 )
 
 # The rest of a station. `sources` are the saturated streams that may wait for it. A line `awaits` its region, and
@@ -171,6 +171,9 @@ class World(NamedTuple):
     inside: Integers  # by (job, region): the places that it and its tasks hold there
     spent: Floats  # by (job, class): the time that is still to be recorded
     gauge_edges: Floats
+    gauge_times: Floats  # a buffer for each, with so many `gauge_fills`
+    gauge_fills: Integers
+    gauge_bins: Integers  # those of one buffer
     gauge_counts: Integers
 
 

@@ -18,9 +18,9 @@ from psim.kernels.array_types import Floats, Integers
 from psim.kernels.philox import STREAM_SHIFT
 from psim.simulate.engine.deadlock import check_deadlock
 from psim.simulate.engine.event_loop import advance
+from psim.simulate.engine.gauges import BINS
 from psim.simulate.engine.lowering import Lowered
 from psim.simulate.engine.records import World
-from psim.simulate.engine.visits import BINS
 
 REPLICATES, PILOT = 0, 1
 
@@ -45,7 +45,7 @@ class Replication:
         jobs = np.bincount(self.world.nodes["station"][nodes], minlength=len(self.world.stations))
         jobs[: len(longest)] = np.maximum(jobs[: len(longest)], longest)
         self._make_room(jobs)
-        self.world = self.world._replace(newcomers=nodes, gauge_counts=np.zeros(gauges * BINS, np.int64))
+        self.world = self.world._replace(newcomers=nodes)
         self.watch([1.0] * gauges)
         self.world.run["unplaced"] = len(self.world.newcomers)
         self.world.run["seed"] = np.uint64(seed).view(np.int64)
@@ -124,7 +124,7 @@ class Replication:
 
 @functools.lru_cache(maxsize=4)
 def _edges(guesses: tuple[float, ...]) -> Floats:
-    return np.concatenate([np.append(np.nextafter(times_around(guess), math.inf), math.inf) for guess in guesses])
+    return np.concatenate([times_around(guess) for guess in guesses])
 
 
 def stagger(seed: int, index: int) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 
 from psim.kernels.jit import helper
 from psim.simulate.engine import records
-from psim.simulate.engine.pointers import if_rich, is_rich, keep_apart
+from psim.simulate.engine.pointers import if_rich, if_rich_apart, is_rich, keep_apart
 from psim.simulate.engine.records import NOWHERE, World
 from psim.simulate.engine.variates import uniform
 
@@ -36,7 +36,7 @@ def destination(world: World, taken: int, origin: int, job: int, goes: bool) -> 
     return best
 
 
-@if_rich
+@if_rich_apart
 def _destination(world: World, route: Any, origin: int, job: int, goes: bool) -> int:
     """For any choice, through regions and into joins. A job waits for a region only if no station takes it."""
     keep_apart()
@@ -60,7 +60,7 @@ def _destination(world: World, route: Any, origin: int, job: int, goes: bool) ->
     return line if best == NOWHERE else best
 
 
-@if_rich
+@if_rich_apart
 def _fork_destination(world: World, taken: int, origin: int, job: int) -> int:
     """Leaves the route in `run.fork`, and the first station without room in `run.refused`."""
     keep_apart()
@@ -120,7 +120,7 @@ def _holds_tasks(world: World, number: int) -> int:
     return int(world.fittings[number].tasks)
 
 
-@if_rich
+@if_rich_apart
 def _leaves_line(world: World, line: int, job: int, target: int) -> bool:
     """Only the first may, or a task whose job is inside already. Until its own region has room, only for a station."""
     run, own = world.run[0], world.fittings[line].awaits

@@ -6,13 +6,13 @@ import math
 from typing import Any
 
 from psim.simulate.engine import records
-from psim.simulate.engine.pointers import if_rich
+from psim.simulate.engine.pointers import if_rich, if_rich_apart
 from psim.simulate.engine.records import World
 from psim.simulate.engine.timers import ROUNDING, just_after, set_timer
 from psim.simulate.engine.variates import draw_time, uniform
 
 
-@if_rich
+@if_rich_apart
 def install(world: World, number: int) -> None:
     """Servers that always age start at random points of their cycle, or fixed times would keep them in step."""
     fitting = world.fittings[number]
@@ -53,7 +53,7 @@ def free_server(world: World, number: int, job: int) -> None:
             go_down(world, server)
 
 
-@if_rich
+@if_rich_apart
 def hold_server(world: World, number: int, job: int) -> None:
     """The job is blocked. Under processor sharing it takes one of the servers at work."""
     track, fitting = world.tracks[job], world.fittings[number]
@@ -80,7 +80,7 @@ def share_servers(world: World, number: int) -> None:
             _employ(world, fitting)
 
 
-@if_rich
+@if_rich_apart
 def go_down(world: World, server: int) -> None:
     """A job that it serves must have been stopped."""
     record, run = world.servers[server], world.run[0]
@@ -95,7 +95,7 @@ def go_down(world: World, server: int) -> None:
     set_timer(world, run.first_server + server, run.now + draw_time(world, fitting.up + 1))
 
 
-@if_rich
+@if_rich_apart
 def come_up(world: World, server: int) -> None:
     record = world.servers[server]
     fitting = world.fittings[record.station]
@@ -107,13 +107,13 @@ def come_up(world: World, server: int) -> None:
         _rejoin(world, fitting, server)
 
 
-@if_rich
+@if_rich_apart
 def _age(world: World, server: int, left: float) -> None:
     due = world.servers[server].due = world.run[0].now + left
     set_timer(world, world.run[0].first_server + server, just_after(due))
 
 
-@if_rich
+@if_rich_apart
 def _employ(world: World, fitting: Any) -> int:
     server = _any_of(world, fitting, fitting.working, fitting.idle)
     _put(world, fitting, server, fitting.working)
@@ -124,7 +124,7 @@ def _employ(world: World, fitting: Any) -> int:
     return server
 
 
-@if_rich
+@if_rich_apart
 def _rest(world: World, fitting: Any, server: int) -> None:
     record = world.servers[server]
     fitting.working -= 1
@@ -142,7 +142,7 @@ def _withdraw(world: World, fitting: Any, server: int) -> None:
     _put(world, fitting, server, fitting.working + fitting.idle)
 
 
-@if_rich
+@if_rich_apart
 def _rejoin(world: World, fitting: Any, server: int) -> None:
     if world.servers[server].down:
         world.stations[world.servers[server].station].servers -= 1

@@ -13,7 +13,7 @@ from psim.kernels.jit import helper, subroutine
 from psim.simulate.engine import records
 from psim.simulate.engine.lines import hold, line_up, next_in_line, take_from_line
 from psim.simulate.engine.lives import end_task, switch_class
-from psim.simulate.engine.pointers import if_rich, is_rich, keep_apart
+from psim.simulate.engine.pointers import if_rich, if_rich_apart, is_rich, keep_apart
 from psim.simulate.engine.records import World
 from psim.simulate.engine.servers import come_up, free_server, go_down, share_servers, take_server
 from psim.simulate.engine.timers import place_in_heap, set_timer, take_from_heap
@@ -127,7 +127,7 @@ def last_in_service(world: World, station: Any) -> int:
     return last
 
 
-@if_rich
+@if_rich_apart
 def change_server(world: World, server: int) -> None:
     """A server fails, or its repair ends."""
     record = world.servers[server]
@@ -256,7 +256,7 @@ def _is_task_at_join(world: World, number: int, job: int) -> int:
     return int(world.fittings[number].joins and world.tracks[job].parent)
 
 
-@if_rich
+@if_rich_apart
 def _gather(world: World, number: int, job_class: int, task: int) -> int:
     """Returns the task's job if that is now whole, and else 0."""
     parent: int = world.tracks[task].parent

@@ -1,17 +1,11 @@
-"""What a rich world notes of each job: its waits, its times at stations and in the network, and its regions.
-
-A *gauge* counts the times of one percentile's jobs between fixed edges.
-"""
+"""What a rich world notes of each job: its waits, its times at stations and in the network, and its regions."""
 
 from __future__ import annotations
 
-from psim.estimation.percentiles import GUESS, TIMES
-from psim.kernels.inversion import search
+from psim.simulate.engine.gauges import record
 from psim.simulate.engine.pointers import if_rich
 from psim.simulate.engine.records import World
 from psim.simulate.engine.timers import ROUNDING
-
-BINS = TIMES + 1
 
 
 @if_rich
@@ -33,8 +27,7 @@ def begin_visit(world: World, number: int, job: int) -> None:
 @if_rich
 def begin_service(world: World, number: int, job: int) -> None:
     track, fitting, now = world.tracks[job], world.fittings[number], world.run[0].now
-    if track.queued >= 0:
-        track.waited += now - track.queued
+    count_wait(world, job, now)
     if not track.started:
         track.started = 1 + (now - track.entered <= fitting.answer_within + 4 * ROUNDING * now)
         world.tallies[world.jobs[job].node].delayed -= track.mark == now  # a server came free at the same instant
@@ -44,18 +37,30 @@ def begin_service(world: World, number: int, job: int) -> None:
 @if_rich
 def end_of_service(world: World, number: int, job: int) -> None:
     """Under processor sharing, a job stays among those in service while no server can work."""
-    world.tracks[job].waited += world.fittings[number].stalled - world.tracks[job].mark
+    stalled = world.fittings[number].stalled - world.tracks[job].mark
+    world.tracks[job].waited += stalled
+    world.tallies[world.jobs[job].node].waited += stalled
+
+
+@if_rich
+def count_wait(world: World, job: int, now: float) -> None:
+    """Up to now, if it is waiting."""
+    track = world.tracks[job]
+    if track.queued >= 0:
+        track.waited += now - track.queued
+        world.tallies[world.jobs[job].node].waited += now - track.queued
+        track.queued = now
 
 
 @if_rich
 def end_visit(world: World, number: int, job: int) -> None:
     track, tally, now = world.tracks[job], world.tallies[world.jobs[job].node], world.run[0].now
-    waited = track.waited + (now - track.queued if track.queued >= 0 else 0.0)
+    count_wait(world, job, now)
+    track.queued = -1.0
     tally.ended += 1
     tally.answered += track.started == 2
-    tally.waited += waited
-    _record(world, tally.waits, tally.wait_count, waited)
-    _record(world, tally.stays, tally.stay_count, now - track.entered)
+    record(world, tally.waits, tally.wait_count, track.waited)
+    record(world, tally.stays, tally.stay_count, now - track.entered)
     _count_in_regions(world, number, job, -1)
 
 
@@ -82,7 +87,7 @@ def end_class(world: World, job: int) -> None:
 @if_rich
 def end_sojourn(world: World, job: int) -> None:
     everyone, now = world.classes[world.run[0].classes], world.run[0].now
-    _record(world, everyone.sojourns, everyone.sojourn_count, now - world.tracks[job].born)
+    record(world, everyone.sojourns, everyone.sojourn_count, now - world.tracks[job].born)
     world.tracks[job].born = now
 
 
@@ -101,22 +106,8 @@ def end_cycle(world: World, job: int) -> None:
 @if_rich
 def _record_class(world: World, job: int, job_class: int) -> None:
     counts, place = world.classes[job_class], job * world.run[0].classes + job_class
-    _record(world, counts.sojourns, counts.sojourn_count, world.spent[place])
+    record(world, counts.sojourns, counts.sojourn_count, world.spent[place])
     world.spent[place] = 0.0
-
-
-@if_rich
-def _record(world: World, first: int, count: int, ticks: float) -> None:
-    """The edges lie just above the times of a curve. A time that only rounding keeps from 0 or the guess is that."""
-    run = world.run[0]
-    for place in range(first, first + count):
-        base, time, slack = world.links[place] * BINS, ticks / run.ticks, 4 * ROUNDING * run.now / run.ticks
-        guess = world.gauge_edges[base + GUESS - 1]
-        if time <= slack:
-            world.gauge_counts[base] += 1
-        else:
-            time = guess if abs(time - guess) <= slack else time
-            world.gauge_counts[search(world.gauge_edges, base, base + BINS, time)] += 1
 
 
 @if_rich
