@@ -59,12 +59,14 @@ def hold(world: World, station: Any, job: int) -> None:
     world.jobs[job].rank = world.run[0].order
     _link(world, job, station.held)
     station.blocked += 1
+    world.run[0].blocked += 1
 
 
 @helper
 def let_go(world: World, station: Any, job: int) -> None:
     _unlink(world, job)
     station.blocked -= 1
+    world.run[0].blocked -= 1
 
 
 @helper

@@ -113,7 +113,8 @@ def _routing(network: Network, nodes: list[Row], links: list[int]) -> tuple[list
     def row(flow: Arrival | Route, when_full: str, job_class: str | None, owner: int) -> Row:
         choose = _CHOICES.get(flow.choose, records.FIRST_FREE) if flow.to[1:] else records.FIRST_FREE
         choose = records.ANY_SHORTEST if choose == records.SHORTEST and flow.ties == "random" else choose
-        is_guarded = any(network.station(name).join or network.regions_entered(name) for name in flow.to)
+        origin = flow.origin if isinstance(flow, Route) else None
+        is_guarded = any(network.station(name).join or network.regions_entered(name, origin) for name in flow.to)
         if (choose > records.SHORTEST or is_guarded) and id(flow) not in turns:
             turns[id(flow)] = len(links)
             links.append(0)

@@ -240,7 +240,7 @@ def _suspend(world: World, number: int, place: int) -> None:
 def _is_awaited(world: World, number: int) -> int:
     """Whether a departure may let in a job, though the station itself was not full."""
     fitting = world.fittings[number]
-    return int(fitting.source_count or (fitting.region_count and world.stations[number].feeder_count))
+    return int(fitting.source_count or (fitting.region_count and world.run[0].blocked))
 
 
 @if_rich
