@@ -21,6 +21,7 @@ from psim.model.distributions import Deterministic
 from psim.model.features import features_of
 from psim.model.flows import Arrival, Route
 from psim.model.forks import forks_of
+from psim.model.graphs import reachable
 from psim.model.limits import availability, least_time, may_abandon, peak_rate, regions_with_a_line, turns_away
 from psim.model.network import Network
 from psim.model.region import Region
@@ -42,7 +43,11 @@ def sure_instability(network: Network) -> str | None:
     if not (overloaded := unstable_stations(network)) and not features & {"waiting_region", "saturated"}:
         return None
     is_fixed = features <= _KEEPING_ALL_WORK and not any(flow.negative or flow.to[1:] for flow in network.flows)
-    if is_fixed and not any(station.is_finite for station in network.stations) and not _is_clockwork(network):
+    if (
+        is_fixed
+        and not any(station.is_finite for station in network.stations)
+        and not _clockwork(network) & overloaded.keys()
+    ):
         return describe_overload(*next(iter(overloaded.items())))
     return proven_overload(network)
 
@@ -60,8 +65,13 @@ def proven_overload(network: Network) -> str | None:
         return None
     if not (rows := _rows(network, places)):
         return None
-    load, prices = _best_prices(rows, [*dict.fromkeys(place.station for place in places), *network.limiting_regions])
-    if load < CRITICAL_LOAD or (load < 1 / CRITICAL_LOAD and _is_clockwork(network)):
+    priced: list[str | Region] = [*dict.fromkeys(place.station for place in places), *network.limiting_regions]
+    load, prices = _best_prices(rows, priced)
+    if CRITICAL_LOAD <= load < 1 / CRITICAL_LOAD and (paced := _clockwork(network)):
+        free = [each for each in priced if paced.issuperset([each] if isinstance(each, str) else each.stations)]
+        rows.append([(("time", each), 1.0) for each in free])
+        load, prices = _best_prices(rows, priced)
+    if load < CRITICAL_LOAD:
         return None
     if len(prices) == 1 and isinstance(prices[0], str) and network.room(prices[0]) == math.inf:
         return describe_overload(prices[0], load)
@@ -186,8 +196,19 @@ def _best_prices(rows: list[Row], priced: list[str | Region]) -> tuple[float, li
     return float(x[0] / x[is_time].sum()), [name for name, price in zip(priced, x[is_time], strict=True) if price]
 
 
-def _is_clockwork(network: Network) -> bool:
-    """Without chance, a queue at a load of exactly 1 can keep up."""
-    laws = [each.service_time(job_class) for each in network.stations for job_class in each.by_class or [None]]
-    laws += [arrival.interarrival_time for arrival in network.arrivals]
-    return all(isinstance(law, Deterministic) for law in laws) and all(route.p in (0, 1) for route in network.routes)
+def _clockwork(network: Network) -> set[str]:
+    """The stations that no chance reaches. At a load of exactly 1 they can keep up."""
+
+    def is_random(*laws: object) -> bool:
+        return not all(isinstance(law, Deterministic | int) for law in laws)
+
+    chancy = [name for each in network.arrivals if is_random(each.interarrival_time, each.batch) for name in each.to]
+    onward: dict[str, list[str]] = {}
+    for route in network.routes:
+        onward.setdefault(route.origin, []).extend(route.to if route.p else ())
+        chancy += route.to * (route.p not in (0, 1))
+    for each in network.stations:
+        laws = [each.service_time(job_class) for job_class in each.by_class or [None]]
+        if is_random(*laws, *((each.breakdowns.up, each.breakdowns.down) if each.breakdowns else ())):
+            chancy.append(each.name)
+    return network.index.keys() - reachable(chancy, onward)
