@@ -76,6 +76,10 @@ class Method(ABC, Generic[Options]):
         """Whether `auto` should take a solver instead, if one is quick. Cheap."""
         return False
 
+    def is_last_resort(self, network: Network, options: Options) -> bool:
+        """Whether `auto` should try the other methods first, since this one may take minutes or fail. Cheap."""
+        return False
+
     def gives(self, key: MetricKey, options: Options) -> bool:
         """Whether solutions hold this metric, so that a study that asks for another is refused before it runs."""
         metric, for_a_class = key.declaration, key.job_class is not None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
@@ -85,6 +85,15 @@ def choose(
             isinstance(method, Solver) and not objection(candidate) and method.is_quick(network, options_of(candidate))
         )
 
+    def in_turn(candidates: list[str]) -> Iterator[str]:
+        last = []
+        for candidate in candidates:
+            if name == "auto" and load(candidate).is_last_resort(network, options_of(candidate)):
+                last.append(candidate)
+            else:
+                yield candidate
+        yield from last
+
     for block in BLOCKS:  # a misspelt key is an error even if its method is not the one in use
         if blocks.get(block) is not None:
             options_of(next(owner for owner, row in METHODS.items() if block in row.blocks))
@@ -92,7 +101,7 @@ def choose(
         return foregone.Empty(*_stood_for(name, blocks, wanted)), _all_extras(network, wanted)
     objections = {}
     candidates = [key for key, row in METHODS.items() if row.automatic] if name == "auto" else [name]
-    for candidate in candidates:
+    for candidate in in_turn(candidates):
         reason = objection(candidate)
         if reason is None:
             if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):

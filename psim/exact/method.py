@@ -11,14 +11,16 @@ from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
 from psim.exact.birth_death import is_birth_death, solve_birth_death
 from psim.exact.markov_chain import truncation
-from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, expected_states, solve_with_extras, truncation_refusal
+from psim.exact.markov_chain.truncation import AGREEMENT, TAIL, solve_with_extras, truncation_refusal
 from psim.exact.times.product_form import ProductFormTimes, formula_gap
+from psim.markov.chain.coverage import strikes_by_age
 from psim.markov.chain.generator import Chain
-from psim.metrics.extras import Extras, extras_among
+from psim.metrics.extras import Extras, extras_among, implied_by
 from psim.metrics.keys import MetricKey
 from psim.metrics.measures import Measures
 from psim.metrics.quantities import ALL
 from psim.metrics.rows import rows
+from psim.model.features import features_of
 from psim.model.network import Network
 from psim.model.stability import sure_instability
 from psim.product_form.conditions import broken_condition
@@ -53,7 +55,8 @@ class Exact(Solver[ExactOptions | None]):
             return None
         if reason := sure_instability(network):
             return reason
-        reason = truncation_refusal(network)
+        if (reason := truncation_refusal(network)) == broken:
+            return f"there is neither a product form nor a Markov chain, since {broken}"
         return reason and f"there is no product form, since {broken}, and {reason}"
 
     def extra_refusal(self, network: Network, options: ExactOptions | None, key: MetricKey) -> str | None:
@@ -71,17 +74,22 @@ class Exact(Solver[ExactOptions | None]):
         return "birth_death" if is_birth_death(network) else "markov_chain"
 
     def version_for(self, network: Network, options: ExactOptions | None) -> int:
-        """Version 2 let negative customers take any job under `lcfs_pr` where each has a server, not the oldest."""
-        struck = (network.station(flow.to[0]) for flow in network.flows if flow.negative)
-        return self.version + any(
-            each.discipline == "lcfs_pr" and each.servers > 1 and not each.is_exponential for each in struck
-        )
+        return self.version + strikes_by_age(network)
+
+    def is_last_resort(self, network: Network, options: ExactOptions | None) -> bool:
+        """Never without a feature or a metric on request: stored work of such networks must keep its method."""
+        algorithm, extras = self.algorithm(network, options), self.extras(options)
+        extras = extras_among([*extras, *implied_by(network)])
+        if algorithm == "product_form":
+            extras = () if ProductForm(network).refusal else _without_formula(network, extras)
+        is_chained = algorithm != "birth_death" and bool(extras or features_of(network))
+        return is_chained and truncation.is_laborious(network, extras)
 
     def is_quick(self, network: Network, options: ExactOptions | None) -> bool:
         algorithm, extras = self.algorithm(network, options), self.extras(options)
         if algorithm == "product_form" and not (extras := _without_formula(network, extras)):
             return True
-        return algorithm == "birth_death" or expected_states(network, extras) <= _QUICK_STATES
+        return algorithm == "birth_death" or truncation.expected_states(network, extras) <= _QUICK_STATES
 
     def solve(self, network: Network, options: ExactOptions | None) -> Solution:
         algorithm, extras = self.algorithm(network, options), self.extras(options)

@@ -13,6 +13,7 @@ from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler,
 from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
+from psim.markov.chain.coverage import strikes_by_age
 from psim.markov.walks.walkers import GRAIN
 from psim.markov.windows.replicate_layout import asked_of
 from psim.metrics import MetricKey
@@ -70,7 +71,9 @@ class Perfect(Sampler[SamplerOptions]):
 
     def version_for(self, network: Network, options: SamplerOptions) -> int:
         is_lengthened = _least_window(network, options, self.default_samples)[0]
-        return 1000 * self.version + 1 if is_lengthened else self.version
+        is_mended = strikes_by_age(network) and self.algorithm(network, options) == "all_states"
+        revision = bool(is_lengthened) + 2 * is_mended
+        return 1000 * self.version + revision if revision else self.version
 
     def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
         """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target."""

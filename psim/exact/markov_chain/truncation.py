@@ -6,14 +6,18 @@ import math
 from collections.abc import Mapping
 
 import numpy as np
+from scipy.special import bdtrc
 
 from psim.errors import ComputationError, UnstableError
-from psim.exact.markov_chain.extras import chain_metrics, tagging_refusal
+from psim.exact.markov_chain.extras import chain_metrics, tagged_steps, tagging_refusal
 from psim.kernels.array_types import Floats
+from psim.markov.chain.absorption import MOST_DENSE
+from psim.markov.chain.blocked_jobs import TooLargeError
 from psim.markov.chain.coverage import chain_refusal, feature_refusal, unbounded_stations
 from psim.markov.chain.generator import Chain, chain_of
 from psim.markov.chain.layout import MAX_JOBS
 from psim.markov.chain.rewards import chain_measures
+from psim.markov.chain.service_phases import OneProcess
 from psim.markov.chain.space import Space
 from psim.markov.chain.tagging import followed_for, passages_for, tagged_size
 from psim.markov.transitions import arrivals_of, steady_from, transitions_of
@@ -22,6 +26,7 @@ from psim.metrics.keys import MetricKey
 from psim.metrics.measures import Measures
 from psim.model.network import Network
 from psim.model.stability import proven_overload
+from psim.model.station import Station
 from psim.model.traffic import CRITICAL_LOAD, open_flows, peak_rate
 
 # The most probability that a ceiling may hold, and the most that a metric may move, relatively, as all are raised.
@@ -31,6 +36,8 @@ AGREEMENT = 1e-9
 _GROWTH = 1.25
 _DOUBT = 1e-4
 _SHIFT_COST = 10  # in states
+_MANY_STATES = 600_000
+_MANY_STEPS = 2e9  # over all states with a tagged job
 
 
 def truncation_refusal(network: Network, extras: Extras = ()) -> str | None:
@@ -58,6 +65,23 @@ def expected_states(network: Network, extras: Extras = ()) -> float:
     space = Space(network, _first_ceilings(network, extras), followed_for(network, extras))
     tagged = (tagged_size(space, passage) for passage in passages_for(network, extras))
     return max([space.size, *(max(states, _SHIFT_COST * shifts) for states, shifts in tagged)])
+
+
+def is_laborious(network: Network, extras: Extras) -> bool:
+    """Whether the chain may take minutes, or outgrow its limits on the way."""
+    if feature_refusal(network):
+        return False
+    for i in unbounded_stations(network):  # each job of the cut would double the states at least
+        if (patience := network.stations[i].patience_of(network.class_names[0])) and OneProcess(patience).phases > 1:
+            return True
+    try:
+        space = Space(network, _expected_ceilings(network, extras), followed_for(network, extras))
+        sizes = {passage: tagged_size(space, passage)[0] for passage in passages_for(network, extras)}
+        if max([space.size, *sizes.values()]) > _MANY_STATES:
+            return True
+    except TooLargeError:
+        return True
+    return any(size > MOST_DENSE and size * tagged_steps(space, each) > _MANY_STEPS for each, size in sizes.items())
 
 
 def solve_truncated(network: Network, beyond: Mapping[int, int] | None = None) -> tuple[Chain, Floats, Measures]:
@@ -118,9 +142,10 @@ def _overflow(chain: Chain, chances: Floats, measures: Measures) -> str | None:
     rivals = {j for each in transitions_of(network) if each.choice == "shortest" and each.to[1:] for j in each.to}
     # While a queue is short, more jobs change its speed or whether it has room.
     is_short = jobs < [each.capacity if each.is_finite else steady_from(each) for each in network.stations]
-    impatient = [i for i in ceilings if _impatience(network, i)]
+    impatient = [i for i in ceilings if i in chain.space.patience or _impatience(network, i)]
     is_short[:, [*impatient, *(i for stations, _ in chain.space.regions for i in stations)]] = True
-    fastest = np.bincount(chain.source, chain.rate).max()
+    removed = (size for each in arrivals_of(network) if each.effect == "remove" for size, _ in each.sizes)
+    fastest = np.bincount(chain.source, chain.rate).max() * max(removed, default=1)
     for i, ceiling in ceilings.items():
         if i in impatient:
             continue
@@ -137,7 +162,7 @@ def _overflow(chain: Chain, chances: Floats, measures: Measures) -> str | None:
 
 
 def _first_ceilings(network: Network, extras: Extras = ()) -> dict[int, int]:
-    """Where the queue of an M/M/c station with the same load, patience and batches would become negligible."""
+    """Where the queue of an M/M/c station with the same load, patience, repairs and batches would become negligible."""
     if not (unbounded := unbounded_stations(network)):
         return {}
     flows, ceilings = open_flows(network), {}
@@ -150,6 +175,8 @@ def _first_ceilings(network: Network, extras: Extras = ()) -> dict[int, int]:
         tail = math.log(TAIL / (1 - load)) / math.log(load) if 0 < load < CRITICAL_LOAD else 32 * (load > 0)
         if impatience := _impatience(network, i):
             tail = _impatient_tail(offered, peak_rate(station, network.class_names[0]), impatience)
+        elif station.breakdowns and 0 < load < CRITICAL_LOAD:
+            tail += _repair_tail(station, offered, load)
         batches = [each.sizes for each in arrivals_of(network) if i in each.to and each.effect != "remove"]
         if (largest := max((size for sizes in batches for size, _ in sizes), default=1)) > 1:
             clump = max(sum(k * (k + 1) * p for k, p in each) / sum(2 * k * p for k, p in each) for each in batches)
@@ -177,6 +204,16 @@ def _impatient_tail(offered: float, peak: float, impatience: float) -> float:
         waiting += 1
         log += math.log(offered / (peak + waiting * impatience))
     return waiting
+
+
+def _repair_tail(station: Station, offered: float, load: float) -> float:
+    """The backlog of a fluid that repairs hold up, at a probability of `TAIL` (Anick, Mitra and Sondhi)."""
+    assert station.breakdowns
+    up = station.breakdowns.availability
+    scale = offered / station.servers * station.breakdowns.down.mean_time * (1 - load * up) / (1 - load)
+    spare = math.floor(station.servers * (1 - load * up))  # with more servers down, the queue grows
+    chance = float(bdtrc(spare, int(station.servers), 1 - up))
+    return scale * math.log(max(chance / TAIL, 1))
 
 
 def _raised(ceiling: int) -> int:

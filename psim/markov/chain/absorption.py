@@ -14,7 +14,7 @@ from psim.errors import ComputationError
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Flags, Floats
 
-_MOST_DENSE = 2500
+MOST_DENSE = 2500
 _MOST_WORK = 1e11  # in entries of the matrix
 _STEP_WORK = 5000
 
@@ -101,7 +101,7 @@ class Transient:
     def _is_long(self, steps: float) -> bool:
         """Whether squaring a dense matrix is quicker."""
         size = self._steps.shape[0]
-        return bool(size <= _MOST_DENSE and steps > 2000 + size**3 / 5e4)
+        return bool(size <= MOST_DENSE and steps > 2000 + size**3 / 5e4)
 
     def _poisson(self, mean: float) -> tuple[int, Floats]:
         """The first count that matters, and the probabilities from there on."""

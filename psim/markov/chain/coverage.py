@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 
 from psim.markov.chain.blocked_jobs import TooLargeError
 from psim.markov.chain.counting import COUNTED_UP_TO
-from psim.markov.chain.service_phases import Processes
+from psim.markov.chain.service_phases import OneProcess, Processes
 from psim.markov.chain.space import Space
 from psim.markov.chain.successors import KINDS
 from psim.markov.transitions import arrivals_of, transitions_of, unknown_kind
@@ -43,6 +43,11 @@ def chain_refusal(
         if isinstance(service, Processes) and any(i in line.origins for line in space.lines):
             name = network.stations[i].name
             return f'the Markov chain does not cover "{name}": several servers with a MAP each that block after service'
+    for i, station in enumerate(network.stations):
+        least = (space.population or 0) - sum(space.bounds) + space.bounds[i]
+        law = station.service_time(space.job_class)
+        if station.discipline == "lcfs_pr" and least > station.servers and OneProcess(law).phases > 1:
+            return f'lcfs_pr buries closed jobs at "{station.name}" for good, so the Markov chain depends on its start'
     if size > (most := most_states(space)):
         amount = f"{'over ' * (size == COUNTED_UP_TO)}{size:,}"
         return f"the Markov chain has {amount} states, and about {most:,} of this kind fit in {MEMORY / 1e9:g} GB"
@@ -71,6 +76,20 @@ def feature_refusal(network: Network) -> str | None:
             if time and time.as_map() is None:
                 return f'station "{station.name}" has {time.dist} {key} times, which have no phases'
     return None
+
+
+def strikes_by_age(network: Network) -> bool:
+    """Whether negative customers come to phases under `lcfs_pr` where each job may have a server.
+
+    They take the oldest job. Version 2 of `exact`, and `all_states` with it, took any, so its work there is void.
+    """
+    return any(
+        each.discipline == "lcfs_pr"
+        and each.servers > 1
+        and not each.is_exponential
+        and not each.servers < each.capacity < math.inf
+        for each in (network.station(flow.to[0]) for flow in network.flows if flow.negative)
+    )
 
 
 def unbounded_stations(network: Network) -> list[int]:
