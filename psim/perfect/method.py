@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -19,6 +20,7 @@ from psim.markov.windows.replicate_layout import asked_of
 from psim.metrics import MetricKey
 from psim.metrics.extras import extras_among
 from psim.metrics.quantities import ALL
+from psim.model.features import features_of
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
@@ -33,6 +35,7 @@ FEW_HITS = 10
 SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
 _WAIT_PILOTS = 64
+_MANY_SERVERS = 200
 _GRAIN_SECONDS = 1.0
 _CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
 # To meet a rare cause, the windows of a default run may take this many steps between them.
@@ -76,9 +79,15 @@ class Perfect(Sampler[SamplerOptions]):
         return 1000 * self.version + revision if revision else self.version
 
     def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
-        """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target."""
+        """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target.
+
+        So do very many servers, but a network with no feature and no metric on request must keep its method.
+        """
         if self.is_demanded(options):
             return False
+        is_crowded = any(_MANY_SERVERS < each.servers < math.inf for each in network.stations)
+        if is_crowded and (features_of(network) or options.extras):
+            return True
         window, needed = _least_window(network, options, self.default_samples)
         return bool(needed.beyond or (window and has_targets))
 
