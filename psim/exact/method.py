@@ -74,7 +74,7 @@ class Exact(Solver[ExactOptions | None]):
         return "birth_death" if is_birth_death(network) else "markov_chain"
 
     def version_for(self, network: Network, options: ExactOptions | None) -> int:
-        return self.version + strikes_by_age(network)
+        return 1000 * self.version + 1 if strikes_by_age(network) else self.version
 
     def is_last_resort(self, network: Network, options: ExactOptions | None) -> bool:
         """Never without a feature or a metric on request: stored work of such networks must keep its method."""

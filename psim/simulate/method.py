@@ -26,7 +26,7 @@ from psim.model import structure
 from psim.model.network import Network
 from psim.simulate import doubts, time_scales
 from psim.simulate.replicate_layout import MARKS, Columns
-from psim.simulate.steady_state import no_steady_state
+from psim.simulate.steady_state import is_struck_by_rank, no_steady_state
 from psim.solution import Solution
 
 MOST_JOBS = 500_000
@@ -72,6 +72,11 @@ class Simulate(Sampler[Options]):
             None if duration == "auto" else fields.positive(duration, "simulation", "duration"),
             extras_among(targets),
         )
+
+    def version_for(self, network: Network, options: Options) -> int:
+        """Version 2 let negative customers take any job in service where each has a server."""
+        is_mended = any(is_struck_by_rank(network, each) for each in network.stations)
+        return 1000 * self.version + 1 if is_mended else self.version
 
     def refusal(self, network: Network, options: Options) -> str | None:
         if sum(station.servers for station in network.stations if station.breakdowns) > MOST_SERVERS:

@@ -11,6 +11,7 @@ from psim.model.flows import Arrival, Route
 from psim.model.limits import STARTING_AT_ONCE, priority_at, sheds, stations_behind_a_line, turns_away
 from psim.model.network import Network
 from psim.model.stability import sure_instability
+from psim.model.station import Station
 from psim.model.structure import Node, can_be_refused, open_nodes, visited_nodes
 from psim.model.traffic import unstable_stations
 
@@ -89,3 +90,9 @@ def is_surely_stable(network: Network) -> bool:
         and all(route.when_full == "reject" or not can_be_refused(network, route) for route in network.routes)
         and not unstable_stations(network)
     )
+
+
+def is_struck_by_rank(network: Network, station: Station) -> bool:
+    """Whether negative customers choose by rank among the jobs in service, though none is ever preempted."""
+    is_ranked = station.discipline in ("lcfs_pr", "priority_pr") and station.servers >= station.capacity > 1
+    return is_ranked and any(flow.negative and flow.to[0] == station.name for flow in network.flows)

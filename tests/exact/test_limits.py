@@ -16,6 +16,7 @@ from psim.markov.chain.space import Space
 from psim.metrics import MetricKey
 from psim.model.stability import sure_instability
 from psim.perfect.method import PERFECT
+from psim.simulate.method import SIMULATE
 from tests.exact.test_waits import exponential
 
 ERLANG = {"dist": "erlang", "phases": 2, "mean": 1}
@@ -84,6 +85,7 @@ def test_stored_work_is_void_only_where_negative_customers_took_the_wrong_job(ca
     network = line(4, station, out={"rate": 2, "to": "q0", "negative": True})
     options = PERFECT.read_options({"sampler": {"algorithm": "all_states"}}, ())
     assert (EXACT.version_for(network, None) != EXACT.version) == is_void
+    assert (SIMULATE.version_for(network, None) != SIMULATE.version) == is_void
     assert (PERFECT.version_for(network, options) != PERFECT.version) == is_void
 
 
@@ -103,3 +105,8 @@ def test_a_stable_queue_that_stays_near_a_short_cut_is_not_called_unstable():
         chain = chain_of(Space(network, {0: 20}))
         law = solve_balance(chain).probabilities
         assert _overflow(chain, law, chain_measures(chain, law)) is None
+
+
+def test_auto_takes_the_formulas_for_very_many_agents():
+    assert chosen(line(10_400, {"rate": 1, "servers": 10_000, "patience": exponential(2)})) == "exact"
+    assert chosen(line(9900, {"rate": 1, "servers": 10_000, "answer_within": 1}), "q0.service_level") == "exact"

@@ -119,3 +119,5 @@ def test_a_negative_customer_takes_the_oldest_job_under_lcfs_pr_even_if_each_has
     network = psim.Network.from_dict({"stations": {"q": station}, "arrivals": arrivals})
     expected = JobChain(network).metrics()["q.throughput"]
     assert psim.solve(network, "exact")["q.throughput"].estimate == pytest.approx(expected, rel=1e-11)
+    simulated = psim.solve(network, "simulate")["q.throughput"]
+    assert abs(simulated.estimate - expected) < 4 * simulated.std_error

@@ -21,7 +21,7 @@ from psim.simulate.engine.fittings import Fittings
 from psim.simulate.engine.law_tables import LawTables, Row, odds_before
 from psim.simulate.engine.records import World, count, table
 from psim.simulate.regions import awaited, outside_lines, ways_into_lines
-from psim.simulate.steady_state import service_laws
+from psim.simulate.steady_state import is_struck_by_rank, service_laws
 from psim.simulate.time_scales import phase_changes, timings
 
 _DISCIPLINES = {"ps": records.PS, "random": records.AT_RANDOM}
@@ -59,7 +59,7 @@ def lower(network: Network, extras: Extras = ()) -> Lowered:
     laws = LawTables(ticks_per_unit([*(each.law for each in timings(network)), *fixed]))
     size, services = len(network.stations) + len(outside_lines(network)), service_laws(network)
     for station in network.stations:
-        has_own = _discipline(station) in (records.IN_TURN, records.AT_RANDOM) and not station.breakdowns
+        has_own = _discipline(network, station) in (records.IN_TURN, records.AT_RANDOM) and not station.breakdowns
         for job_class in network.class_names:
             laws.add(services.get((station.name, job_class), Exponential(1.0)), count(station.servers) * has_own)
     for _ in range(len(laws.laws), size * len(network.class_names)):
@@ -172,9 +172,9 @@ def _stations(network: Network, links: list[int], rates: list[float]) -> tuple[l
             row = {
                 "capacity": count(station.capacity),
                 "servers": count(station.servers),
-                "discipline": _discipline(station),
+                "discipline": _discipline(network, station),
                 "direction": -1 if station.discipline.startswith("lcfs") else 1,
-                "paced": _discipline(station) == records.PS or station.rates is not None,
+                "paced": _discipline(network, station) == records.PS or station.rates is not None,
                 "rates": len(rates),
                 "rate_count": len(station.rates or ()),
             }
@@ -190,7 +190,8 @@ def _stations(network: Network, links: list[int], rates: list[float]) -> tuple[l
     return rows, nodes
 
 
-def _discipline(station: Station) -> int:
-    """Where every job has a server, the disciplines are all the same."""
+def _discipline(network: Network, station: Station) -> int:
+    """Where every job has a server, the disciplines differ only in whom a negative customer takes."""
     has_enough = station.servers >= station.capacity and not station.breakdowns
+    has_enough &= not is_struck_by_rank(network, station)
     return records.IN_TURN if has_enough else _DISCIPLINES.get(station.discipline, records.IN_TURN)
