@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -22,6 +21,7 @@ from psim.metrics.extras import extras_among
 from psim.metrics.quantities import ALL
 from psim.model.features import features_of
 from psim.model.network import Network
+from psim.model.traffic import station_loads
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
 from psim.perfect.options import SamplerOptions
@@ -81,13 +81,14 @@ class Perfect(Sampler[SamplerOptions]):
     def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
         """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target.
 
-        So do very many servers, but a network with no feature and no metric on request must keep its method.
+        So does work for very many servers, but a network with no feature and no metric on request must keep its method.
         """
         if self.is_demanded(options):
             return False
-        is_crowded = any(_MANY_SERVERS < each.servers < math.inf for each in network.stations)
-        if is_crowded and (features_of(network) or options.extras):
-            return True
+        if features_of(network) or options.extras:
+            loads = station_loads(network)
+            if any(loads[each.name] > _MANY_SERVERS / each.servers for each in network.stations):
+                return True
         window, needed = _least_window(network, options, self.default_samples)
         return bool(needed.beyond or (window and has_targets))
 

@@ -109,4 +109,5 @@ def test_a_stable_queue_that_stays_near_a_short_cut_is_not_called_unstable():
 
 def test_auto_takes_the_formulas_for_very_many_agents():
     assert chosen(line(10_400, {"rate": 1, "servers": 10_000, "patience": exponential(2)})) == "exact"
+    assert chosen(line(10_400, {"rate": 1, "patience": exponential(2)})) == "exact"  # where a search for them starts
     assert chosen(line(9900, {"rate": 1, "servers": 10_000, "answer_within": 1}), "q0.service_level") == "exact"
