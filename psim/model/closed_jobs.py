@@ -11,7 +11,7 @@ from psim.model.flows import Route
 from psim.model.graphs import reachable, reverse
 from psim.model.region import Region
 from psim.model.spelling import spell_names, spell_node
-from psim.model.structure import Node, entries, populations, successors
+from psim.model.structure import Node, entries, kept_station, populations, regions_passed, successors
 from psim.model.unchecked import UncheckedNetwork
 
 # Groups of stations, each with a number of jobs.
@@ -96,13 +96,15 @@ def _full_at_once(
     network: UncheckedNetwork, route: Route, names: tuple[str, ...], crowd: Callable[[Collection[str]], float]
 ) -> str | None:
     """What can leave all these stations without room for a job on this route."""
-    if route.origin in names:
+    if kept_station(network, route) in names:
         return None
+    passed = regions_passed(network, route)
+    kept = [each for each in network.regions_entered(route.origin) if each not in passed]
 
     def others(stations: Collection[str]) -> float:
         """The most jobs that can be there, but for one that wants in. A region that it has passed counts that one."""
-        passed = [each for each in network.limiting_regions if each.waits or route.origin in each.stations]
-        return min([crowd(stations), *(each.capacity for each in passed if set(stations) <= set(each.stations))]) - 1
+        limits = [*kept, *(each for each in passed if each.waits)]
+        return min([crowd(stations), *(each.capacity for each in limits if set(stations) <= set(each.stations))]) - 1
 
     def to_fill(stations: Collection[str], room: float, width: int = 1) -> float:
         """The closed jobs that it takes, if each has `width` tasks there."""
@@ -112,7 +114,7 @@ def _full_at_once(
 
     width = forks.most_tasks(network, names)
     groups = {frozenset([name]): to_fill([name], network.station(name).capacity, width) for name in names}
-    entered = {each: None for name in names for each in network.regions_entered(name, route.origin) if not each.waits}
+    entered = [each for each in passed if not (each.waits or set(names).isdisjoint(each.stations))]
     regions = sorted(entered, key=lambda region: len(region.stations))
     used = _cover(groups, [(region, to_fill(region.stations, region.capacity)) for region in regions])
     places = {*names, *(name for region in used for name in region.stations)}

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 
 from psim.model.flows import Arrival, Route
 from psim.model.graphs import reachable
+from psim.model.region import Region
 from psim.model.unchecked import UncheckedNetwork
 
 Node = tuple[str, str | None]
@@ -73,10 +74,34 @@ def closed_reach(network: UncheckedNetwork) -> list[tuple[int, set[Node]]]:
 
 def can_be_refused(network: UncheckedNetwork, flow: Arrival | Route) -> bool:
     """Whether a job can take this way and find no room."""
-    origin = flow.origin if isinstance(flow, Route) else None
     if flow.negative or (flow.p == 0 if isinstance(flow, Route) else flow.is_saturated):
         return False
-    return (any if flow.forks else all)(can_refuse(network, name, origin) for name in flow.to)
+    passed, own = regions_passed(network, flow), kept_station(network, flow)
+    limited = {name for each in passed if not each.waits for name in each.stations}
+    refusing = (name != own and (network.station(name).is_finite or name in limited) for name in flow.to)
+    return (any if flow.forks else all)(refusing)
+
+
+def regions_passed(network: UncheckedNetwork, flow: Arrival | Route) -> list[Region]:
+    """Those in which a job may have to find a place on this way, in the order in which it passes them.
+
+    While it waits outside one, it has no place in any that does not enclose that one, even if it came from there.
+    """
+    origin = flow.origin if isinstance(flow, Route) else None
+    around = {each for name in flow.to for each in network.regions_entered(name)}
+    found = {each for each in around if origin not in each.stations}
+    while flow.forks or not any(network.always_has_room(name, origin) for name in flow.to):
+        lines = [set(each.stations) for each in found if each.waits]
+        if not (left := {each for each in around - found if not all(line.issubset(each.stations) for line in lines)}):
+            break
+        found |= left
+    return [each for each in network.limiting_regions if each in found] if found else []
+
+
+def kept_station(network: UncheckedNetwork, flow: Arrival | Route) -> str | None:
+    """The origin, where the job has a place for sure, unless it may first wait outside a region to be forked."""
+    may_wait = flow.forks and any(each.waits for each in regions_passed(network, flow))
+    return flow.origin if isinstance(flow, Route) and not may_wait else None
 
 
 def can_refuse(network: UncheckedNetwork, station: str, origin: str | None = None) -> bool:

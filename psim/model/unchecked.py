@@ -112,7 +112,7 @@ class UncheckedNetwork:
         """The most jobs that a station can hold, by its capacity and its regions'. Tasks can exceed the latter."""
         return min([self.station(station).capacity, *(each.capacity for each in self.regions_entered(station))])
 
-    def always_has_room(self, station: str, origin: str) -> bool:
+    def always_has_room(self, station: str, origin: str | None) -> bool:
         return station == origin or not (self.station(station).is_finite or self.regions_entered(station, origin))
 
     def possible_destinations(self, route: Route) -> tuple[str, ...]:

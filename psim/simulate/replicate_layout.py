@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from psim.errors import ComputationError
 from psim.estimation.layout import Curve, Estimand, Layout
 from psim.estimation.percentiles import TIMES, times_around
 from psim.kernels.array_types import Floats
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 
 # Where a replication is read, as shares of its measured span. `drift` is the last quarter's jobs less the first's.
 MARKS = np.array([0, 0.25, 0.75, 1])
+_ROUNDING = 1e-3  # a long clock may resolve a time to no better than a tenth of this
 
 
 class Columns:
@@ -52,7 +54,7 @@ class Columns:
         self.low = self._join({name: low.get(name, np.zeros(block.shape)) for name, block in high.items()})
         self._high = self._join(high)
         rates = high.keys() & {"losses", "all_losses", "all_abandons"}
-        self._ceiling = self._join(high | {name: np.full(high[name].shape, math.inf) for name in rates})
+        self._ceiling = self._join(high | {name: np.where(high[name] > 0, math.inf, 0) for name in rates})
         self._layouts = functools.lru_cache(maxsize=2)(self._layout)
 
     def layout(self, settings: Mapping[str, Any]) -> Layout:
@@ -107,7 +109,15 @@ class Columns:
                 "all_abandons": self._grouped(classes["abandoned"] / duration),
                 "gauges": run.beyond().astype(np.float64),
             }
-        return np.clip(self._join(blocks), self.low, self._ceiling)
+        return self._within_ranges(self._join(blocks))
+
+    def _within_ranges(self, row: Floats) -> Floats:
+        """Undo rounding. Waits can overshoot by more, since some are counted only when their service ends."""
+        clipped = np.clip(row, self.low, self._ceiling)
+        if (is_off := np.abs(row - clipped) > _ROUNDING * (1 + np.abs(clipped))).any():
+            for name in (name for name, places in self.places.items() if name != "waiting" and is_off[places].any()):
+                raise ComputationError(f'a run gave "{name}" a value that the network rules out: a defect of psim')
+        return clipped
 
     def _layout(self, guesses: tuple[float, ...], episode: float) -> Layout:
         return Layout(self.low, self._high, tuple(self._estimands(guesses)), episode)

@@ -58,7 +58,17 @@ def open_fork(**fork):
 
 IMPATIENT = {"capacity": 2, "patience": TIME}
 TWO_SOURCES = source("a") | {"more": {"rate": "inf", "to": ["b", "a"]}}
+OVERLAP = region("bc", 2) | {"line": region("cd", 1, "wait")["pool"]}
+
+
+def past_a_line(*keys):
+    """A job that waits for `c` has left the pool, and must get in again."""
+    routes = ("a", "b", BLOCK), ("b", "c", *keys), ("c", "d"), ("d", "a")
+    return net(dict.fromkeys("abcd", "inf"), *routes, population=5, regions=OVERLAP)
+
+
 BAD = {
+    'routes[1].when_full: the region "pool" can be full': past_a_line(),
     "stations.a.patience: closed jobs cannot abandon": ring(2, a={"patience": TIME}),
     'they reach "a" in class "batch". Give patience as a map': mixed({"patience": TIME}),
     'stations.a.patience.wbe: no class named "wbe"': mixed({"patience": {"wbe": TIME}}),
@@ -135,6 +145,7 @@ DEADLOCKS = [
     ring(3, BLOCK, a=1, b=1, c=1, regions=region("ab", 2)),
 ]
 GOOD = [
+    past_a_line(BLOCK),
     mixed({"patience": {"web": TIME}}),
     net({"a": "inf"}, arrivals=source("a"), regions=region("a", 2, "wait")),
     net({"a": 1, "b": "inf"}, arrivals=source(["a", "b"], **FORK)),

@@ -258,6 +258,15 @@ def test_a_job_keeps_its_outer_place_while_it_waits_for_an_inner_one():
     check(data, {"network.loss_probability": weights[-1] / sum(weights)})
 
 
+def test_a_job_gives_up_its_place_in_an_overlapping_region_while_it_waits():
+    """A round takes three services. Those that leave a while c works find the pool refilled when their turn comes."""
+    regions = {
+        "pool": {"stations": ["a", "b"], "capacity": 1},
+        "line": {"stations": ["b", "c"], "capacity": 1, "when_full": "wait"},
+    }
+    check(tandem("inf", regions=regions), {"b.loss_rate": 1 / 3, "network.loss_probability": 0.5}, wrong=1.2)
+
+
 def test_round_robin_makes_erlang_arrivals_and_random_ties_are_fair():
     stations = {"a": {"rate": 1}, "b": {"rate": 1}}
     root = (3.4 - math.sqrt(3.4**2 - 4 * 1.44)) / 2  # of s = (1.2 / (2.2 - s)) ** 2

@@ -155,9 +155,8 @@ def _stations(network: Network, links: list[int], rates: list[float]) -> tuple[l
     lines = outside_lines(network)
     feeders: list[set[int]] = [set() for _ in (*network.stations, *lines)]
     for flow in network.flows:
-        origin = flow.origin if isinstance(flow, Route) else None
-        entered = [each for name in flow.to for each in network.regions_entered(name, origin) if not flow.negative]
-        holding = {len(network.stations) + lines.index(each) for each in entered if each.waits}
+        passed = [] if flow.negative else structure.regions_passed(network, flow)
+        holding = {len(network.stations) + lines.index(each) for each in passed if each.waits}
         if isinstance(flow, Route) and flow.when_full == "block_after_service":
             holding |= {network.index[flow.origin]} if structure.can_be_refused(network, flow) else set()
         for number in awaited(network, flow) if holding else ():
