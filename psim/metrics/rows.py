@@ -38,7 +38,8 @@ class Formula(NamedTuple):
 def rows(network: Network, measured: frozenset[Quantity] = USUAL, extras: Extras = ()) -> Mapping[MetricKey, Formula]:
     """The usual rows that follow from these quantities, and the `extras`, in their order."""
     saturated = {name for each in network.arrivals if each.is_saturated for name in (None, network.class_of(each))}
-    return rows_by_names(tuple(network.index), group_names(network), measured, extras, frozenset(saturated))
+    switched = frozenset(route.becomes for route in network.routes if route.becomes)
+    return rows_by_names(tuple(network.index), group_names(network), measured, extras, frozenset(saturated), switched)
 
 
 @functools.lru_cache(maxsize=16)
@@ -48,8 +49,12 @@ def rows_by_names(
     measured: frozenset[Quantity] = USUAL,
     extras: Extras = (),
     saturated: frozenset[str | None] = frozenset(),
+    switched: frozenset[str] = frozenset(),
 ) -> Mapping[MetricKey, Formula]:
-    """The rate offered to the `saturated` groups is measured, and not known."""
+    """The rate offered to the `saturated` groups is measured, and not known.
+
+    Jobs turn into the `switched` classes inside the network, so those that abandon are a share of all that enter one.
+    """
     asked: dict[str, dict[str, Metric]] = {}
     for key in extras:
         asked.setdefault(key.station, {})[key.metric] = key.declaration
@@ -62,6 +67,7 @@ def rows_by_names(
             for name, metric in (usual | asked.get(station, {})).items():
                 if not group or metric.follows_from(ALL, True):
                     per = metric.per if metric.per != "offered" else "all_offers" if job_class in saturated else None
+                    per = "entries" if metric.quantity == "all_abandons" and job_class in switched else per
                     below = None if per is None else (per, WHOLE if per in OF_NETWORK else place, group)
                     found[MetricKey(station, name, job_class)] = Formula(metric, (metric.quantity, place, group), below)
     return found

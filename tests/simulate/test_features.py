@@ -47,6 +47,18 @@ def test_erlang_a():
     )
 
 
+def test_those_that_abandon_in_a_later_class_are_a_share_of_the_jobs_that_enter_it():
+    """With patience as long as a service, the queue is Poisson: the server is idle with probability 1/e."""
+    data = {
+        "classes": {"new": {}, "referred": {}},
+        "stations": {"desk": {"rate": 1, "servers": "inf"}, "q": {"rate": 1, "patience": exponential(1)}},
+        "arrivals": {"in": {"rate": 2, "to": "desk", "class": "new"}},
+        "routes": [{"from": "desk", "to": "q", "p": 0.5, "becomes": "referred"}],
+    }
+    shares = {"network.referred": 1 / math.e, "network.new": 0, "network": 0.5 / math.e}
+    check(data, {f"{name}.abandon_probability": share for name, share in shares.items()}, wrong=1.2)
+
+
 @pytest.mark.parametrize("load", [0.8, 3])
 def test_fixed_patience_at_any_load(load):
     """Barrer's M/M/1+D. Those that abandon are an atom of the waits."""
