@@ -148,7 +148,7 @@ class _Rates:
         places = {int(key.station) for key in asked.extras if key.station != NETWORK}
         lines = {s: () if s in asked.shared else self.pieces[s] for s in places}
         return {
-            "offers": {s: total(self._leaving([s]), self.lost.get(s, {})) for s in places},
+            "offers": {s: total(self._leaving([s]), self.lost.get(s, {})) if self.pieces[s] else {} for s in places},
             "waiting": {s: total({piece.probe: piece.waiting for piece in lines[s]}) for s in places},
             "delays": {s: self._delays(s) if s in asked.lined and self.pieces[s] else {} for s in places},
             "abandons": {s: self._abandons([s]) for s in places},

@@ -130,3 +130,14 @@ def test_a_wait_that_depends_on_the_future_is_refused(station, more, metric, rea
     }
     with pytest.raises(UnsupportedError, match=f'does not give "{metric}": {reason}'):
         psim.solve(psim.Network.from_dict(data), "perfect", metrics=[metric])
+
+
+def test_a_station_that_only_negative_customers_come_to_has_no_shares_of_its_jobs():
+    stations = {"a": {"rate": 1, "capacity": 3}, "u": {"rate": 1, "capacity": 1, "answer_within": 1}}
+    routes = [{"from": "a", "to": "u", "negative": True}]
+    network = psim.Network.from_dict(
+        {"stations": stations, "arrivals": {"in": {"rate": 1, "to": "a"}}, "routes": routes}
+    )
+    metrics = ["u.abandon_probability", "u.service_level", "u.waiting_time_p95"]
+    solution = solved(network, 20, metrics=metrics, algorithm="envelope")
+    assert np.isnan([solution[name].estimate for name in metrics]).all()
