@@ -12,6 +12,9 @@ from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.lowering import refilled_stations
 from psim.markov.transitions import OUTSIDE, transitions_of
 from psim.metrics import NETWORK, MetricKey
+from psim.model import structure
+from psim.model.flows import Arrival, Route
+from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.rare.splitting.state_rows import speed_of
 
@@ -71,6 +74,25 @@ def _peak(network: Network, term: Term) -> float:
 def shared_parts(network: Network, keys: tuple[MetricKey, ...]) -> list[Part]:
     """The parts of all these metrics, each once."""
     return list(dict.fromkeys(part for key in keys for part in parts_of(network, key)))
+
+
+def is_possible(network: Network, part: Part) -> bool:
+    """Whether jobs reach all the stations that must be full, and any of those that it counts the jobs of."""
+    unvisited = _unvisited(network)
+    return unvisited.isdisjoint(part.full) and any(term.row not in unvisited for term in part.terms)
+
+
+@functools.lru_cache(maxsize=16)
+def _unvisited(network: Network) -> set[int]:
+    def tried(flow: Arrival | Route) -> tuple[str, ...]:
+        """A list in order of preference ends at its first station that always has room."""
+        origin = flow.origin if isinstance(flow, Route) else None
+        ends = (end for end, name in enumerate(flow.to, 1) if not structure.can_refuse(network, name, origin))
+        return flow.to[: next(ends, None)] if flow.choose == "first_free" else flow.to
+
+    starts = [(name, network.class_of(each)) for each in network.arrivals if not each.negative for name in tried(each)]
+    nodes = reachable([*starts, *structure.populations(network)], structure.successors(network, tried))
+    return set(network.index.values()) - {network.index[name] for name, _ in nodes}
 
 
 def _can_fill(network: Network, station: int) -> bool:

@@ -82,6 +82,10 @@ class Pilot:
                 return found
             effort *= 8
 
+    def nothing(self) -> Finding:
+        """For a part that is certainly 0."""
+        return Finding(_blind(plain_grid(self._rows, self._chain), 1), 0.0, 0.0, True, 1)
+
     def study(self, known: Exploration, matters: float, window: int | None) -> Finding:
         """`matters` is the mean at which the part alone would be as large as a whole target. `window` is in steps."""
         grid, stride, found, outlooks, is_settled = self._learn(known, matters)
@@ -89,8 +93,7 @@ class Pilot:
             known, self._rows = found, Rows.of(self._part.full, self._chain, self._typical, found.decay)
             grid, stride, found, outlooks, is_settled = self._learn(known, matters)
         if not outlooks:
-            blind = Guide(grid, np.zeros((grid.views, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)
-            return Finding(blind, 0.0, found.frontier, is_settled, stride)
+            return Finding(_blind(grid, stride), 0.0, found.frontier, is_settled, stride)
         lead = round(_CLIMBS_OF_A_LEAD * max(each.turns for each in outlooks)) + 4
         share = min(1.0, found.mean / matters) if matters else 1.0
         turns = max(lead, round(_LEADS_OF_A_WINDOW * lead * share)) if window is None else max(1, -(-window // stride))
@@ -171,3 +174,8 @@ class Pilot:
         return min(
             math.ceil((wander / self._batch) ** 2 / self._chain.share_of_steps(self._part.full)), _LONGEST_STRIDE
         )
+
+
+def _blind(grid: Grid, stride: int) -> Guide:
+    """It never splits."""
+    return Guide(grid, np.zeros((grid.views, grid.rows * grid.columns), np.int64), stride, 1, 0, 1)

@@ -10,7 +10,7 @@ from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.rare.splitting.event_arrays import chain_of
 from psim.rare.splitting.guide import Guide
-from psim.rare.splitting.parts import Part, parts_of, shared_parts
+from psim.rare.splitting.parts import Part, is_possible, parts_of, shared_parts
 from psim.rare.splitting.pilot import Finding, Pilot
 from psim.rare.splitting.views import Typical
 
@@ -49,10 +49,10 @@ def plan_targets(
     chain, parts = chain_of(network), shared_parts(network, keys)
     typical, sums = Typical.of(states, chain), {key: own for key in keys if (own := parts_of(network, key))}
     pilots = {part: Pilot(chain, part, number, typical, seed) for number, part in enumerate(parts)}
-    glances = {part: pilot.glance() for part, pilot in pilots.items()}
-    means = {part: glance.mean for part, glance in glances.items()}
-    findings: dict[Part, Finding] = {}
-    for part in sorted(parts, key=lambda each: -means[each]):
+    glances = {part: pilot.glance() for part, pilot in pilots.items() if is_possible(network, part)}
+    findings = {part: pilot.nothing() for part, pilot in pilots.items() if part not in glances}
+    means = dict.fromkeys(findings, 0.0) | {part: glance.mean for part, glance in glances.items()}
+    for part in sorted(glances, key=lambda each: -means[each]):
         matters = min(_total(own, means) / own[part] for own in sums.values() if part in own)
         findings[part] = pilots[part].study(glances[part], matters, window)
         means[part] = findings[part].mean
@@ -60,6 +60,7 @@ def plan_targets(
     targets = [
         Target(str(key), _total(own, means), _total(own, unseen), all(findings[part].is_settled for part in own))
         for key, own in sums.items()
+        if glances.keys() & own
     ]
     steps, seconds = sum(each.steps for each in findings.values()), sum(map(_seconds, findings.values()))
     return Outcome([findings[part].guide for part in parts], targets, steps, seconds)

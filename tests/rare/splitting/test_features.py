@@ -50,3 +50,14 @@ def test_other_patience_is_refused():
     station = {"rate": 1, "capacity": 3, "patience": {"dist": "erlang", "phases": 2, "mean": 1}}
     with pytest.raises(UnsupportedError, match='patience at "a" is not exponential'):
         solve(line({"rate": 1}, station))
+
+
+@pytest.mark.parametrize("to", ["a", ["open", "u"]])
+def test_stations_that_no_job_reaches_raise_no_doubt(to):
+    stations = {"a": {"rate": 1, "capacity": 20}, "open": {"rate": 9}} | {k: {"rate": 1, "capacity": 2} for k in "uv"}
+    routes = [{"from": "u", "to": "v"}, {"from": "open", "to": "a"}]
+    data = {"stations": stations, "arrivals": {"in": {"rate": 0.5, "to": to}}, "routes": routes}
+    solution = solve(psim.Network.from_dict(data), LOSS, "v.p_full", "v.loss_rate")
+    assert solution.status == "ok"
+    assert_agrees(solution, LOSS, 1 / (2**21 - 1))
+    assert solution["v.p_full"][:4] == solution["v.loss_rate"][:4] == (0, 0, 0, 0)
