@@ -33,8 +33,8 @@ class Cause(NamedTuple):
 
     One holds a job at its `stations`, and holds up or brings `jobs` others. `size` is its weight against an ordinary
     visit: from 1 on it is heavy, and is felt in other stations too. With `at_start`, a run from the empty
-    network, or with closed jobs at their reference, begins in it. `arrival` names the stream whose times hold it.
-    `classes` are those of the jobs that it holds or brings, where they are not just any.
+    network, or with closed jobs at their reference, begins in it. `arrival` names the stream whose times or
+    batches hold it. `classes` are those of the jobs that it holds or brings, where they are not just any.
     """
 
     kind: Kind

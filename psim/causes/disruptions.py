@@ -26,9 +26,7 @@ def batches(sketch: Sketch) -> Iterator[Cause]:
             if size > 1 and size >= math.floor(arrival.job_rate / arrival.mean_rate):
                 text, rate = f'a batch of {size:,} from arrival "{arrival.name}"', p * arrival.mean_rate
                 cause = Cause("batch", text, stations, rate, rate, max(min(size, room) / peak, visit), float(size))
-                # Splitting leads to the phases of a stream, and not to its batches.
-                stream = None if arrival.interarrival else arrival.name
-                yield cause._replace(arrival=stream, classes=(network.class_of(arrival),))
+                yield cause._replace(arrival=arrival.name, classes=(network.class_of(arrival),))
 
 
 def breakdowns(sketch: Sketch, crowd: Floats) -> Iterator[Cause]:

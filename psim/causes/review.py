@@ -111,9 +111,7 @@ def _rates(cause: Cause, draft: Solution, found: Survey) -> tuple[float, float]:
     station = cause.stations[0]
     served = draft.estimates.get(MetricKey(found.sketch.network.stations[station].name, "throughput"))
     expected = float(found.sketch.total(found.sketch.flow)[station])
-    factor = (
-        1.0 if served is None or cause.arrival or cause.kind == "batch" or not expected else served.ci_high / expected
-    )
+    factor = 1.0 if served is None or cause.arrival or not expected else served.ci_high / expected
     return cause.rate * min(factor, 1.0), cause.top_rate
 
 

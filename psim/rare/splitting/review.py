@@ -57,7 +57,8 @@ def unreached(
     stations = {station for part in split for station in part.full}
 
     def is_reached(cause: Cause) -> bool:
-        is_led = cause.arrival in streams or (cause.sign is not None and cause.sign.station in stations)
+        is_phase = cause.kind == "arrival" and cause.arrival in streams
+        is_led = is_phase or (cause.sign is not None and cause.sign.station in stations)
         return is_led and lead >= _DURATIONS_OF_A_LEAD * cause.duration
 
     # Against so small a target, any burst is heavy.

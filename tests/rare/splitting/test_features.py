@@ -61,3 +61,12 @@ def test_stations_that_no_job_reaches_raise_no_doubt(to):
     assert solution.status == "ok"
     assert_agrees(solution, LOSS, 1 / (2**21 - 1))
     assert solution["v.p_full"][:4] == solution["v.loss_rate"][:4] == (0, 0, 0, 0)
+
+
+def test_a_rare_batch_of_a_stream_with_phases_puts_a_loss_further_on_in_doubt():
+    """The batch holds all but 1e-8 of the loss, and no run meets it."""
+    batch = {"dist": "discrete", "values": [1, 9], "probabilities": [1 - 1e-8, 1e-8]}
+    arrival = {"interarrival": {"dist": "erlang", "phases": 2, "mean": 20}, "batch": batch}
+    solution = solve(line(arrival, {"rate": 5, "capacity": 30}, {"rate": 1, "capacity": 8}), LOSS)
+    assert solution.status == "imprecise"
+    assert solution[LOSS].ci_low <= 2.527e-9 <= solution[LOSS].ci_high
