@@ -12,6 +12,8 @@ import numpy as np
 from psim.contract import Draws
 from psim.estimation.layout import Curve, Estimand, Layout
 from psim.kernels.array_types import Floats, Integers
+from psim.markov.windows.linear_forms import ROUNDING
+from psim.markov.windows.wait_laws import Line
 from psim.markov.windows.wait_tables import Table, guess_percentile, times_around
 from psim.metrics import MetricKey
 from psim.metrics.extras import Extras
@@ -90,7 +92,8 @@ class WaitColumns:
             else:
                 estimands[key] = Estimand(key, first, offers.column, scale=-1.0, offset=1.0, is_share=True)
             can_count = highs[offers.column] if table else not tail and highs[losses.column]
-            highs += [np.inf if can_count else 0.0] * (table.width if table else 1)
+            most = _most_leaving(self._network, key, table.line) if table and tail else np.inf
+            highs += [most if can_count else 0.0] * (table.width if table else 1)
         low = np.append(self._plain.low, np.zeros(len(highs) - len(self._plain.low)))
         return Layout(low, np.array(highs), tuple(map(estimands.__getitem__, rows(self._network, extras=self._extras))))
 
@@ -117,6 +120,13 @@ def _table(network: Network, key: MetricKey, setting: Any) -> Table:
     if quantity == "answers":
         return Table(line, quantity, network.station(key.station).answer_within or 0.0, bool(setting))
     return Table(line, quantity, float(setting))
+
+
+def _most_leaving(network: Network, key: MetricKey, line: Line) -> float:
+    """In units of one server's rate. Without this limit, servers that were always busy would leave the rate unknown."""
+    room = min(network.room(key.station), network.population or np.inf)
+    busy = min(room, line.servers)
+    return (busy + (line.patience and line.patience / line.rate * (room - busy))) * (1 + ROUNDING)
 
 
 def _shares(network: Network, key: MetricKey, owners: Integers, shares: Floats | None) -> Floats:

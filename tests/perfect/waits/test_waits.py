@@ -141,3 +141,10 @@ def test_a_station_that_only_negative_customers_come_to_has_no_shares_of_its_job
     metrics = ["u.abandon_probability", "u.service_level", "u.waiting_time_p95"]
     solution = solved(network, 20, metrics=metrics, algorithm="envelope")
     assert np.isnan([solution[name].estimate for name in metrics]).all()
+
+
+def test_a_percentile_at_servers_that_are_always_busy_has_two_ends():
+    key, network = "q.response_time_p50", queue({"rate": 2}, rate=1, capacity=60)
+    solution = solved(network, 1000, metrics=[key])
+    assert not misses(solution, {key: 58.677517})
+    assert 58.5 < solution[key].ci_low < solution[key].estimate < solution[key].ci_high < 59
