@@ -20,7 +20,7 @@ _PLAIN_LAWS = (dist.Exponential, dist.Erlang, dist.Deterministic, dist.Uniform, 
 def is_tame(network: Network) -> bool:
     """Many jobs at once are no sign of a rarity, so arrivals may be much faster than a service.
 
-    A low priority can starve at any rates.
+    A low priority can starve at any rates. The few very patient jobs that abandon can hide a rare line elsewhere.
     """
     laws: list[dist.Distribution] = []
     patience: list[dist.Distribution] = []
@@ -46,6 +46,7 @@ def is_tame(network: Network) -> bool:
     return (
         max(rates, default=0) <= TAME * min(rates, default=0)
         and max(rates + streams, default=0) <= TAME * min(streams, default=math.inf)
+        and all(law.mean_time * min(rates, default=0) <= TAME for law in patience)
         and all(p == 0 or p * TAME >= 1 for p in chances)
         and (math.prod(filter(None, chances)) * TAME**2 >= 1 or not _has_loop(network))
     )

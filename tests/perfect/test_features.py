@@ -131,3 +131,14 @@ def test_an_unseen_abandonment_has_a_useful_upper_end():
     assert found.estimate == 0
     assert math.isfinite(found.ci_high)
     assert found.ci_high < 0.1
+
+
+def test_very_patient_jobs_do_not_hide_a_rare_line_elsewhere():
+    """Nearly all who abandon do so at b, where no run sees a job wait."""
+    stations = {
+        "a": {"rate": 1, "capacity": 3, "patience": patience(1e9)},
+        "b": {"rate": 1, "servers": 9, "capacity": 12, "patience": patience(1)},
+    }
+    network = psim.Network.from_dict({"stations": stations, "arrivals": {k: {"rate": 1, "to": k} for k in stations}})
+    found = psim.solve(network, "perfect", confidence=0.999)["network.abandon_probability"]
+    assert found.ci_low <= 6.1432e-8 <= found.ci_high
