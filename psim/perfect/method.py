@@ -25,7 +25,7 @@ from psim.model.traffic import station_loads
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
 from psim.perfect.options import SamplerOptions
-from psim.perfect.waits.columns import PilotLengths, WaitColumns, law_rows, tabled_rows
+from psim.perfect.waits.columns import PilotLengths, WaitColumns, allow_for_unseen_lengths, law_rows, tabled_rows
 from psim.perfect.waits.conditions import law_obstacle, needs_law, state_extras
 from psim.solution import Solution
 
@@ -151,6 +151,7 @@ class Perfect(Sampler[SamplerOptions]):
         self, request: Request[SamplerOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
         exposure = _algorithm([request]).exposure(request.network, plan.settings["window"])
+        draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, exposure.readings)
         return allow_for(self.note_few_hits(found, draft), survey(request.network), exposure, ADVICE)
 
     def note_few_hits(self, found: Intervals, draft: Solution) -> Solution:

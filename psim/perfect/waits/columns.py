@@ -20,8 +20,11 @@ from psim.metrics.extras import Extras
 from psim.metrics.rows import group_names, rows
 from psim.model.network import Network
 from psim.perfect.waits.conditions import is_immediate, line_of, needs_law
+from psim.solution import Solution
 
 Settings = Mapping[str, Any]  # by row: the guess of a percentile, or whether a service level counts its misses
+
+_UNSEEN_READINGS = 3.0  # lengths that are due so often may all be missing by chance
 
 
 def law_rows(network: Network, extras: Extras) -> list[MetricKey]:
@@ -31,6 +34,18 @@ def law_rows(network: Network, extras: Extras) -> list[MetricKey]:
 def tabled_rows(network: Network, extras: Extras) -> list[MetricKey]:
     """Those that need the queue lengths."""
     return [key for key in law_rows(network, extras) if not is_immediate(network, key)]
+
+
+def allow_for_unseen_lengths(draft: Solution, network: Network, extras: Extras, readings: float) -> Solution:
+    """Every length gives a service level some hits and some misses, so its spread does not show that one was missed.
+
+    Each replicate has so many `readings`.
+    """
+    estimates, unseen = dict(draft.estimates), min(_UNSEEN_READINGS / (draft.samples * readings), 1.0)
+    for key in tabled_rows(network, extras):
+        if not key.declaration.tail and (own := estimates[key]).ci_low < own.ci_high:
+            estimates[key] = own._replace(ci_low=min(own.ci_low, 1 - unseen), ci_high=max(own.ci_high, unseen))
+    return dataclasses.replace(draft, estimates=estimates)
 
 
 class PilotLengths:

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from psim.causes.cause import Exposure
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
@@ -26,6 +27,7 @@ from psim.perfect.algorithms import choose
 from psim.perfect.method import ADVICE, PERFECT, PILOT_START, SPLITTING_METRICS
 from psim.perfect.obstacles import service_obstacle
 from psim.perfect.options import SamplerOptions
+from psim.perfect.waits.columns import allow_for_unseen_lengths
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
 from psim.rare.splitting.event_arrays import KINDS, chain_of, excess
 from psim.rare.splitting.guide import Guide, measure
@@ -123,6 +125,8 @@ class Splitting(Sampler[SplittingOptions]):
     def review(
         self, request: Request[SplittingOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
+        readings = _plain_exposure(request, plan).readings
+        draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, readings)
         solution = PERFECT.note_few_hits(found, draft)
         estimates, doubts, targets = dict(solution.estimates), [], _targets(plan)
         for key, estimate in solution.estimates.items():
@@ -167,8 +171,13 @@ def _allow_for_causes(request: Request[SplittingOptions], plan: Plan, solution: 
         own = {part: Guide.from_settings(guides[part]) for part in parts_of(network, key)}
         left, exposure = unreached(found.causes, network, own)
         solution = allow_for(solution, found._replace(causes=left), exposure, ADVICE, [key])
-    exposure = choose(network, request.options.sampler).exposure(network, _plain_plan(plan).settings["window"])
-    return allow_for(solution, found, exposure, ADVICE, [key for key in solution.estimates if key not in targets])
+    others = [key for key in solution.estimates if key not in targets]
+    return allow_for(solution, found, _plain_exposure(request, plan), ADVICE, others)
+
+
+def _plain_exposure(request: Request[SplittingOptions], plan: Plan) -> Exposure:
+    algorithm = choose(request.network, request.options.sampler)
+    return algorithm.exposure(request.network, _plain_plan(plan).settings["window"])
 
 
 def _keys(options: SplittingOptions) -> tuple[MetricKey, ...]:

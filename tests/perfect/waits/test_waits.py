@@ -148,3 +148,10 @@ def test_a_percentile_at_servers_that_are_always_busy_has_two_ends():
     solution = solved(network, 1000, metrics=[key])
     assert not misses(solution, {key: 58.677517})
     assert 58.5 < solution[key].ci_low < solution[key].estimate < solution[key].ci_high < 59
+
+
+def test_a_service_level_near_0_allows_for_short_queues_that_no_run_saw():
+    network = queue({"rate": 2}, rate=1, capacity=60, answer_within=5)
+    for seed in range(10):
+        found = solved(network, 1000, seed)["q.service_level"]
+        assert found.ci_low <= 1.283e-16 <= found.ci_high
