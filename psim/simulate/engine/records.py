@@ -99,7 +99,8 @@ SOURCE = _record("block left")
 # batch arrive. `free` heads the spare job records, and those from `fresh` to `pool` were never used.
 RUN = _record(
     "seed index stations streams classes regions gauges leaves first_server first_patience first_stream batch_laws "
-    "order mark events blocked crowded free fresh pool unplaced forking fork forked ended vacancies struck batch_left refused",
+    "order mark events blocked crowded free fresh pool "
+    "unplaced forking fork forked ended vacancies struck batch_left refused",
     "tick now",
 )
 
