@@ -92,7 +92,7 @@ def test_columns_weighted_by_the_exact_law_give_the_exact_metrics(seed):
     kept = [True] * len(network.stations) + [arrival.interarrival is not None for arrival in network.arrivals]
     (draws,) = measure([network], [np.array(list(law))[:, kept]], [0], 1, 0)
     means, found = np.array(list(law.values())) @ draws.values, {}
-    for key, column, denominator, scale, offset in layout.estimands:
+    for key, column, denominator, scale, offset, *_ in layout.estimands:
         found[str(key)] = offset + scale * means[column] / (
             1 if denominator is None else means[denominator] or math.nan
         )
