@@ -56,7 +56,8 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
             spread = np.sqrt(variance[above]) * np.sqrt(variance[below])
             correlation = np.where(spread > 0, np.clip((product - mean[above] * mean[below]) / spread, -1, 1), 0)
             is_ratio = [each.denominator is not None for each in parts]
-            rows[:, is_ratio] = _ratios(table[:, above], table[:, below], correlation)
+            divisors = _mirrored(table[:, below], confidence) if few_dips else table[:, below]
+            rows[:, is_ratio] = _ratios(table[:, above], divisors, correlation)
         rows[:4] *= [each.scale for each in parts]
         rows[[0, 2, 3]] += [each.offset for each in parts]
         if falling := [place for place, each in enumerate(parts) if each.scale < 0]:
@@ -135,6 +136,14 @@ def _hits(count: int, excess: Floats, variance: Floats) -> Floats:
 @functools.lru_cache(maxsize=256)
 def _student(freedom: int, level: float) -> float:
     return float(special.stdtrit(freedom, level))
+
+
+def _mirrored(table: Floats, confidence: float) -> Floats:
+    """A count that is the same in every replicate, as fixed times give, has no upper end. It gets its lower margin."""
+    mean, error, low, high, hits = table
+    is_open = np.isinf(high) & (mean > 0)
+    error = np.where(is_open, (mean - low) / special.ndtri((1 + confidence) / 2), error)
+    return np.array([mean, error, low, np.where(is_open, 2 * mean - low, high), hits])
 
 
 def _ratios(above: Floats, below: Floats, correlation: Floats) -> Floats:

@@ -35,7 +35,7 @@ FEW_HITS = 10
 SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
 _WAIT_PILOTS = 64
-_MANY_SERVERS = 200
+_MANY_SERVERS = 50
 _GRAIN_SECONDS = 1.0
 _CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
 # To meet a rare cause, the windows of a default run may take this many steps between them.

@@ -100,3 +100,13 @@ def test_intervals_cover(name):
         print(f"{name}, {key}: {covered} of {seeds} cover; scatter over standard error {ratio:.2f}")
         assert covered >= 177
         assert abs(ratio - 1) < 5 / math.sqrt(2 * seeds)
+
+
+def test_a_ratio_has_both_ends_when_every_replication_counts_the_same_jobs():
+    """D/M/1 at load 0.1: the time is exponential, with the rate 10 (1 - s) for s = exp(-10 (1 - s))."""
+    network, mean = psim.Network.from_dict(one_queue(fixed(1), rate=10)), 0.1 / (1 - 4.542e-5)
+    keys = {"simulation": {"warmup": 100, "duration": 1000}, "confidence": SURE, "samples": 400}
+    solution = psim.solve(network, "simulate", metrics=["q.response_time_p90"], **keys)
+    for key, value in (("q.response_time", mean), ("q.response_time_p90", mean * math.log(10))):
+        estimate, error, low, high, _ = solution[key]
+        assert 0 < error < high - low and low < min(value, estimate) and value < high
