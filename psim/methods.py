@@ -31,6 +31,7 @@ class Row:
 
 METHODS = {
     "perfect": Row("psim.perfect.method:PERFECT", "Exact stationary samples", ("sampler",), automatic=True),
+    "coupled": Row("psim.coupled.method:COUPLED", "Unbiased estimates from lagged pairs", ("sampler",)),
     "exact": Row("psim.exact.method:EXACT", "Product form, else the sparse Markov chain", automatic=True),
     "simulate": Row("psim.simulate.method:SIMULATE", "Event simulation with warm-up", ("simulation",), automatic=True),
     "bounds": Row("psim.bounds.method:BOUNDS", "Bounds for closed MAP networks with blocking"),

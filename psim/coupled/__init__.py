@@ -1,0 +1,1 @@
+"""`method: coupled`: unbiased estimates from lagged pairs of chains that take the same events."""

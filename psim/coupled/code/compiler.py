@@ -1,0 +1,44 @@
+"""From the text of a program to the address of its machine code. Every CPU gives the same numbers."""
+
+from __future__ import annotations
+
+import functools
+from typing import Any, NamedTuple
+
+from llvmlite import binding
+from numba.core import config
+from numba.core.compiler_lock import global_compiler_lock
+
+
+class Compiled(NamedTuple):
+    """The code lives as long as its `engine`."""
+
+    address: int
+    engine: Any
+
+
+@functools.lru_cache(maxsize=64)
+def compiled(text: str) -> Compiled:
+    with global_compiler_lock:
+        machine, module = _machine(), binding.parse_assembly(text)
+        module.triple, module.data_layout = machine.triple, str(machine.target_data)
+        passes = binding.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_aggressive_dce_pass()
+        passes.add_global_dead_code_eliminate_pass()
+        passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
+        engine = binding.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
+        return Compiled(engine.get_function_address("advance"), engine)
+
+
+def _machine() -> Any:
+    """For the CPU that numba compiles for."""
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
+    features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    target = binding.Target.from_triple(binding.get_process_triple())
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)

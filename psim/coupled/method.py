@@ -1,0 +1,105 @@
+"""`method: coupled`: each replicate is a window of one chain, corrected by a second that follows it at a lag."""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from psim.causes.cause import Exposure, stretch
+from psim.causes.finding import causes_of, survey
+from psim.causes.review import allow_for
+from psim.contract import CouplingTimes, Draws, Plan, Request, Sampler, Tally
+from psim.coupled import coverage
+from psim.coupled.code.values import LANES
+from psim.coupled.columns import QUANTITIES, Columns, columns_of
+from psim.coupled.machine import Model
+from psim.coupled.pairs import ORIGIN, Pairs, with_room
+from psim.coupled.pilot import Pilot, ladder, run_pilot
+from psim.coupled.step.network_step import Slots
+from psim.estimation.intervals import Intervals
+from psim.estimation.laws import Occupancy
+from psim.estimation.layout import Layout
+from psim.markov.events.uniformization import COUPLING_STREAM, SAMPLE_STREAM
+from psim.metrics import MetricKey
+from psim.metrics.extras import Extras, extras_among
+from psim.model.network import Network
+from psim.perfect.options import SamplerOptions
+from psim.solution import Solution
+
+_LAG_IN_BURN_INS = 6
+_SHORTEST_LAG = 16_384
+_STEPS_FOR_A_RARITY = 2e9
+_ADVICE = "Use method: exact if it covers the network, or raise sampler.window or stop.samples."
+
+
+@dataclass(frozen=True)
+class Options:
+    window: int | None = None
+    extras: Extras = ()
+    coupling_samples: int = field(default=200, compare=False)
+    max_horizon: int = field(default=10**8, compare=False)
+
+
+class Coupled(Sampler[Options]):
+    name = "coupled"
+    guarantee = "unbiased"
+    version = 1
+    default_samples = 512
+    quantities = QUANTITIES
+    gives_extras = True
+
+    def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
+        given = SamplerOptions.read(blocks.get("sampler"), ())
+        return Options(given.window, extras_among(targets), given.coupling_samples)
+
+    def refusal(self, network: Network, options: Options) -> str | None:
+        return coverage.refusal(network)
+
+    def algorithm(self, network: Network, options: Options) -> str:
+        return "lagged_pairs"
+
+    def plan(self, request: Request[Options]) -> Plan:
+        pilot = run_pilot(request.network, _columns(request), request.seed, request.options.max_horizon)
+        burn_in, lag = self._lengths(request, pilot)
+        steps = burn_in + lag + pilot.usual
+        settings = {"burn_in": burn_in, "lag": lag, "stride": pilot.stride, "event_rate": pilot.event_rate}
+        seconds = steps * (4e-10 + 2e-11 * pilot.rows)
+        return Plan(steps, seconds, LANES, settings | {"slots": [list(each) for each in pilot.slots]})
+
+    def _lengths(self, request: Request[Options], pilot: Pilot) -> tuple[int, int]:
+        burn_in = pilot.stride * ladder(pilot.usual / pilot.stride)
+        return burn_in, pilot.stride * ladder(max(_LAG_IN_BURN_INS * burn_in, _SHORTEST_LAG) / pilot.stride)
+
+    def layout(self, request: Request[Options], plan: Plan) -> Layout:
+        return _columns(request).layout
+
+    def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
+        lengths = [plan.settings[key] for key in ("burn_in", "lag", "stride")]
+
+        def run(model: Model) -> Draws:
+            means, seen = zip(*(each.estimate(*lengths) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)), strict=True)
+            return Draws(_columns(request).values(np.concatenate(means, axis=1)), Occupancy.merge(seen))
+
+        return with_room(request.network, _slots(plan), _columns(request), run)
+
+
+def _columns(request: Request[Options]) -> Columns:
+    return columns_of(request.network, request.options.extras)
+
+
+def _slots(plan: Plan) -> Slots:
+    return Slots(*map(tuple, plan.settings["slots"]))
+
+
+def _tiles(model: Model, request: Request[Options], stream: int, start: int, stop: int) -> Iterator[Pairs]:
+    for first in range(start, stop, LANES):
+        yield Pairs(model, request.seed, stream, first, min(first + LANES, stop), request.options.max_horizon)
+
+
+COUPLED = Coupled()

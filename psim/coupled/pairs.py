@@ -1,0 +1,180 @@
+"""Two copies of a network in each lane of a tile, and the estimator of Glynn and Rhee (2014).
+
+X starts `lag` steps before Y, from the same law, and from then on they take the same events. The sum of X's tallies
+from step `burn_in` on, less that of Y's from its own step `burn_in` on, stops changing once they have met. Divided by
+the lag, it has the stationary mean as its expectation (Jacob, O'Leary and Atchadé, 2020).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from psim.coupled.code.values import LANES
+from psim.coupled.columns import Columns
+from psim.coupled.coverage import MOST_JOBS
+from psim.coupled.machine import LEG, Model, model_of
+from psim.coupled.sites import population_of, sites_of
+from psim.coupled.starts import extreme_jobs, fullest
+from psim.coupled.step.network_step import Slots
+from psim.errors import ComputationError, UnstableError
+from psim.estimation.laws import Occupancy
+from psim.interrupt import checkpoint
+from psim.kernels.array_types import Floats, Integers
+from psim.markov.events.uniformization import START_OFFSET
+from psim.model.network import Network
+
+Result = TypeVar("Result")
+
+# The step at which a window begins. Points with different burn-ins then still share the events of their windows.
+ORIGIN = 1 << 52
+_CEILINGS = (1023, 16383, 1 << 18, MOST_JOBS)
+_ROW_STEPS_IN_A_CALL = 1 << 21
+_FINEST = 128  # a meeting time is rounded up by at most one part in so many
+
+
+class Tile(NamedTuple):
+    """`rows`, `totals` and `lengths` have a part for each copy. Lanes beyond the `used` ones repeat the last of those."""
+
+    seed: np.uint64
+    indices: NDArray[np.uint64]
+    used: int
+    rows: NDArray[Any]
+    totals: Integers
+    lengths: Integers
+    met: Integers
+    cells: NDArray[np.uint16]
+    events: NDArray[Any]
+    extra: NDArray[Any]
+
+
+class _OutgrownError(Exception):
+    def __init__(self, station: str) -> None:
+        self.station = station
+
+
+class Pairs:
+    """Replicates `start` to `stop - 1` of a stream, of which there are at most `LANES`."""
+
+    def __init__(self, model: Model, seed: int, stream: int, start: int, stop: int, horizon: int) -> None:
+        from psim.kernels.philox import STREAM_SHIFT
+
+        self.model, self.horizon, machine, events = model, horizon, model.machine, model.step.events.dtype
+        indices = np.minimum(np.arange(start, start + LANES), stop - 1).astype(np.uint64)
+        self._start_indices = indices + np.uint64(stream + START_OFFSET << STREAM_SHIFT)
+        self.tile = Tile(
+            np.uint64(seed),
+            indices + np.uint64(stream << STREAM_SHIFT),
+            stop - start,
+            _aligned((2, machine.width + model.step.code.outputs, LANES), model.dtype),
+            _aligned((2, model.tallies, LANES), np.int64),
+            np.zeros((2, machine.origins[-1]), np.int64),
+            np.full(LANES, -1),
+            _aligned((2 * LEG * LANES + 1,), np.uint16),
+            _aligned((LEG, LANES), events),
+            _aligned((1, LANES), events),
+        )
+        self._starts = 0
+
+    def begin(self, copy: int, opposite: bool = False) -> None:
+        """Start a copy from an extreme at random, or from the `opposite` of the last one."""
+        from psim.coupled.kernels import start_copy, uniforms
+
+        step, rows, self._starts = self.model.step, self.tile.rows[copy], self._starts + 1
+        stations, count = len(step.jobs), len(step.jobs) + len(step.free_rows) + 1
+        drawn = uniforms(self.tile.seed, self._start_indices, self._starts * count, count)
+        self._order = self._order if opposite else drawn[: stations + 1]
+        jobs = extreme_jobs(self.model.network, self._order[1:], (self._order[0] < 0.5) != opposite)
+        rows[:], rows[step.jobs], self.tile.met[:] = 0, jobs, -1
+        for (row, values, job_at), uniform in zip(step.free_rows, drawn[stations + 1 :], strict=True):
+            rows[row] = np.floor(uniform * values) * (job_at is None or jobs[job_at] > 0)
+        start_copy(self.model.machine, self.tile, copy, self._starts)
+
+    def walk(self, first: int, stop: int, copies: int, tallied: int = 0, stride: int = LEG, leg: int = LEG) -> int:
+        """As the kernel's `walk`, in pieces between which it can be interrupted."""
+        from psim.coupled.kernels import walk
+
+        machine, piece = self.model.machine, LEG * max(1, _ROW_STEPS_IN_A_CALL // LEG // self.tile.rows.shape[1])
+        while first < stop and not (copies == 2 and self.have_met):
+            checkpoint()
+            first = walk(machine, self.tile, first, min(first + piece, stop), leg, stride, copies, tallied)
+            if first < 0:
+                raise _OutgrownError(self._longest())
+        return first
+
+    @property
+    def have_met(self) -> bool:
+        return bool(self.tile.met.min() >= 0)
+
+    def meet(self, first: int) -> Integers:
+        """Run both copies from a step that begins a leg, and return how many each pair takes to meet."""
+        done, leg = 0, 1
+        while not self.have_met:
+            stop = 2 * _FINEST * leg if leg < LEG else self.horizon + LEG
+            done = self.walk(first + done, first + stop, 2, leg=leg) - first
+            self._check(first, done)
+            leg = min(2 * leg, LEG)
+        return self.tile.met[: self.tile.used] - first
+
+    def estimate(self, burn_in: int, lag: int, stride: int, corrected: bool = True) -> tuple[Floats, Occupancy]:
+        """The means of the tallies as (tallies, replicates), and the signed counts of the queue lengths.
+
+        The stride is a multiple of `LEG`, and the other two are multiples of it.
+        """
+        origin = ORIGIN - ORIGIN % stride
+        second, end = origin - burn_in + lag, origin + lag
+        self.begin(0)
+        marks = sorted({origin - burn_in, origin, second, end})
+        for first, stop in zip(marks, marks[1:], strict=False):
+            tallied = int(first >= origin)
+            if first == second:
+                self.begin(1)
+            reached = self.walk(first, stop, 2, tallied, stride) if first >= second else first
+            self.walk(reached, stop, 1, tallied, stride)
+        if corrected:
+            if second == end:
+                self.begin(1)
+            self._check(second, self.walk(end, max(end, second + self.horizon + LEG), 2, 2, stride) - second)
+        machine, (totals, lengths) = self.model.machine, (x - y for x, y in (self.tile.totals, self.tile.lengths))
+        means = totals[:, : self.tile.used] / (lag // stride)
+        means[: machine.counted] *= self.model.step.events.rate / stride
+        places = np.flatnonzero(lengths)
+        station = np.searchsorted(machine.origins, places, side="right") - 1
+        return means, Occupancy(station, places - machine.origins[station], lengths[places])
+
+    def _check(self, first: int, done: int) -> None:
+        late = (self.tile.met - first > self.horizon) | ((self.tile.met < 0) & (done > self.horizon))
+        if late.any():
+            raise ComputationError(
+                f"two copies of the network did not meet within sampler.max_horizon ({self.horizon:,} steps), so no "
+                "unbiased estimate can be given. The network may be unstable, or stay for long or for ever in one of "
+                "several regimes. Raise sampler.max_horizon, or use method: exact or simulate"
+            )
+
+    def _longest(self) -> str:
+        jobs = self.tile.rows[:, self.model.machine.jobs].max(axis=(0, 2))
+        return self.model.network.stations[int(jobs.argmax())].name
+
+
+def with_room(network: Network, slots: Slots, columns: Columns, work: Callable[[Model], Result]) -> Result:
+    """Do the work again on wider rows whenever a queue outgrows them. It takes the same steps each time."""
+    least = max(map(fullest, sites_of(network))) if network.is_open else population_of(network)
+    for ceiling in (each for each in _CEILINGS if each >= min(least, MOST_JOBS)):
+        try:
+            return work(model_of(network, slots, columns.counted, columns.read, ceiling))
+        except _OutgrownError as error:
+            station = error.station
+    cause = f'the queue at station "{station}" grew beyond {MOST_JOBS:,} jobs'
+    if network.station(station).is_finite:
+        raise ComputationError(f"{cause}, which is more than lagged pairs can follow")
+    raise UnstableError(f"{cause}: the network seems to be unstable")
+
+
+def _aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
+    """Zeros that begin on a cache line."""
+    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
