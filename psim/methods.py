@@ -31,7 +31,7 @@ class Row:
 
 METHODS = {
     "perfect": Row("psim.perfect.method:PERFECT", "Exact stationary samples", ("sampler",), automatic=True),
-    "coupled": Row("psim.coupled.method:COUPLED", "Unbiased estimates from lagged pairs", ("sampler",)),
+    "coupled": Row("psim.coupled.method:COUPLED", "Unbiased estimates from lagged pairs", ("sampler",), automatic=True),
     "exact": Row("psim.exact.method:EXACT", "Product form, else the sparse Markov chain", automatic=True),
     "simulate": Row("psim.simulate.method:SIMULATE", "Event simulation with warm-up", ("simulation",), automatic=True),
     "bounds": Row("psim.bounds.method:BOUNDS", "Bounds for closed MAP networks with blocking"),
@@ -107,6 +107,9 @@ def choose(
         if reason is None:
             if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):
                 candidate = next(filter(is_quick_solver, candidates), candidate)
+            if name == "auto" and load(candidate).gives_way(network, options_of(candidate)):
+                later = candidates[candidates.index(candidate) + 1 :]
+                candidate = next((each for each in later if not objection(each)), candidate)
             method, options = load(candidate), options_of(candidate)
             implied = [key for key in implied_by(network) if not lack(method, options, key)]
             return method, options_of(candidate, *implied) if implied else options

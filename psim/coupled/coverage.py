@@ -70,6 +70,8 @@ def _site_refusal(network: Network, site: Site) -> str | None:
     if isinstance(site.law, MarkovianArrivalProcess) and site.has_phases:
         if station.discipline != "fcfs":
             return f"it takes a MAP only under fcfs, and {name} is {station.discipline}"
+        if station.breakdowns and station.servers > 1:
+            return f"a breakdown at {name} would make a job carry its work from one server's MAP to another"
         routes = (each for each in transitions_of(network) if each.origin == site.number)
         if not site.is_process and any(r.effect == "repeat_service" and can_be_refused(network, r) for r in routes):
             return f"the delay station {name} has a MAP and repeats its service"

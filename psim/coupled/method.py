@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from psim.causes.cause import Exposure, stretch
-from psim.causes.finding import causes_of, survey
+from psim import fields
+from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Request, Sampler, Tally
 from psim.coupled import coverage
 from psim.coupled.code.values import LANES
 from psim.coupled.columns import QUANTITIES, Columns, columns_of
+from psim.coupled.forecast import is_too_slow, step_seconds
 from psim.coupled.machine import Model
 from psim.coupled.pairs import ORIGIN, Pairs, with_room
-from psim.coupled.pilot import Pilot, ladder, run_pilot
+from psim.coupled.pilot import exposure, lengths, run_pilot
 from psim.coupled.step.network_step import Slots
 from psim.estimation.intervals import Intervals
 from psim.estimation.laws import Occupancy
@@ -29,12 +30,10 @@ from psim.markov.events.uniformization import COUPLING_STREAM, SAMPLE_STREAM
 from psim.metrics import MetricKey
 from psim.metrics.extras import Extras, extras_among
 from psim.model.network import Network
+from psim.perfect.method import PERFECT
 from psim.perfect.options import SamplerOptions
 from psim.solution import Solution
 
-_LAG_IN_BURN_INS = 6
-_SHORTEST_LAG = 16_384
-_STEPS_FOR_A_RARITY = 2e9
 _ADVICE = "Use method: exact if it covers the network, or raise sampler.window or stop.samples."
 
 
@@ -55,8 +54,10 @@ class Coupled(Sampler[Options]):
     gives_extras = True
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> Options:
-        given = SamplerOptions.read(blocks.get("sampler"), ())
-        return Options(given.window, extras_among(targets), given.coupling_samples)
+        """`sampler.algorithm` is for `perfect` alone."""
+        block = {"max_horizon": Options.max_horizon, **fields.mapping(blocks.get("sampler"), "sampler")}
+        given = SamplerOptions.read(block | {"algorithm": "auto"}, ())
+        return Options(given.window, extras_among(targets), given.coupling_samples, given.max_horizon)
 
     def refusal(self, network: Network, options: Options) -> str | None:
         return coverage.refusal(network)
@@ -64,29 +65,47 @@ class Coupled(Sampler[Options]):
     def algorithm(self, network: Network, options: Options) -> str:
         return "lagged_pairs"
 
+    def reluctance(self, network: Network, options: Options, has_targets: bool) -> bool:
+        return True
+
+    def gives_way(self, network: Network, options: Options) -> bool:
+        return is_too_slow(network)
+
     def plan(self, request: Request[Options]) -> Plan:
         pilot = run_pilot(request.network, _columns(request), request.seed, request.options.max_horizon)
-        burn_in, lag = self._lengths(request, pilot)
+        burn_in, lag = lengths(request.network, request.options.window, pilot, self.default_samples)
         steps = burn_in + lag + pilot.usual
         settings = {"burn_in": burn_in, "lag": lag, "stride": pilot.stride, "event_rate": pilot.event_rate}
-        seconds = steps * (4e-10 + 2e-11 * pilot.rows)
+        seconds = steps * step_seconds(request.network)
         return Plan(steps, seconds, LANES, settings | {"slots": [list(each) for each in pilot.slots]})
-
-    def _lengths(self, request: Request[Options], pilot: Pilot) -> tuple[int, int]:
-        burn_in = pilot.stride * ladder(pilot.usual / pilot.stride)
-        return burn_in, pilot.stride * ladder(max(_LAG_IN_BURN_INS * burn_in, _SHORTEST_LAG) / pilot.stride)
 
     def layout(self, request: Request[Options], plan: Plan) -> Layout:
         return _columns(request).layout
 
     def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
-        lengths = [plan.settings[key] for key in ("burn_in", "lag", "stride")]
+        steps = [plan.settings[key] for key in ("burn_in", "lag", "stride")]
 
         def run(model: Model) -> Draws:
-            means, seen = zip(*(each.estimate(*lengths) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)), strict=True)
+            means, seen = zip(*(each.estimate(*steps) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)), strict=True)
             return Draws(_columns(request).values(np.concatenate(means, axis=1)), Occupancy.merge(seen))
 
         return with_room(request.network, _slots(plan), _columns(request), run)
+
+    def coupling_samples(self, request: Request[Options]) -> int:
+        return request.options.coupling_samples
+
+    def coupling_times(self, request: Request[Options], plan: Plan, start: int, stop: int) -> CouplingTimes:
+        def run(model: Model) -> CouplingTimes:
+            times = [each.meet_from_extremes() for each in _tiles(model, request, COUPLING_STREAM, start, stop)]
+            return CouplingTimes(np.concatenate(times), plan.settings["event_rate"])
+
+        return with_room(request.network, _slots(plan), _columns(request), run)
+
+    def review(
+        self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
+    ) -> Solution:
+        seen = exposure(request.network, *(plan.settings[key] for key in ("burn_in", "lag", "stride", "event_rate")))
+        return allow_for(PERFECT.note_few_hits(found, draft), survey(request.network), seen, _ADVICE)
 
 
 def _columns(request: Request[Options]) -> Columns:

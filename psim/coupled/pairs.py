@@ -7,6 +7,8 @@ the lag, it has the stationary mean as its expectation (Jacob, O'Leary and Atcha
 
 from __future__ import annotations
 
+import itertools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
@@ -17,14 +19,14 @@ from psim.coupled.code.values import LANES
 from psim.coupled.columns import Columns
 from psim.coupled.coverage import MOST_JOBS
 from psim.coupled.machine import LEG, Model, model_of
-from psim.coupled.sites import population_of, sites_of
+from psim.coupled.sites import Site, population_of, sites_of
 from psim.coupled.starts import extreme_jobs, fullest
 from psim.coupled.step.network_step import Slots
 from psim.errors import ComputationError, UnstableError
 from psim.estimation.laws import Occupancy
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Floats, Integers
-from psim.markov.events.uniformization import START_OFFSET
+from psim.markov.events.uniformization import PILOT_STREAM, START_OFFSET
 from psim.model.network import Network
 
 Result = TypeVar("Result")
@@ -33,6 +35,7 @@ Result = TypeVar("Result")
 ORIGIN = 1 << 52
 _CEILINGS = (1023, 16383, 1 << 18, MOST_JOBS)
 _ROW_STEPS_IN_A_CALL = 1 << 21
+_RUNAWAY, _ALIKE = 5000, 0.5
 _FINEST = 128  # a meeting time is rounded up by at most one part in so many
 
 
@@ -77,7 +80,7 @@ class Pairs:
             _aligned((LEG, LANES), events),
             _aligned((1, LANES), events),
         )
-        self._starts = 0
+        self._starts, self._is_pilot = 0, stream == PILOT_STREAM
 
     def begin(self, copy: int, opposite: bool = False) -> None:
         """Start a copy from an extreme at random, or from the `opposite` of the last one."""
@@ -102,7 +105,8 @@ class Pairs:
             checkpoint()
             first = walk(machine, self.tile, first, min(first + piece, stop), leg, stride, copies, tallied)
             if first < 0:
-                raise _OutgrownError(self._longest())
+                self._check_growth()
+                raise _OutgrownError(self._longest().station.name)
         return first
 
     @property
@@ -119,6 +123,11 @@ class Pairs:
             leg = min(2 * leg, LEG)
         return self.tile.met[: self.tile.used] - first
 
+    def meet_from_extremes(self) -> Integers:
+        self.begin(0)
+        self.begin(1, opposite=True)
+        return self.meet(ORIGIN)
+
     def estimate(self, burn_in: int, lag: int, stride: int, corrected: bool = True) -> tuple[Floats, Occupancy]:
         """The means of the tallies as (tallies, replicates), and the signed counts of the queue lengths.
 
@@ -128,7 +137,7 @@ class Pairs:
         second, end = origin - burn_in + lag, origin + lag
         self.begin(0)
         marks = sorted({origin - burn_in, origin, second, end})
-        for first, stop in zip(marks, marks[1:], strict=False):
+        for first, stop in itertools.pairwise(marks):
             tallied = int(first >= origin)
             if first == second:
                 self.begin(1)
@@ -148,15 +157,28 @@ class Pairs:
     def _check(self, first: int, done: int) -> None:
         late = (self.tile.met - first > self.horizon) | ((self.tile.met < 0) & (done > self.horizon))
         if late.any():
+            self._check_growth()
             raise ComputationError(
                 f"two copies of the network did not meet within sampler.max_horizon ({self.horizon:,} steps), so no "
                 "unbiased estimate can be given. The network may be unstable, or stay for long or for ever in one of "
                 "several regimes. Raise sampler.max_horizon, or use method: exact or simulate"
             )
 
-    def _longest(self) -> str:
+    def _check_growth(self) -> None:
+        """A stable queue that can get long is short in some lanes of the pilot, unless a long line empties faster."""
+        site = self._longest()
+        jobs = self.tile.rows[0, self.model.machine.jobs[site.number]]
+        is_unlimited = site.bound == math.inf > site.servers and not site.is_impatient
+        if self._is_pilot and is_unlimited and jobs.min() > max(_RUNAWAY, 2 * fullest(site), _ALIKE * jobs.max()):
+            raise UnstableError(
+                f'the network seems to be unstable: the queue at station "{site.station.name}" grew to over '
+                f"{jobs.min() - 1:,} jobs in each of {LANES} runs"
+            )
+
+    def _longest(self) -> Site:
         jobs = self.tile.rows[:, self.model.machine.jobs].max(axis=(0, 2))
-        return self.model.network.stations[int(jobs.argmax())].name
+        sites = sites_of(self.model.network)
+        return max(sites, key=lambda site: (site.bound > self.model.machine.ceiling, jobs[site.number]))
 
 
 def with_room(network: Network, slots: Slots, columns: Columns, work: Callable[[Model], Result]) -> Result:

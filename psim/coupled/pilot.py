@@ -10,6 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psim.causes.cause import Exposure, stretch
+from psim.causes.finding import causes_of
 from psim.coupled.code.values import LANES
 from psim.coupled.columns import Columns
 from psim.coupled.machine import LEG, Model
@@ -25,6 +27,10 @@ _PROBE_STEPS_FOR_A_SLOT = 16
 _PROBES = 40
 _STEPS_FOR_A_CLOCK = 12  # between two readings
 _QUANTILE = 0.9
+_LAG_IN_BURN_INS = 6
+_SHORTEST_LAG = 8192  # steps that outweigh the work around a replicate
+# To meet a rare cause, the replicates of a default run may take this many steps between them.
+_STEPS_FOR_A_RARITY = 2e9
 
 
 class Pilot(NamedTuple):
@@ -33,7 +39,6 @@ class Pilot(NamedTuple):
     slots: Slots
     event_rate: float
     stride: int
-    rows: int
     usual: float
     longest: float
 
@@ -43,10 +48,34 @@ def run_pilot(network: Network, columns: Columns, seed: int, horizon: int) -> Pi
         times = _meeting_times(Pairs(model, seed, PILOT_STREAM, 0, LANES, horizon))
         events, usual = model.step.events, float(np.quantile(times, _QUANTILE))
         stride = LEG * ladder(_STEPS_FOR_A_CLOCK * len(events.clocks) / LEG)
-        return Pilot(slots, events.rate, stride, model.machine.width, usual, float(times.max()))
+        return Pilot(slots, events.rate, stride, usual, float(times.max()))
 
     slots = _enough_slots(network, columns, seed)
     return with_room(network, slots, columns, meetings)
+
+
+def lengths(network: Network, window: int | None, pilot: Pilot, replicates: int) -> tuple[int, int]:
+    """The burn-in and the lag, in steps. The lag is also the length of the window."""
+    stride, rate, most = pilot.stride, pilot.event_rate, _STEPS_FOR_A_RARITY / replicates
+    causes = causes_of(network)
+    slow = [3 * each.duration * rate for each in causes if each.size >= 1]
+    burn_in = max([pilot.usual, *(steps for steps in slow if steps * _LAG_IN_BURN_INS < most)])
+    if window is None:
+        lag = max(_LAG_IN_BURN_INS * burn_in, _SHORTEST_LAG)
+        lag *= stretch(causes, Exposure(lag / rate, 1 + lag / stride), replicates, max(1.0, most / lag)).factor
+        return stride * ladder(burn_in / stride), stride * ladder(lag / stride)
+    if window < burn_in * _LAG_IN_BURN_INS / 2:  # a correction would outweigh the window, so it had better be rare
+        burn_in = max(burn_in, 3 * pilot.longest)
+    return stride * ladder(burn_in / stride), stride * max(-(-window // stride), 1)
+
+
+def exposure(network: Network, burn_in: int, lag: int, stride: int, rate: float) -> Exposure:
+    """A replicate is as good as one from an exact sample, unless a cause outlasts the burn-in.
+
+    Then only the rare pairs that meet late make up for the start, and a run may have none.
+    """
+    is_outlasted = any(each.size >= 1 and each.duration * rate > burn_in for each in causes_of(network))
+    return Exposure(lag / rate, 1 + lag / stride, burn_in / rate if is_outlasted else math.inf)
 
 
 def ladder(number: float) -> int:
@@ -57,9 +86,7 @@ def ladder(number: float) -> int:
 
 def _meeting_times(pairs: Pairs) -> Integers:
     """Of a new copy with one that has run at least as long as they take. A queue that keeps growing never gets there."""
-    pairs.begin(0)
-    pairs.begin(1, opposite=True)
-    times = pairs.meet(ORIGIN)
+    times = pairs.meet_from_extremes()
     age = LEG * math.ceil(times.max() / LEG)
     while True:
         older = pairs.walk(ORIGIN + age, ORIGIN + 2 * age, 1)

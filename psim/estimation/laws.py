@@ -35,7 +35,7 @@ class Laws:
 class Occupancy:
     """Row r says that station number `station[r]` was seen `count[r]` times with `jobs[r]` jobs.
 
-    Every replicate must add the same total to a station. Whole numbers merge exactly.
+    Every replicate must add the same total to a station. Whole numbers merge exactly. A count may be negative.
     """
 
     station: Integers
@@ -64,15 +64,17 @@ class Occupancy:
         order = np.lexsort((jobs, station))
         station, jobs = station[order], jobs[order]
         first = np.flatnonzero(np.concatenate([[True], (np.diff(station) != 0) | (np.diff(jobs) != 0)]))
-        return cls(station[first], jobs[first], np.add.reduceat(count[order], first))
+        count = np.add.reduceat(count[order], first)
+        return cls(station[first][count != 0], jobs[first][count != 0], count[count != 0])
 
     def laws(self, stations: tuple[str, ...], replicates: int, confidence: float) -> Laws:
         """The intervals count each replicate as one reading (Clopper-Pearson), so with a window they are generous."""
         probability = self.count / np.bincount(self.station, weights=self.count)[self.station]
-        hits, misses, tail = probability * replicates, (1 - probability) * replicates, (1 - confidence) / 2
+        share = np.clip(probability, 0, 1)
+        hits, misses, tail = share * replicates, (1 - share) * replicates, (1 - confidence) / 2
         low = np.nan_to_num(special.betaincinv(hits, misses + 1, tail), nan=0.0)
         high = np.nan_to_num(special.betaincinv(hits + 1, misses, 1 - tail), nan=1.0)
-        return Laws(stations, self.station, self.jobs, probability, low, high)
+        return Laws(stations, self.station, self.jobs, probability, np.minimum(low, probability), np.maximum(high, probability))
 
 
 def _sparse(rows: Sequence[Floats | Integers]) -> tuple[Integers, Integers, NDArray[Any]]:

@@ -108,7 +108,9 @@ def unpack_failure(payload: bytes) -> ComputationError:
 
 
 def narrow(counts: NDArray[np.integer]) -> NDArray[np.integer]:
-    """Non-negative whole numbers in the smallest type that holds them."""
+    """Whole numbers in the smallest type that holds them."""
+    if counts.min(initial=0) < 0:
+        return counts.astype(np.min_scalar_type(min(counts.min(), -1 - counts.max())))
     return counts.astype(np.min_scalar_type(counts.max(initial=0)))
 
 

@@ -27,6 +27,7 @@ class Moves:
         self._line_of = {route: each for each in self._lines for route in each.line.routes}
         self._saturated = [each for each in transitions_of(network) if each.trigger == "saturated"]
         self._constant = functools.cache(lambda stations, capacity: code.constant(capacity))
+        self._newcomers = {j: code.variable(code.zero) for kind, j in counted if kind == "delays"}
         self._strikes: dict[int, Value] = {}
 
     def arrive(self, arrival: Transition, tick: Tick) -> None:
@@ -76,11 +77,20 @@ class Moves:
             self._refill()
             for queue in self.queues:
                 queue.start()
+            self._count_delays()
             hits = {j: (jobs > 0) & (self.queues[j].jobs > 0) for j, jobs in left.items()}
             for j, mask in hits.items():
                 left[j].set(mask.choose(left[j] - 1, code.zero))
                 self._strike(j, mask)
             again += [either(hits.values())] if hits else []
+
+    def _count_delays(self) -> None:
+        """A job that found no server has not waited if one was freed for it in the same instant."""
+        for j, newcomers in self._newcomers.items():
+            queue = self.queues[j]
+            left = newcomers.at_most(queue.waiting()) if queue.site.in_turn else (queue.open() > 0).choose(0, newcomers)
+            self._count(("delays", j), left)
+            newcomers.set(0)
 
     def _release(self) -> None:
         """One pass over the lines will do, but for those that wait for a place which they or a later one may free."""
@@ -125,7 +135,8 @@ class Moves:
         destinations = dict(self._choose(transition, mask, has_room))
         for j, chosen in destinations.items():
             self._count(("entered", j), chosen)
-            self._count(("delays", j), chosen & self.queues[j].is_crowded())
+            if j in self._newcomers:
+                self._newcomers[j].add(chosen & self.queues[j].is_crowded())
             self.queues[j].enter(chosen)
         return either(destinations.values())
 

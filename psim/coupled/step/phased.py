@@ -54,11 +54,11 @@ class Pool(Queue):
             jobs.add(tick.fired & (tick.next == phase))
 
     def discard(self, mask: Value) -> None:
-        aborted = mask & (self.unstarted() == 0) if self.site.is_impatient or not self._shares else mask
-        victim = self._phase_of(self.code.uniform(aborted, self.unblocked()))
+        job = self.victim(mask)
+        victim = self._phase_of(job)
         for phase, jobs in enumerate(self._counts, 1):
-            jobs.subtract(aborted & (victim == phase))
-        super().discard(mask)
+            jobs.subtract(mask & (victim == phase))
+        self.remove(mask, job)
 
     def _phase_of(self, job: Value) -> Value:
         """Jobs are numbered from the last phase down."""

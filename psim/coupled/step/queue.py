@@ -131,10 +131,18 @@ class Queue:
             self._unstarted.subtract(mask)
 
     def discard(self, mask: Value) -> None:
-        """A negative customer takes the last waiting job, or else one in service. There is one or the other."""
-        self.jobs.subtract(mask)
+        """A negative customer takes a job that is not blocked. There is one."""
+        self.remove(mask, self.victim(mask) if self._unstarted is not None else self.code.zero)
+
+    def victim(self, mask: Value) -> Value:
+        """The last waiting job, or else one in service at random. Those in service come first, and new ones last."""
+        at_random = mask if self.site.station.discipline == "ps" else mask & (self.waiting() == 0)
+        return at_random.choose(self.code.uniform(at_random, self.unblocked()), self.unblocked() - 1)
+
+    def remove(self, mask: Value, job: Value) -> None:
         if self._unstarted is not None:
-            self._unstarted.subtract(mask & (self._unstarted > 0))
+            self._unstarted.subtract(mask & (job >= self.unblocked() - self._unstarted))
+        self.jobs.subtract(mask)
 
     def breakdown_timers(self) -> Iterator[Timer]:
         if self.breakdowns is None or self._health is None:
