@@ -89,9 +89,9 @@ class _Tallies:
     def ratio(self, formula: Formula) -> Ratio[Tally]:
         """Waits are counted as jobs enter, so their share is of the jobs that enter, and not of those that leave."""
         metric, (quantity, place, _), below = formula
-        above = divided(self._form(quantity, place), metric.divisor(self._offered))
+        above = self._form(quantity, place)
         if below is None:
-            return above, None, 0.0
+            return divided(above, metric.divisor(self._offered)), None, 0.0
         return above, self._sum("entered", place) if quantity == "delays" else self._form(*below[:2]), 0.0
 
     def _form(self, quantity: Quantity, i: int) -> Form[Tally]:

@@ -17,9 +17,10 @@ from psim.coupled.code.values import LANES, Value, Variable, splat, vector
 _PIECE = 32  # a table of so many bytes takes one or two instructions
 _SHUFFLED = 4 * _PIECE
 
+# Tuned to some CPUs, LLVM schedules a long block a second time, which takes longer than all the rest.
 _HEADER = (
     "define i64 @advance(ptr noalias %rows, ptr noalias %constants, ptr noalias %tables, ptr noalias %events, "
-    "i64 %steps, i64 %seed, i64 %step, ptr noalias %indices) nounwind {"
+    'i64 %steps, i64 %seed, i64 %step, ptr noalias %indices) nounwind "tune-cpu"="generic" {'
 )
 
 

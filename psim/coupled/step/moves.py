@@ -100,9 +100,16 @@ class Moves:
             freed |= {route.origin for route in each.line.routes}
             unsure += [each] * bool(freed & each.line.awaited)
         with self.code.repeat() as again:
+            # A cascade runs far sooner through masks alone than through the counts, whose comparisons are slow.
+            before, left = [queue.jobs.now() for queue in self.queues], [self.code.never] * len(self.queues)
+
+            def has_room(route: Transition) -> Value:
+                return either((before[j] < self._constant((j,), self.queues[j].site.station.capacity)) | left[j] for j in route.to)
+
             for each in self._lines:
-                for route, mask in each.release(self._has_room):
+                for route, mask in each.release(self._has_room if self.network.limiting_regions else has_room):
                     self._offer(route, mask, has_room=True)
+                    left[route.origin] = left[route.origin] | mask
             again += [either(each.can_move(self._has_room) for each in unsure)] if unsure else []
 
     def _refill(self) -> None:

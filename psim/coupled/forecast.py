@@ -1,0 +1,71 @@
+"""What lagged pairs will cost, to within an order of magnitude, from the description of the network alone."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+
+from psim.causes.finding import causes_of
+from psim.causes.sketch import sketch_of
+from psim.coupled.blocked_lines import lines_of
+from psim.coupled.sites import Site, sites_of
+from psim.coupled.starts import fullest
+from psim.markov.transitions import arrivals_of, transitions_of
+from psim.model.distributions import Distribution
+from psim.model.network import Network
+
+# On a nominal core, in each lane: drawing an event, and one small part of the step.
+_DRAW_SECONDS, _PART_SECONDS = 5e-10, 1.5e-11
+_STEPS_IN_MEETING_TIMES = 4000  # of a default run
+_MOST_MEETING_STEPS = 1e7
+# A run of more than the first is too slow if a service costs more than the second, which is several of the simulator's.
+_QUICK_SECONDS, _SERVICE_SECONDS = 10.0, 3e-7
+
+
+@functools.lru_cache(maxsize=64)
+def step_seconds(network: Network) -> float:
+    """Every step goes through all the rows and routes, for the few lanes that each of them concerns."""
+    sites = sites_of(network)
+    parts = sum(1 + len(each.to) for each in transitions_of(network)) + sum(map(_parts, sites))
+    parts += sum(3 * sites[each.origin].servers for line in lines_of(network) for each in line.listed)
+    return _DRAW_SECONDS + _PART_SECONDS * parts
+
+
+@functools.lru_cache(maxsize=64)
+def is_too_slow(network: Network) -> bool:
+    """Rates far apart make most steps idle, and so does a very large network."""
+    sketch, sites = sketch_of(network), sites_of(network)
+    queues, flows = sketch.queues, sketch.total(sketch.flow)
+    rate, time = sum(_top_rate(each.law) if each.law else each.weight for each in arrivals_of(network) if each.trigger != "saturated"), 0.0
+    for site in (each for each in sites if each.bound):
+        i, station = site.number, site.station
+        load, peak = float(queues.load[i]), float(queues.peak[i]) or np.inf
+        present = min(site.bound, 12 + 2 * queues.offered[i] * site.law.mean_time)
+        rate += max(station.rates) if station.rates else min(site.servers, present) * _top_rate(site.law)
+        wander, far = 1 / max((1 - np.sqrt(load)) ** 2, 1e-12), min(site.bound, fullest(site) + 2 * present)
+        settling = min(site.bound**2, wander + far / max(abs(1 - load), 1e-6)) / peak
+        if site.patience and site.is_impatient:
+            rate += min(site.most_impatient, 12 + 2 * queues.offered[i] * site.patience.mean_time) / site.patience.mean_time
+            settling = min(settling, 10 * site.patience.mean_time)
+        if station.breakdowns:
+            rate += station.servers * (_top_rate(station.breakdowns.up) + _top_rate(station.breakdowns.down))
+            settling += station.breakdowns.down.mean_time
+        time += settling + 5 * (1 / min(station.rates) if station.rates else site.law.mean_time)
+    slow = [each.duration for each in causes_of(network) if each.size >= 1]
+    revisits = [1 / max(flows[each.number], 1e-300) for each in sites if each.is_process or each.has_aging_servers]
+    steps = rate * (time + 5 * max([0.0, *slow, *revisits]))
+    is_long = steps * _STEPS_IN_MEETING_TIMES * step_seconds(network) > _QUICK_SECONDS
+    is_wasteful = rate * step_seconds(network) > _SERVICE_SECONDS * flows.sum()
+    return bool(not steps <= _MOST_MEETING_STEPS or (is_long and is_wasteful))
+
+
+def _parts(site: Site) -> float:
+    own = {"count": 0, "single": 2, "pool": 10, "stack": 4 * site.bound, "crew": 12 * site.station.servers}[site.form]
+    return 1 + own + 2 * bool(site.blocking) + 4 * bool(site.station.breakdowns) + 2 * site.is_impatient
+
+
+def _top_rate(law: Distribution) -> float:
+    matrices = law.as_map()
+    assert matrices is not None
+    return float(-matrices[0].diagonal().min())
