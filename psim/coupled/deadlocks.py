@@ -21,7 +21,7 @@ Limit = tuple[tuple[int, ...], float]
 
 def possible_deadlock(network: Network) -> str | None:
     jams = _Jams(network)
-    stuck = jams.held if network.is_open else jams.within(population_of(network))
+    stuck = jams.within(population_of(network)) if not network.is_open else jams.held if jams.stuck else set()
     if not stuck:
         return None
     names = ", ".join(f'"{network.stations[i].name}"' for i in sorted(stuck)[:8]) + ", .." * (len(stuck) > 8)
@@ -29,9 +29,10 @@ def possible_deadlock(network: Network) -> str | None:
 
 
 class _Jams:
-    """A station is held if all its servers can be blocked on one route, or if every route makes it repeat.
+    """A station is held if all its servers can be blocked on one route, or if every route keeps the job there.
 
-    `held` is the largest set of them that keep full all that they wait for.
+    `held` is the largest set of them that keep full all that they wait for. Those that are `stuck` serve no job
+    to the end, while the others send theirs back to themselves.
     """
 
     def __init__(self, network: Network) -> None:
@@ -45,15 +46,16 @@ class _Jams:
                 routes.setdefault(each.origin, []).append(each)
         self._ways = {i: [[each] for each in self.sites[i].blocking] for i in routes}
         for i, own in routes.items():
-            if all(each.effect == "repeat_service" and can_be_refused(network, each) for each in own):
+            if all(i in each.to or (each.effect == "repeat_service" and can_be_refused(network, each)) for each in own):
                 self._ways[i].append(own)
         self.held, before = set(routes), None
         while self.held != before:
             before, self.held = self.held, {i for i in self.held if next(self._needs(i), None) is not None}
+        self.stuck = {i for i in self.held if any(all(i not in each.to for each in way) for way in self._ways[i])}
 
     def within(self, jobs: float) -> set[int]:
         """Held stations that so many jobs can fill, by a search that gives up on the side of caution."""
-        pending = [(frozenset[int](), frozenset([i]), frozenset[int]()) for i in self.held]
+        pending = [(frozenset[int](), frozenset([i]), frozenset[int]()) for i in self.stuck]
         seen = set(pending)
         while pending and len(seen) < _MOST_TRIALS:
             done, wanted, full = pending.pop()
@@ -62,7 +64,7 @@ class _Jams:
             i = min(wanted - done)
             for limits in itertools.islice(self._needs(i), _MOST_TRIALS):
                 filled = full.union(stations[0] for stations, _ in limits if not stations[1:])
-                least = max(sum(self.sites[j].bound for j in filled), *(capacity for _, capacity in limits))
+                least = max([sum(self.sites[j].bound for j in filled), *(capacity for _, capacity in limits)])
                 if least <= jobs and (trial := (done | {i}, wanted | filled, filled)) not in seen:
                     seen.add(trial)
                     pending.append(trial)
@@ -74,7 +76,7 @@ class _Jams:
             options = [
                 [limit for limit in limits_on(self.network, i, j) if self._stays_full(limit, route)]
                 for route in routes
-                for j in route.to
+                for j in _passed_over(route)
             ]
             yield from itertools.product(*options)
 
@@ -90,3 +92,10 @@ class _Jams:
         site = self.sites[j]
         drains = site.is_impatient and site.in_turn and j not in self._refilled
         return site.servers if drains else site.bound
+
+
+def _passed_over(route: Transition) -> tuple[int, ...]:
+    """The stations that must lack room for the job to stay. For `shortest` it is enough that they are long."""
+    if route.origin not in route.to:
+        return route.to
+    return route.to[: route.to.index(route.origin)] if route.choice == "first_free" else ()

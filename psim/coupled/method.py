@@ -23,6 +23,7 @@ from psim.coupled.machine import Model
 from psim.coupled.pairs import ORIGIN, Pairs, with_room
 from psim.coupled.pilot import exposure, lengths, run_pilot
 from psim.coupled.step.network_step import Slots
+from psim.errors import ComputationError
 from psim.estimation.intervals import Intervals
 from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
@@ -104,8 +105,15 @@ class Coupled(Sampler[Options]):
     def review(
         self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
+        _check_no_standstill(request.network, draft)
         seen = exposure(request.network, *(plan.settings[key] for key in ("burn_in", "lag", "stride", "event_rate")))
         return allow_for(PERFECT.note_few_hits(found, draft), survey(request.network), seen, _ADVICE)
+
+
+def _check_no_standstill(network: Network, draft: Solution) -> None:
+    for name in network.index:
+        if draft[f"{name}.mean_jobs"].estimate >= 1 and math.isnan(draft[f"{name}.response_time"].estimate):
+            raise ComputationError(f'the network seems to be deadlocked: jobs stood at "{name}", and none ever left')
 
 
 def _columns(request: Request[Options]) -> Columns:

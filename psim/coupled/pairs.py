@@ -128,7 +128,7 @@ class Pairs:
         self.begin(1, opposite=True)
         return self.meet(ORIGIN)
 
-    def estimate(self, burn_in: int, lag: int, stride: int, corrected: bool = True) -> tuple[Floats, Occupancy]:
+    def estimate(self, burn_in: int, lag: int, stride: int) -> tuple[Floats, Occupancy]:
         """The means of the tallies as (tallies, replicates), and the signed counts of the queue lengths.
 
         The stride is a multiple of `LEG`, and the other two are multiples of it.
@@ -143,16 +143,19 @@ class Pairs:
                 self.begin(1)
             reached = self.walk(first, stop, 2, tallied, stride) if first >= second else first
             self.walk(reached, stop, 1, tallied, stride)
-        if corrected:
-            if second == end:
-                self.begin(1)
-            self._check(second, self.walk(end, max(end, second + self.horizon + LEG), 2, 2, stride) - second)
+        if second == end:
+            self.begin(1)
+        self._correct(second, end, stride)
         machine, (totals, lengths) = self.model.machine, (x - y for x, y in (self.tile.totals, self.tile.lengths))
         means = totals[:, : self.tile.used] / (lag // stride)
         means[: machine.counted] *= self.model.step.events.rate / stride
         places = np.flatnonzero(lengths)
         station = np.searchsorted(machine.origins, places, side="right") - 1
         return means, Occupancy(station, places - machine.origins[station], lengths[places])
+
+    def _correct(self, second: int, end: int, stride: int) -> None:
+        """After the window, tally both copies until they have met. The second began at step `second`."""
+        self._check(second, self.walk(end, max(end, second + self.horizon + LEG), 2, 2, stride) - second)
 
     def _check(self, first: int, done: int) -> None:
         late = (self.tile.met - first > self.horizon) | ((self.tile.met < 0) & (done > self.horizon))

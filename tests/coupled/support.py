@@ -1,5 +1,7 @@
 """Random networks for lagged pairs, and their comparison with the Markov chain."""
 
+import dataclasses
+import itertools
 import math
 from unittest import mock
 
@@ -9,6 +11,7 @@ from psim.coupled.method import COUPLED
 from psim.markov.chain import coverage
 from psim.metrics import MetricKey
 from tests.support.networks import ONE_CLASS
+from tests.support.statistics import FALSE_ALARM
 
 ON_REQUEST = ("arrival_rate", "residence_time", "waiting_time", "p_wait", "abandon_probability", "p_down")
 FEATURES = ("patience", "breakdowns", "batch", "saturated", "rejecting_region")
@@ -36,23 +39,47 @@ def request_for(network, seed=1, metrics=(), **sampler):
     return Request(network, COUPLED.read_options({"sampler": sampler}, tuple(map(MetricKey.parse, metrics))), seed)
 
 
-def exact_values(network, metrics=()):
-    with mock.patch.object(coverage, "MEMORY", 2 * 10**7):
+def exact_values(network, metrics=(), memory=2 * 10**7):
+    with mock.patch.object(coverage, "MEMORY", memory):
         return {str(key): each.estimate for key, each in psim.solve(network, "exact", metrics=metrics).estimates.items()}
 
 
 def compared(family, seed, **settings):
-    """The exact values and the solution for a random network, or None if either method refuses it."""
+    """The exact values and the solution for a random network, or None if pairs refuse it or the chain gives no answer."""
     network = FAMILIES[family].network(seed)
     metrics = every_metric(network) if seed % 2 else []
     if COUPLED.refusal(network, None):
         return None
     try:
         truth = exact_values(network, metrics)
-    except psim.UnsupportedError:
+    except psim.PsimError:
         return None
     return truth, psim.solve(network, "coupled", seed=seed, metrics=metrics, **settings)
 
 
 def is_random(value, found):
     return not math.isnan(value) and found.ci_low < found.ci_high
+
+
+def line(machines, source=1.0, **station):
+    """Machines that block after service."""
+    names = [f"m{place}" for place in range(machines)]
+    station = {"capacity": 4} | ({} if "service" in station else {"rate": 1.0}) | station
+    return {
+        "stations": {name: dict(station) for name in names},
+        "arrivals": {"in": {"rate": source, "to": "m0"}},
+        "routes": [{"from": a, "to": b, "when_full": "block_after_service"} for a, b in itertools.pairwise(names)],
+    }
+
+
+def queue(source, **station):
+    return psim.Network.from_dict({"stations": {"q": station}, "arrivals": {"in": {"to": "q"} | source}})
+
+
+def with_settings(plan, **settings):
+    return dataclasses.replace(plan, settings=plan.settings | settings)
+
+
+def solved(request, plan, samples):
+    ((tally, _),) = COUPLED.tally([(request, plan)], 0, samples)
+    return COUPLED.conclude(request, plan, tally, 1 - FALSE_ALARM)

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from llvmlite import binding
 from numba.core import config
+from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
 
 
@@ -35,10 +36,14 @@ def compiled(text: str) -> Compiled:
 
 
 def _machine() -> Any:
-    """For the CPU that numba compiles for."""
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
-    features = binding.get_host_cpu_features().flatten() if config.CPU_FEATURES is None else config.CPU_FEATURES
+    name, features = _cpu()
     target = binding.Target.from_triple(binding.get_process_triple())
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+
+
+def _cpu() -> tuple[str, str]:
+    """The name and the features of the CPU that numba compiles for."""
+    name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME
+    return name, get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
