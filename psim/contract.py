@@ -152,7 +152,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class CouplingTimes:
-    """True coupling times in steps, of a chain that makes `event_rate` steps per unit of model time."""
+    """True coupling times, or meeting times of two copies, in steps, of a chain that makes `event_rate` steps per unit of model time."""
 
     steps: NDArray[np.int64]
     event_rate: float
@@ -170,6 +170,7 @@ class Sampler(Method[Options]):
 
     default_samples = 1000
     family_size = 1
+    measure = "coupling time"  # what its `coupling_times` are called in tables and reports
 
     @abstractmethod
     def plan(self, request: Request[Options]) -> Plan:

@@ -7,7 +7,7 @@ import functools
 import numpy as np
 
 from psim.causes.finding import causes_of
-from psim.causes.sketch import sketch_of
+from psim.causes.refining import sketch_of
 from psim.coupled.blocked_lines import lines_of
 from psim.coupled.sites import Site, sites_of
 from psim.coupled.starts import fullest

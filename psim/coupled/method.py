@@ -51,6 +51,7 @@ class Coupled(Sampler[Options]):
     guarantee = "unbiased"
     version = 1
     default_samples = 512
+    measure = "meeting time"
     quantities = QUANTITIES
     gives_extras = True
 

@@ -11,12 +11,14 @@ import functools
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
+from psim import methods
+from psim.contract import Sampler
 from psim.kernels.array_types import Floats
 from sweeps.study.grid import is_number
 
@@ -37,6 +39,12 @@ class Observed:
     seconds_per_sample: float
     confidence: float
     shown: dict[str, Any] = field(default_factory=dict)
+    measure: str = Sampler.measure
+
+
+def measure_of(method: str) -> str:
+    """What a method's coupling times are called."""
+    return cast(Sampler[Any], methods.load(method)).measure
 
 
 @functools.lru_cache(maxsize=256)
@@ -102,7 +110,7 @@ def scaling_rows(axes: Sequence[Sequence[str]], observed: Sequence[Observed]) ->
                 group.sort(key=lambda each: each.values[parameter])
                 if len({each.values[parameter] for each in group}) == len(group) > 1:
                     setting = {key: group[0].shown.get(key, value) for key, value in zip(others, fixed, strict=True)}
-                    yield setting | {"algorithm": algorithm} | _row(parameter, group)
+                    yield setting | {"algorithm": algorithm, "measure": group[0].measure} | _row(parameter, group)
 
 
 def _row(parameter: str, group: Sequence[Observed]) -> dict[str, Any]:

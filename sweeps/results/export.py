@@ -12,7 +12,7 @@ import numpy as np
 
 from psim.interrupt import checkpoint
 from sweeps.analysis import cheapest
-from sweeps.analysis.scaling import Observed, scaling_rows
+from sweeps.analysis.scaling import Observed, measure_of, scaling_rows
 from sweeps.store import codec, schemas
 from sweeps.store.files import make_folder, writing
 from sweeps.store.finished import Finished, Rows
@@ -94,10 +94,11 @@ class _Tables:
             self._writers["distribution"].add(shared | used, point["distribution"])
         if row := point.get("coupling"):
             steps = stored_coupling_times(self._journal, point["work_id"], row["samples"]).steps
-            self._writers["coupling"].add(shared | row, {"steps": steps[None]}, values=len(steps))
+            named = {"measure": measure_of(point["about"]["method"])}
+            self._writers["coupling"].add(shared | row | named, {"steps": steps[None]}, values=len(steps))
             seconds, confidence = row["seconds_per_sample"], point["confidence"]
             times = codec.narrow(steps)
-            self.observed.append(Observed(point["values"], row["algorithm"], times, seconds, confidence, used))
+            self.observed.append(Observed(point["values"], row["algorithm"], times, seconds, confidence, used, **named))
         if point.get("states") and point["point_id"] not in self._with_states:
             self._with_states.add(point["point_id"])
             for first, states in stored_states(self._journal, point["work_id"], point["states"]):

@@ -69,6 +69,15 @@ class Frames:
             parts = [batch.to_pandas().drop_duplicates() for batch in batches]
         return pd.concat(parts).drop_duplicates(ignore_index=True) if parts else pd.DataFrame(columns=columns)
 
+    @cached_property
+    def measure(self) -> str:
+        """What the times of the coupling table are called."""
+        from sweeps.analysis.scaling import measure_of
+
+        timed = self.points["point_id"].isin(self.read("coupling", columns=["point_id"])["point_id"])
+        names = sorted(set(map(measure_of, self.points["method"][timed]))) or ["coupling time"]
+        return " or ".join(names).replace(" time or ", " or ")
+
     def metric(self, name: str) -> pd.DataFrame:
         """The summary's rows for one metric, such as `network.loss_probability`: one for each point."""
         return self.read_metric(MetricKey.parse(name)).reset_index(drop=True)

@@ -31,6 +31,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("q10_steps", "median_steps", "q90_steps", "q99_steps", "max_steps"), _WHOLE),
         **dict.fromkeys(("mean_time", "steps_per_sample", "seconds_per_sample"), _REAL),
         "steps": pa.list_(_WHOLE),
+        "measure": _TEXT,
     },
     "scaling": {
         "parameter": _TEXT,
@@ -41,6 +42,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         **dict.fromkeys(("prefactor", "r_squared", "tail_exponent", "tail_ci_low", "tail_ci_high"), _REAL),
         "law": _TEXT,
         **dict.fromkeys(("next_value", "next_steps", "next_ci_low", "next_ci_high", "next_seconds_per_sample"), _REAL),
+        "measure": _TEXT,
     },
     "dimension": {
         "find": _TEXT,

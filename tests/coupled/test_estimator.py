@@ -142,8 +142,8 @@ def test_a_short_window_gets_a_long_burn_in(window):
 
 def test_a_pair_that_is_late_fails_all_the_replicates():
     plan = hasty(SLOW_LINE)[1]
-    with pytest.raises(psim.ComputationError, match=r"did not meet within sampler.max_horizon \(1,000 steps\)"):
-        COUPLED.draw(request_for(SLOW_LINE, max_horizon=1000), plan, 0, 200)
+    with pytest.raises(psim.ComputationError, match=r"did not meet within sampler.max_horizon \(300 steps\)"):
+        COUPLED.draw(request_for(SLOW_LINE, max_horizon=300), plan, 0, 200)
 
 
 def test_a_chain_with_two_closed_classes_gives_no_number():

@@ -143,7 +143,7 @@ def test_a_deadlock_is_refused_however_rare(jobs, locks):
     ("data", "metrics", "method"),
     [
         ({"topology": "line"}, [], "perfect"),
-        (line(3), [], "exact"),
+        (line(5), [], "exact"),
         (line(8), [], "coupled"),
         (line(50, capacity=10, source=math.inf, breakdowns=FAILING), ["m3.p_wait"], "coupled"),
         (line(30), ["m3.waiting_time_p95"], "simulate"),

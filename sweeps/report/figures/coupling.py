@@ -57,7 +57,7 @@ def _scaling(view: View, means: pd.DataFrame, table: pd.DataFrame, parameter: st
     across = Ruler.of(parameter, Scale.around(values, is_log=True))
     if len(values) <= 8 and np.diff(across.scale.share(values)).min() > 0.1:
         across = Ruler(parameter, across.scale, values.tolist(), [number(value, 4) for value in values])
-    chart = Chart(across, Ruler.of("mean coupling time (steps)", Scale.around(everything[1:], is_log=True)))
+    chart = Chart(across, Ruler.of(f"mean {view.results.measure} (steps)", Scale.around(everything[1:], is_log=True)))
     for fit, setting, curve, colour, marker in zip(fits, settings, curves, COLOURS, MARKERS, strict=False):
         x, mean, low, high = curve[:, spread(curve.shape[1], _MOST_MARKS)]
         style: Any = {"linestyle": ":" if fit["law"] == "none" else "-", "linewidth": 1.1}
@@ -77,7 +77,7 @@ def _scaling(view: View, means: pd.DataFrame, table: pd.DataFrame, parameter: st
         ),
     ]
     figure = chart.finish(held and f"at {held}", ", ".join(varying))
-    title = f"Coupling time against {parameter}"
+    title = f"{view.results.measure.capitalize()} against {parameter}"
     return Plate(f"coupling-vs-{parameter}", "coupling", title, sentences(*notes), figure)
 
 
@@ -102,8 +102,9 @@ def _distributions(view: View, means: pd.DataFrame, parameter: str | None) -> Pl
         "coupling", ("point_id", "in", [row["point_id"] for row in shown]), columns=["point_id", "steps"]
     )
     times = {point_id: np.sort(steps) for point_id, steps in zip(found["point_id"], found["steps"], strict=True)}
+    name = view.results.measure
     scale = Scale.around(np.concatenate(list(times.values())), is_log=True)
-    chart = Chart(Ruler.of("steps", scale), Ruler.of("share not yet coupled", Scale(-0.03, 1.03)))
+    chart = Chart(Ruler.of("steps", scale), Ruler.of("share still apart" if "meeting" in name else "share not yet coupled", Scale(-0.03, 1.03)))
     for row, colour in zip(shown, COLOURS, strict=False):
         steps = times[row["point_id"]]
         ranks = np.array(spread(len(steps), _MOST_STEPS))
@@ -112,11 +113,11 @@ def _distributions(view: View, means: pd.DataFrame, parameter: str | None) -> Pl
         if axis:
             chart.explain(axis.label(row[axis.column]), colour, is_series=True)
     notes = [
-        f"The share of a point's {min(map(len, times.values())):,} coupling times that exceed a number of steps.",
+        f"The share of a point's {min(map(len, times.values())):,} {name}s that exceed a number of steps.",
         when(held, f"Held at {held}."),
         thinned(len(shown), len(rows), "points"),
     ]
     if len({len(steps) for steps in times.values()}) > 1:
-        notes[0] = "The share of a point's coupling times that exceed a number of steps."
+        notes[0] = f"The share of a point's {name}s that exceed a number of steps."
     figure = chart.finish(held and f"at {held}", axis.title if axis else "")
-    return Plate("coupling-times", "coupling", "Distribution of coupling times", sentences(*notes), figure)
+    return Plate("coupling-times", "coupling", f"Distribution of {name}s", sentences(*notes), figure)

@@ -27,7 +27,7 @@ from sweeps.results.frames import Frames
 from sweeps.store.files import make_report_folder, write_text
 
 _MOST_STUDY_CHARACTERS = 50_000
-_COUPLING = "The steps until the starting state no longer matters. They set the cost of a perfect sample."
+_COUPLING = "The steps until the starting state no longer matters. They set the cost of a sample."
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ def _render(view: View) -> str:
         Section("network", "Network", details.stations(view)),
         *_metric_sections(view, pictures),
         Section("laws", "Queue lengths"),
-        Section("coupling", "Coupling times", details.scaling(view), _COUPLING),
+        Section("coupling", f"{view.results.measure.capitalize()}s", details.scaling(view), _COUPLING),
         Section("problems", "Failures and doubts", problems(view)),
         Section("provenance", "Provenance", details.provenance(view)),
     ]
