@@ -20,8 +20,8 @@ from psim.contract import Request
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import SAMPLE_STREAM, events_of
 from psim.markov.walks.walkers import GRAIN, Walkers
+from psim.markov.windows.options import SamplerOptions
 from psim.perfect.method import PERFECT
-from psim.perfect.options import SamplerOptions
 
 STEPS = 1 << 15
 # A topology, 16 capacities up to its default one, and the samples.

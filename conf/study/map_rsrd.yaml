@@ -1,4 +1,4 @@
-# A closed network with bursty service and repeated service (RS-RD): exact values, bounds and two approximations.
+# A closed network with bursty service and repeated service (RS-RD): exact values, lagged pairs, bounds, approximations.
 params: {decay: 0.9}
 network:
   population: 6
@@ -14,6 +14,6 @@ network:
 grid:
   network.population: [2, 3, 4, 5, 6, 8]
   params.decay: [0.0, 0.5, 0.95]
-  method: [exact, bounds, max_entropy, min_information]
+  method: [exact, coupled, bounds, max_entropy, min_information]
 report:
   metrics: [app.utilization, network.throughput, db.mean_jobs]

@@ -73,5 +73,8 @@ def _downstream_first(lines: list[Line]) -> tuple[Line, ...]:
             done.append(line)
         elif line not in seen:
             seen.add(line)
-            pending += [(line, True), *((waiting[each.origin], False) for each in line.routes if each.origin in waiting)]
+            pending += [
+                (line, True),
+                *((waiting[each.origin], False) for each in line.routes if each.origin in waiting),
+            ]
     return tuple(reversed(done))

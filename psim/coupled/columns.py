@@ -22,7 +22,9 @@ from psim.model.network import Network
 
 Tally = tuple[str, int]  # a kind, and a station or `OUTSIDE`
 
-QUANTITIES = USUAL | frozenset[Quantity](("offers", "waiting", "delays", "abandons", "down", "all_offers", "all_abandons"))
+QUANTITIES = USUAL | frozenset[Quantity](
+    ("offers", "waiting", "delays", "abandons", "down", "all_offers", "all_abandons")
+)
 _COUNTED = ("departures", "losses", "removals", "abandons", "exits", "admissions", "entered", "delays")
 _ONE: Tally = ("one", OUTSIDE)
 

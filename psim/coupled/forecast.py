@@ -37,7 +37,14 @@ def is_too_slow(network: Network) -> bool:
     """Rates far apart make most steps idle, and so does a very large network."""
     sketch, sites = sketch_of(network), sites_of(network)
     queues, flows = sketch.queues, sketch.total(sketch.flow)
-    rate, time = sum(_top_rate(each.law) if each.law else each.weight for each in arrivals_of(network) if each.trigger != "saturated"), 0.0
+    rate, time = (
+        sum(
+            _top_rate(each.law) if each.law else each.weight
+            for each in arrivals_of(network)
+            if each.trigger != "saturated"
+        ),
+        0.0,
+    )
     for site in (each for each in sites if each.bound):
         i, station = site.number, site.station
         load, peak = float(queues.load[i]), float(queues.peak[i]) or np.inf
@@ -46,7 +53,9 @@ def is_too_slow(network: Network) -> bool:
         wander, far = 1 / max((1 - np.sqrt(load)) ** 2, 1e-12), min(site.bound, fullest(site) + 2 * present)
         settling = min(site.bound**2, wander + far / max(abs(1 - load), 1e-6)) / peak
         if site.patience and site.is_impatient:
-            rate += min(site.most_impatient, 12 + 2 * queues.offered[i] * site.patience.mean_time) / site.patience.mean_time
+            rate += (
+                min(site.most_impatient, 12 + 2 * queues.offered[i] * site.patience.mean_time) / site.patience.mean_time
+            )
             settling = min(settling, 10 * site.patience.mean_time)
         if station.breakdowns:
             rate += station.servers * (_top_rate(station.breakdowns.up) + _top_rate(station.breakdowns.down))

@@ -65,7 +65,10 @@ def walk(machine: Any, tile: Any, first: int, stop: int, leg: int, stride: int, 
 def start_copy(machine: Any, tile: Any, copy: int, step: int) -> None:
     """A step without an event, in which jobs take their servers and saturated sources fill their stations."""
     tile.extra[:] = 0
-    _call(machine.address, (tile.rows[copy], machine.constants, machine.tables, tile.extra, 1, tile.seed, step, tile.indices))
+    _call(
+        machine.address,
+        (tile.rows[copy], machine.constants, machine.tables, tile.extra, 1, tile.seed, step, tile.indices),
+    )
 
 
 @kernel
@@ -82,7 +85,9 @@ def _draw(draw: Any, seed: Any, indices: Any, start: int, spare: Any, events: An
     cells, table, drawn = flat(spare), flat(draw.cells), flat(events)
     for half in (0, HALF):
         for row in range(0, LEG, BLOCK):
-            philox_cells(seed, (start + row) >> 3, lanes(indices, HALF)[half], lanes(spare, HALF), half * LEG + row * HALF)
+            philox_cells(
+                seed, (start + row) >> 3, lanes(indices, HALF)[half], lanes(spare, HALF), half * LEG + row * HALF
+            )
     mask, noted = U64(len(draw.cells) - 1), LEG * LANES
     for half in (0, HALF):
         for row in range(LEG):
@@ -90,7 +95,12 @@ def _draw(draw: Any, seed: Any, indices: Any, start: int, spare: Any, events: An
             for lane in range(0, HALF, 4):
                 one, two = table[cells[given + lane] & mask], table[cells[given + lane + 1] & mask]
                 three, four = table[cells[given + lane + 2] & mask], table[cells[given + lane + 3] & mask]
-                drawn[at + lane], drawn[at + lane + 1], drawn[at + lane + 2], drawn[at + lane + 3] = one, two, three, four
+                drawn[at + lane], drawn[at + lane + 1], drawn[at + lane + 2], drawn[at + lane + 3] = (
+                    one,
+                    two,
+                    three,
+                    four,
+                )
     for at in range(0, LEG * LANES, HALF):
         undecided = bits(lanes(events, HALF)[at] == 0)
         while True:  # written whether it exists or not, which spares a random branch

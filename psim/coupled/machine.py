@@ -60,7 +60,9 @@ class Machine(NamedTuple):
 class Model:
     """The `ceiling` on the queues only sizes the rows and tables. It changes no number."""
 
-    def __init__(self, network: Network, slots: Slots, counted: tuple[Tally, ...], read: tuple[Tally, ...], ceiling: int) -> None:
+    def __init__(
+        self, network: Network, slots: Slots, counted: tuple[Tally, ...], read: tuple[Tally, ...], ceiling: int
+    ) -> None:
         from psim.coupled.code.compiler import compiled
 
         self.network, self.tallies, sites = network, len(counted) + len(read), sites_of(network)
@@ -95,7 +97,9 @@ def _bits(network: Network, slots: Slots, counted: tuple[Tally, ...], ceiling: i
     sizes += [phase_count(law) + 1 for law in laws]
     sizes += [phase_count(own.up) + phase_count(own.down) for each in sites if (own := each.station.breakdowns)]
     batch = max(size for each in transitions_of(network) for size, _ in each.sizes)
-    counts_little = batch == 1 and not network.limiting_regions and all(kind not in ("entered", "delays") for kind, _ in counted)
+    counts_little = (
+        batch == 1 and not network.limiting_regions and all(kind not in ("entered", "delays") for kind, _ in counted)
+    )
     if max(sizes) < 127 and counts_little:
         return 8
     return 16 if max(*sizes, 2 * LEG * batch) < 1 << 14 else 32
@@ -107,7 +111,13 @@ def _excess(step: Step) -> Excess:
     return Excess(
         np.array(list(step.loads.values()), np.int64),
         np.array([len(events.clocks[number].slots) for number in step.loads], np.int64),
-        np.array([events.clocks[n].slots[0] * rates.sum() / events.rate for n, (_, rates) in zip(step.loads, own, strict=True)], np.float64),
+        np.array(
+            [
+                events.clocks[n].slots[0] * rates.sum() / events.rate
+                for n, (_, rates) in zip(step.loads, own, strict=True)
+            ],
+            np.float64,
+        ),
         np.cumsum([0, *(len(codes) for codes, _ in own)]),
         np.array([code for codes, _ in own for code in codes], events.dtype),
         np.array([end for _, rates in own for end in np.cumsum(rates) / np.cumsum(rates)[-1]], np.float64),

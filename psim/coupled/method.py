@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
-import functools
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from psim import fields
+from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Request, Sampler, Tally
@@ -20,7 +19,7 @@ from psim.coupled.code.values import LANES
 from psim.coupled.columns import QUANTITIES, Columns, columns_of
 from psim.coupled.forecast import is_too_slow, step_seconds
 from psim.coupled.machine import Model
-from psim.coupled.pairs import ORIGIN, Pairs, with_room
+from psim.coupled.pairs import Pairs, with_room
 from psim.coupled.pilot import exposure, lengths, run_pilot
 from psim.coupled.step.network_step import Slots
 from psim.errors import ComputationError
@@ -28,11 +27,10 @@ from psim.estimation.intervals import Intervals
 from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
 from psim.markov.events.uniformization import COUPLING_STREAM, SAMPLE_STREAM
+from psim.markov.windows.options import SamplerOptions
 from psim.metrics import MetricKey
 from psim.metrics.extras import Extras, extras_among
 from psim.model.network import Network
-from psim.perfect.method import PERFECT
-from psim.perfect.options import SamplerOptions
 from psim.solution import Solution
 
 _ADVICE = "Use method: exact if it covers the network, or raise sampler.window or stop.samples."
@@ -88,7 +86,9 @@ class Coupled(Sampler[Options]):
         steps = [plan.settings[key] for key in ("burn_in", "lag", "stride")]
 
         def run(model: Model) -> Draws:
-            means, seen = zip(*(each.estimate(*steps) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)), strict=True)
+            means, seen = zip(
+                *(each.estimate(*steps) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)), strict=True
+            )
             return Draws(_columns(request).values(np.concatenate(means, axis=1)), Occupancy.merge(seen))
 
         return with_room(request.network, _slots(plan), _columns(request), run)
@@ -108,7 +108,7 @@ class Coupled(Sampler[Options]):
     ) -> Solution:
         _check_no_standstill(request.network, draft)
         seen = exposure(request.network, *(plan.settings[key] for key in ("burn_in", "lag", "stride", "event_rate")))
-        return allow_for(PERFECT.note_few_hits(found, draft), survey(request.network), seen, _ADVICE)
+        return allow_for(note_few_hits(found, draft), survey(request.network), seen, _ADVICE)
 
 
 def _check_no_standstill(network: Network, draft: Solution) -> None:

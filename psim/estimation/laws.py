@@ -74,7 +74,9 @@ class Occupancy:
         hits, misses, tail = share * replicates, (1 - share) * replicates, (1 - confidence) / 2
         low = np.nan_to_num(special.betaincinv(hits, misses + 1, tail), nan=0.0)
         high = np.nan_to_num(special.betaincinv(hits + 1, misses, 1 - tail), nan=1.0)
-        return Laws(stations, self.station, self.jobs, probability, np.minimum(low, probability), np.maximum(high, probability))
+        return Laws(
+            stations, self.station, self.jobs, probability, np.minimum(low, probability), np.maximum(high, probability)
+        )
 
 
 def _sparse(rows: Sequence[Floats | Integers]) -> tuple[Integers, Integers, NDArray[Any]]:

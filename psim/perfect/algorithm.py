@@ -11,13 +11,13 @@ from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
 from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import dynamics_of
+from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.replicate_layout import columns_of, layout_of
 from psim.markov.windows.watcher import Watcher
 from psim.markov.windows.window import measure, window_seconds, window_steps
 from psim.metrics.extras import Extras
 from psim.model.network import Network
 from psim.perfect.forecast import event_rate
-from psim.perfect.options import SamplerOptions
 from psim.perfect.waits.conditions import state_extras
 
 Requests = Sequence[Request[SamplerOptions]]

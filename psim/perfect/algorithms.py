@@ -6,6 +6,7 @@ import contextlib
 import functools
 
 from psim.errors import ComputationError, UnsupportedError
+from psim.markov.windows.options import SamplerOptions
 from psim.model.network import Network
 from psim.model.stability import sure_instability
 from psim.model.traffic import describe_overload, unstable_stations
@@ -13,7 +14,6 @@ from psim.perfect.algorithm import Algorithm
 from psim.perfect.all_states.algorithm import ALL_STATES
 from psim.perfect.enclosing.algorithm import DOMINATED, ENVELOPE
 from psim.perfect.monotone.algorithm import MONOTONE
-from psim.perfect.options import SamplerOptions
 from psim.perfect.product_form.algorithm import PRODUCT_FORM
 from psim.product_form.conditions import broken_condition
 

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from psim.causes.cause import Stretch, stretch
+from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import causes_of, survey
 from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler, Tally
@@ -15,6 +16,7 @@ from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
 from psim.markov.chain.coverage import strikes_by_age
 from psim.markov.walks.walkers import GRAIN
+from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.replicate_layout import asked_of
 from psim.metrics import MetricKey
 from psim.metrics.extras import extras_among
@@ -24,14 +26,12 @@ from psim.model.network import Network
 from psim.model.traffic import station_loads
 from psim.perfect.algorithm import Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
-from psim.perfect.options import SamplerOptions
 from psim.perfect.waits.columns import PilotLengths, WaitColumns, allow_for_unseen_lengths, law_rows, tabled_rows
 from psim.perfect.waits.conditions import law_obstacle, needs_law, state_extras
 from psim.solution import Solution
 
 Members = Sequence[Planned[SamplerOptions]]
 
-FEW_HITS = 10
 SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
 _WAIT_PILOTS = 64
@@ -152,18 +152,8 @@ class Perfect(Sampler[SamplerOptions]):
     ) -> Solution:
         exposure = _algorithm([request]).exposure(request.network, plan.settings["window"])
         draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, exposure.readings)
-        return allow_for(self.note_few_hits(found, draft), survey(request.network), exposure, ADVICE)
-
-    def note_few_hits(self, found: Intervals, draft: Solution) -> Solution:
-        estimates = dict(draft.estimates)
-        for (key, estimate), hits in zip(draft.estimates.items(), found.hits.tolist(), strict=True):
-            if estimate.ci_high > 1 and key.declaration.is_share:  # its column is a rate, which can pass 1
-                estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
-            if hits < min(FEW_HITS, draft.samples / 2):
-                seen = f"few hits (about {max(1, round(hits))})" if hits else "no hits"
-                advice = "try method: splitting" if key.metric in SPLITTING_METRICS else "take more samples"
-                estimates[key] = estimate._replace(message=f"{seen}: rely on the interval, or {advice}")
-        return dataclasses.replace(draft, estimates=estimates)
+        noted = note_few_hits(found, draft, SPLITTING_METRICS)
+        return allow_for(noted, survey(request.network), exposure, ADVICE)
 
 
 def _least_window(network: Network, options: SamplerOptions, replicates: int) -> tuple[int, Stretch]:

@@ -153,5 +153,7 @@ def _print_scaling(results: Results) -> None:
         for row in table.head(8).to_dict("records")
     ]
     print_table(
-        [f"{results.measure} against", "at", "exponent", "larger half", "law", "a sample would take"], rows, text_columns=2
+        [f"{results.measure} against", "at", "exponent", "larger half", "law", "a sample would take"],
+        rows,
+        text_columns=2,
     )

@@ -41,7 +41,9 @@ def request_for(network, seed=1, metrics=(), **sampler):
 
 def exact_values(network, metrics=(), memory=2 * 10**7):
     with mock.patch.object(coverage, "MEMORY", memory):
-        return {str(key): each.estimate for key, each in psim.solve(network, "exact", metrics=metrics).estimates.items()}
+        return {
+            str(key): each.estimate for key, each in psim.solve(network, "exact", metrics=metrics).estimates.items()
+        }
 
 
 def compared(family, seed, **settings):

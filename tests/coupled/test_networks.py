@@ -96,7 +96,9 @@ def test_coverage(family):
             assert all(is_random(*each) for each in missed.values()), seed
             scores = [abs(each.estimate - value) / each.std_error for value, each in missed.values()]
             assert max(scores, default=0) < 6, seed
-            counts.update(networks=1, missed=len(missed), intervals=sum(is_random(truth[k], solution[k]) for k in truth))
+            counts.update(
+                networks=1, missed=len(missed), intervals=sum(is_random(truth[k], solution[k]) for k in truth)
+            )
     print(f"\n{family}: {dict(counts)}, coverage {1 - counts['missed'] / counts['intervals']:.4f}")
     assert counts["networks"] >= 40 and counts["missed"] <= 0.07 * counts["intervals"]
 

@@ -12,9 +12,9 @@ from psim import interrupt, methods
 from psim.contract import Request
 from psim.estimation.laws import Occupancy
 from psim.markov.windows import feature_sums as ledger
+from psim.markov.windows.options import SamplerOptions
 from psim.perfect.algorithms import ALGORITHMS
 from psim.perfect.method import PERFECT
-from psim.perfect.options import SamplerOptions
 from tests.perfect.helpers import numbers, planned, topology
 from tests.support.random_networks import (
     MAPS,

@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import psim
+from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.replicate_layout import layout_of
 from psim.markov.windows.window import measure
 from psim.metrics import MetricKey
 from psim.perfect.method import PERFECT
-from psim.perfect.options import SamplerOptions
 from psim.perfect.waits.conditions import state_extras
 from psim.sampling import sample
 from tests.perfect.helpers import enriched, given_extras, planned, topology

@@ -13,8 +13,8 @@ from psim import interrupt
 from psim.contract import Request
 from psim.markov.walks import walkers
 from psim.markov.windows import length_counts as lengths
+from psim.markov.windows.options import SamplerOptions
 from psim.perfect.method import PERFECT
-from psim.perfect.options import SamplerOptions
 from tests.perfect.helpers import numbers, planned, topology
 from tests.support.random_networks import random_monotone_data, random_monotone_network
 

@@ -10,10 +10,10 @@ import pytest
 
 import psim
 from psim.contract import Request
+from psim.markov.windows.options import SamplerOptions
 from psim.model import structure
 from psim.model.phases import stationary_phases
 from psim.perfect.method import PERFECT
-from psim.perfect.options import SamplerOptions
 from tests.exact.networks import build, values
 from tests.support.networks import ANY, seeds
 from tests.support.statistics import FALSE_ALARM, misses

@@ -93,7 +93,9 @@ class Value:
     def choose(self, chosen: Number, otherwise: Value) -> Value:
         """`chosen` in the lanes of this mask, and `otherwise` elsewhere."""
         bits, other, own = otherwise._sides(chosen)
-        return self.code.emit(f"select {vector(1)} {self.now().name}, {vector(bits)} {own}, {vector(bits)} {other}", bits)
+        return self.code.emit(
+            f"select {vector(1)} {self.now().name}, {vector(bits)} {own}, {vector(bits)} {other}", bits
+        )
 
     def at_most(self, other: Number) -> Value:
         return (self > other).choose(other, self)

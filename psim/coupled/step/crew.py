@@ -41,7 +41,9 @@ class Crew(Queue):
         return count(self.code, [~each for each in self._up()])
 
     def open(self) -> Value:
-        return count(self.code, [up & (task != _BLOCKED) for up, task in zip(self._up(), self._tasks.items, strict=True)])
+        return count(
+            self.code, [up & (task != _BLOCKED) for up, task in zip(self._up(), self._tasks.items, strict=True)]
+        )
 
     def is_at_work(self, slot: Value) -> Value:
         return self._tasks.get(slot) == _WORKING
@@ -123,7 +125,10 @@ class Crew(Queue):
     def _any_of(self, mask: Value, candidates: Sequence[Value]) -> Value:
         """A server at random. Drawing until one fits lets two copies agree even if their candidates differ a little."""
         code = self.code
-        server, pending = code.variable(nth(code, candidates, code.zero)), code.variable(mask & (count(code, candidates) > 1))
+        server, pending = (
+            code.variable(nth(code, candidates, code.zero)),
+            code.variable(mask & (count(code, candidates) > 1)),
+        )
         with code.if_any(pending), code.repeat() as again:
             server.set(code.uniform(pending, code.number(self._size)), pending)
             pending.set(pending & ~pick(candidates, server))

@@ -34,7 +34,9 @@ class Moves:
         code, sizes = self.code, [size for size, _ in arrival.sizes]
         jobs = tick.ended.to(code.bits)
         if sizes != [1]:
-            jobs = tick.ended.choose(code.look_up(sizes, tick.ended.choose(tick.way, code.zero)).to(code.bits), code.zero)
+            jobs = tick.ended.choose(
+                code.look_up(sizes, tick.ended.choose(tick.way, code.zero)).to(code.bits), code.zero
+            )
         if arrival.effect == "remove":
             self._aim(arrival, jobs)
         elif sizes == [1]:
@@ -104,7 +106,9 @@ class Moves:
             before, left = [queue.jobs.now() for queue in self.queues], [self.code.never] * len(self.queues)
 
             def has_room(route: Transition) -> Value:
-                return either((before[j] < self._constant((j,), self.queues[j].site.station.capacity)) | left[j] for j in route.to)
+                return either(
+                    (before[j] < self._constant((j,), self.queues[j].site.station.capacity)) | left[j] for j in route.to
+                )
 
             for each in self._lines:
                 for route, mask in each.release(self._has_room if self.network.limiting_regions else has_room):
@@ -170,7 +174,9 @@ class Moves:
         """A region that the job is to enter does not hold its origin, so it makes no difference whether it has left."""
         fits = ~self.code.never
         for stations, capacity in limits_on(self.network, origin, j):
-            fits = fits & (sum((self.queues[i].jobs for i in stations), self.code.zero) < self._constant(stations, capacity))
+            fits = fits & (
+                sum((self.queues[i].jobs for i in stations), self.code.zero) < self._constant(stations, capacity)
+            )
         return fits
 
     def _count(self, tally: Tally, amount: Value) -> None:

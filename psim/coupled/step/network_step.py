@@ -12,7 +12,7 @@ from psim.coupled.columns import Tally
 from psim.coupled.coverage import KINDS
 from psim.coupled.events import Clock, Events
 from psim.coupled.phases import process_phases
-from psim.coupled.sites import Form, Site, sites_of
+from psim.coupled.sites import Form, sites_of
 from psim.coupled.step.crew import Crew
 from psim.coupled.step.moves import Moves
 from psim.coupled.step.phased import Pool, Single, Stack
@@ -46,7 +46,9 @@ class Step:
     Row `beyond` is added to the slot of an event. `free_rows` are the `Free` ones, by number.
     """
 
-    def __init__(self, network: Network, slots: Slots, counted: Sequence[Tally], read: Sequence[Tally], bits: int) -> None:
+    def __init__(
+        self, network: Network, slots: Slots, counted: Sequence[Tally], read: Sequence[Tally], bits: int
+    ) -> None:
         self.code = code = Program(bits)
         queues = [_FORMS[site.form](code, site) for site in sites_of(network)]
         moves = Moves(code, network, queues, counted)

@@ -25,6 +25,7 @@ from psim.markov.chain.space import Space
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM, SAMPLE_STREAM, stream_indices
 from psim.markov.transitions import transitions_of
 from psim.markov.windows.feature_sums import read_windows, stride_of
+from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.watcher import Watcher
 from psim.markov.windows.window import with_phases
 from psim.metrics.extras import Extras
@@ -32,7 +33,6 @@ from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, Watchers
 from psim.perfect.all_states.forecast import event_rate, forecast_moves
 from psim.perfect.all_states.random_maps import MappedChain, sheet_of, tables_of
-from psim.perfect.options import SamplerOptions
 from psim.perfect.waits.conditions import state_extras
 
 MOST_STATES = 200_000

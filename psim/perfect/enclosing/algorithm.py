@@ -15,6 +15,7 @@ from psim.markov.events.general_events import Rules, limits_of, tables_of
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import COUPLING_STREAM, PILOT_STREAM
 from psim.markov.walks.walkers import PAIR_SECONDS
+from psim.markov.windows.options import SamplerOptions
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, from_excesses, spans_of, too_slow
 from psim.perfect.enclosing.coupling import KEPT_STEPS, couple_from_the_past, meeting_times
@@ -26,7 +27,6 @@ from psim.perfect.obstacles import (
     reversal_obstacle,
     table_obstacle,
 )
-from psim.perfect.options import SamplerOptions
 
 PILOT_SAMPLES = 16
 PASSES = 4  # steps made, forward and backward, for each step of the coupling time

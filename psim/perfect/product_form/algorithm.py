@@ -15,12 +15,12 @@ from psim.estimation.layout import Layout
 from psim.kernels.array_types import Integers
 from psim.markov.events.uniformization import SAMPLE_STREAM, stream_indices
 from psim.markov.windows.feature_sums import read_windows, readings_of_a_call, stride_of
+from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.watcher import Watcher
 from psim.metrics.extras import Extras
 from psim.model.features import unknown_feature
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, Watchers, too_slow
-from psim.perfect.options import SamplerOptions
 from psim.perfect.product_form.features import class_shares, feature_count, sheet_of
 from psim.perfect.product_form.station_laws import form_of, is_mixed, poisson_length, tables_of
 from psim.perfect.waits.conditions import state_extras

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from psim.causes.cause import Exposure
+from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
@@ -19,6 +20,7 @@ from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import lowering_obstacle
 from psim.markov.transitions import unknown_kind
+from psim.markov.windows.options import SamplerOptions
 from psim.metrics import NETWORK, MetricKey
 from psim.metrics.extras import Extras
 from psim.metrics.rows import rows
@@ -26,7 +28,6 @@ from psim.model.network import Network
 from psim.perfect.algorithms import choose
 from psim.perfect.method import ADVICE, PERFECT, PILOT_START, SPLITTING_METRICS
 from psim.perfect.obstacles import service_obstacle
-from psim.perfect.options import SamplerOptions
 from psim.perfect.waits.columns import allow_for_unseen_lengths
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
 from psim.rare.splitting.event_arrays import KINDS, chain_of, excess
@@ -127,7 +128,7 @@ class Splitting(Sampler[SplittingOptions]):
     ) -> Solution:
         readings = _plain_exposure(request, plan).readings
         draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, readings)
-        solution = PERFECT.note_few_hits(found, draft)
+        solution = note_few_hits(found, draft, SPLITTING_METRICS)
         estimates, doubts, targets = dict(solution.estimates), [], _targets(plan)
         for key, estimate in solution.estimates.items():
             advice = estimate.message.replace("try method: splitting", "name it in stop.metrics")

@@ -104,7 +104,10 @@ def _distributions(view: View, means: pd.DataFrame, parameter: str | None) -> Pl
     times = {point_id: np.sort(steps) for point_id, steps in zip(found["point_id"], found["steps"], strict=True)}
     name = view.results.measure
     scale = Scale.around(np.concatenate(list(times.values())), is_log=True)
-    chart = Chart(Ruler.of("steps", scale), Ruler.of("share still apart" if "meeting" in name else "share not yet coupled", Scale(-0.03, 1.03)))
+    chart = Chart(
+        Ruler.of("steps", scale),
+        Ruler.of("share still apart" if "meeting" in name else "share not yet coupled", Scale(-0.03, 1.03)),
+    )
     for row, colour in zip(shown, COLOURS, strict=False):
         steps = times[row["point_id"]]
         ranks = np.array(spread(len(steps), _MOST_STEPS))
