@@ -1,4 +1,4 @@
-"""CPU time to a given interval width: `method: coupled` against `simulate` of release f1f8dfb (target 5 times) and LDES.
+"""CPU time to an interval width: `method: coupled` against `simulate` of release f1f8dfb (target 5 times) and LDES.
 
 Each method is timed once with two replicates and once with many. The first is its fixed cost, which for `coupled`
 includes writing and compiling the network's step; the rest shrinks the interval as one over its square root. LDES pays

@@ -152,7 +152,7 @@ class Tally:
 
 @dataclass(frozen=True)
 class CouplingTimes:
-    """True coupling times, or meeting times of two copies, in steps, of a chain that makes `event_rate` steps per unit of model time."""
+    """True coupling or meeting times in steps, of a chain that makes `event_rate` steps per unit of model time."""
 
     steps: NDArray[np.int64]
     event_rate: float

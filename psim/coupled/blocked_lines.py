@@ -62,7 +62,7 @@ def _is_countable(site: Site) -> bool:
 
 
 def _downstream_first(lines: list[Line]) -> tuple[Line, ...]:
-    """The reverse of the order in which a depth-first search, from each line to those that it frees, is done with them."""
+    """The reverse of the order in which a depth-first search, from each line to those that it frees, ends them."""
     waiting = {i: line for line in lines for i in line.awaited}
     seen: set[Line] = set()
     done: list[Line] = []

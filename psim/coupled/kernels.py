@@ -49,10 +49,10 @@ def walk(machine: Any, tile: Any, first: int, stop: int, leg: int, stride: int, 
     draw_at = first - first % LEG
     for start in range(first, stop, leg):
         if start >= draw_at:
-            _draw(machine.draw, tile.seed, tile.indices, draw_at, tile.cells, tile.events)
+            draw_leg(machine.draw, tile.seed, tile.indices, draw_at, tile.cells, tile.events)
             draw_at += LEG
         for copy in range(copies):
-            if not _advance(machine, tile, copy, start, start + leg, copy < tallied):
+            if not advance(machine, tile, copy, start, start + leg, copy < tallied):
                 return -1
             if copy < tallied and (start + leg) % stride == 0:
                 _read(machine, tile, copy)
@@ -81,7 +81,7 @@ def uniforms(seed: Any, indices: Any, block: int, count: int) -> Any:
 
 
 @subroutine
-def _draw(draw: Any, seed: Any, indices: Any, start: int, spare: Any, events: Any) -> None:
+def draw_leg(draw: Any, seed: Any, indices: Any, start: int, spare: Any, events: Any) -> None:
     cells, table, drawn = flat(spare), flat(draw.cells), flat(events)
     for half in (0, HALF):
         for row in range(0, LEG, BLOCK):
@@ -121,8 +121,8 @@ def _draw(draw: Any, seed: Any, indices: Any, start: int, spare: Any, events: An
 
 
 @helper
-def _advance(machine: Any, tile: Any, copy: int, step: int, stop: int, is_tallied: bool) -> bool:
-    """The compiled step pauses while a lane has slots in use beyond the table. Their events then come between two steps."""
+def advance(machine: Any, tile: Any, copy: int, step: int, stop: int, is_tallied: bool) -> bool:
+    """The compiled step pauses while a lane uses slots beyond the table, whose events come between two steps."""
     rows, turn, seed = tile.rows[copy], 0, tile.seed
     while True:
         events, steps = (tile.extra, 1) if turn else (tile.events[step % LEG :], stop - step)

@@ -23,7 +23,7 @@ LEG = 64  # the most steps in one call of the compiled step, after which its cou
 
 
 class Excess(NamedTuple):
-    """Elastic clock k has its load in `rows[k]`, and `slots[k]` in the table. One more goes off `rates[k]` times a step.
+    """Elastic clock k has its load in `rows[k]`, and `slots[k]` in the table. One more fires `rates[k]` times a step.
 
     Its events begin at `events[firsts[k]]`, with the cumulative shares `ends`. Row `beyond` takes the slot.
     """
@@ -93,7 +93,7 @@ def _bits(network: Network, slots: Slots, counted: tuple[Tally, ...], ceiling: i
     sizes += [population if population < math.inf else 0, *(each.capacity for each in network.limiting_regions)]
     sizes += [each.station.servers for each in sites if each.station.breakdowns or each.form == "crew"]
     sizes += [len(each.station.rates or ()) for each in sites]
-    laws = [each.law for each in (*sites, *transitions_of(network)) if each.law]
+    laws = [site.law for site in sites] + [each.law for each in transitions_of(network) if each.law]
     sizes += [phase_count(law) + 1 for law in laws]
     sizes += [phase_count(own.up) + phase_count(own.down) for each in sites if (own := each.station.breakdowns)]
     batch = max(size for each in transitions_of(network) for size, _ in each.sizes)

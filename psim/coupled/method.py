@@ -107,7 +107,7 @@ class Coupled(Sampler[Options]):
         self, request: Request[Options], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
         _check_no_standstill(request.network, draft)
-        seen = exposure(request.network, *(plan.settings[key] for key in ("burn_in", "lag", "stride", "event_rate")))
+        seen = exposure(request.network, plan.settings)
         return allow_for(note_few_hits(found, draft), survey(request.network), seen, _ADVICE)
 
 

@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -40,7 +40,7 @@ _FINEST = 128  # a meeting time is rounded up by at most one part in so many
 
 
 class Tile(NamedTuple):
-    """`rows`, `totals` and `lengths` have a part for each copy. Lanes beyond the `used` ones repeat the last of those."""
+    """`rows`, `totals` and `lengths` have a part for each copy. Lanes beyond the `used` repeat the last one."""
 
     seed: np.uint64
     indices: NDArray[np.uint64]
@@ -54,8 +54,9 @@ class Tile(NamedTuple):
     extra: NDArray[Any]
 
 
-class _OutgrownError(Exception):
+class _OutgrownError(ComputationError):
     def __init__(self, station: str) -> None:
+        super().__init__(f'the queue at station "{station}" grew too long to follow')
         self.station = station
 
 
@@ -80,6 +81,7 @@ class Pairs:
             _aligned((LEG, LANES), events),
             _aligned((1, LANES), events),
         )
+        self._order = np.zeros((0, LANES))
         self._starts, self._is_pilot = 0, stream == PILOT_STREAM
 
     def begin(self, copy: int, opposite: bool = False) -> None:
@@ -153,6 +155,19 @@ class Pairs:
         station = np.searchsorted(machine.origins, places, side="right") - 1
         return means, Occupancy(station, places - machine.origins[station], lengths[places])
 
+    def signed_states(self, lag: int) -> Iterator[tuple[int, int, Integers]]:
+        """(lane, sign, rows): the terms of the estimator whose burn-in and stride are the lag, a multiple of `LEG`."""
+        rows, used = self.tile.rows[:, : self.model.machine.width], self.tile.used
+        self.begin(0)
+        step = self.walk(ORIGIN - lag, ORIGIN, 1)
+        yield from ((lane, 1, rows[0, :, lane].astype(np.int64)) for lane in range(used))
+        self.begin(1)
+        while not self.have_met:
+            step = self.walk(step, step + lag, 2)
+            self._check(ORIGIN, step - ORIGIN)
+            for lane, copy in itertools.product(np.flatnonzero(self.tile.met[:used] < 0).tolist(), (0, 1)):
+                yield lane, 1 - 2 * copy, rows[copy, :, lane].astype(np.int64)
+
     def _correct(self, second: int, end: int, stride: int) -> None:
         """After the window, tally both copies until they have met. The second began at step `second`."""
         self._check(second, self.walk(end, max(end, second + self.horizon + LEG), 2, 2, stride) - second)
@@ -202,4 +217,4 @@ def _aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
     """Zeros that begin on a cache line."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
-    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+    return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % 64)

@@ -32,7 +32,7 @@ class Phases(NamedTuple):
     rates: tuple[float, ...]
 
     @property
-    def count(self) -> int:
+    def size(self) -> int:
         return len(self.cases[0])
 
 

@@ -6,7 +6,8 @@ None of them can bias an estimate. They decide its variance and its cost.
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -69,11 +70,12 @@ def lengths(network: Network, window: int | None, pilot: Pilot, replicates: int)
     return stride * ladder(burn_in / stride), stride * max(-(-window // stride), 1)
 
 
-def exposure(network: Network, burn_in: int, lag: int, stride: int, rate: float) -> Exposure:
+def exposure(network: Network, settings: Mapping[str, Any]) -> Exposure:
     """A replicate is as good as one from an exact sample, unless a cause outlasts the burn-in.
 
     Then only the rare pairs that meet late make up for the start, and a run may have none.
     """
+    burn_in, lag, stride, rate = (settings[key] for key in ("burn_in", "lag", "stride", "event_rate"))
     is_outlasted = any(each.size >= 1 and each.duration * rate > burn_in for each in causes_of(network))
     return Exposure(lag / rate, 1 + lag / stride, burn_in / rate if is_outlasted else math.inf)
 
@@ -85,7 +87,7 @@ def ladder(number: float) -> int:
 
 
 def _meeting_times(pairs: Pairs) -> Integers:
-    """Of a new copy with one that has run at least as long as they take. A queue that keeps growing never gets there."""
+    """Of a new copy with one that has run about as long as they take. A growing queue never gets there."""
     times = pairs.meet_from_extremes()
     age = LEG * math.ceil(times.max() / LEG)
     while True:

@@ -21,7 +21,7 @@ Form = Literal["count", "single", "pool", "stack", "crew"]
 
 @dataclass(frozen=True)
 class Site:
-    """`bound` is the most jobs that it can hold, perhaps infinite. `blocking` lists its routes that can hold a server."""
+    """It holds `bound` jobs at most, which may be infinite. `blocking` lists its routes that can hold a server."""
 
     number: int
     station: Station

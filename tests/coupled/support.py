@@ -47,7 +47,7 @@ def exact_values(network, metrics=(), memory=2 * 10**7):
 
 
 def compared(family, seed, **settings):
-    """The exact values and the solution for a random network, or None if pairs refuse it or the chain gives no answer."""
+    """The exact values and the solution for a random network, or None if pairs refuse it or the chain fails."""
     network = FAMILIES[family].network(seed)
     metrics = every_metric(network) if seed % 2 else []
     if COUPLED.refusal(network, None):

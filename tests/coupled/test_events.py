@@ -26,7 +26,7 @@ def run_once(code, first_row, seed=0, step=0):
 
 
 def matrices(phases):
-    found = np.zeros((2, phases.count, phases.count))
+    found = np.zeros((2, phases.size, phases.size))
     for case, rate in zip(phases.cases, phases.rates, strict=True):
         for phase, (after, ends) in enumerate(case):
             found[int(ends), phase, after] += rate * (ends or after != phase)

@@ -126,7 +126,7 @@ class Variable(Value):
 
 
 def splat(number: int, bits: int) -> str:
-    """A number in every lane. It wraps around, so 255 stands for itself among bytes that are only tested for equality."""
+    """A number in every lane. It wraps around, so bytes that are only tested for equality can go up to 255."""
     assert -(1 << bits) < number < 1 << bits
     wrapped = (number + (1 << bits - 1)) % (1 << bits) - (1 << bits - 1)
     return f"splat (i{bits} {wrapped})"

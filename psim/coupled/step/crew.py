@@ -32,10 +32,10 @@ class Crew(Queue):
         self._seats, self._phases = Rows(code, size * listed), Rows(code, size * listed)
         if site.has_phases:
             self.phases = job_phases(site.law) if listed else process_phases(site.law)
-            self.free_rows += [Free(row, self.phases.count) for row in self._processes.items]
+            self.free_rows += [Free(row, self.phases.size) for row in self._processes.items]
         if self.breakdowns:
             self._aging, self._first_down = health_phases(self.breakdowns)
-            self.free_rows += [Free(row, self._aging.count) for row in self._healths.items]
+            self.free_rows += [Free(row, self._aging.size) for row in self._healths.items]
 
     def down(self) -> Value:
         return count(self.code, [~each for each in self._up()])

@@ -18,7 +18,7 @@ from psim.model.network import Network
 
 
 class Moves:
-    """It adds up the `counted` tallies in `counters`: the kinds of `Transition.counts`, `removals`, `entered`, `delays`."""
+    """`counters` adds up the `counted` among the kinds of `Transition.counts`, `removals`, `entered`, `delays`."""
 
     def __init__(self, code: Program, network: Network, queues: Sequence[Queue], counted: Collection[Tally]) -> None:
         self.code, self.network, self.queues = code, network, queues

@@ -93,7 +93,7 @@ class Step:
             clock = Clock((arrival.weight,), None, ways)
             return Timer(clock, lambda lanes, slot: (lanes, zero), functools.partial(moves.arrive, arrival))
         phases, phase = process_phases(arrival.law), self.code.row()
-        self._free.append(Free(phase, phases.count))
+        self._free.append(Free(phase, phases.size))
 
         def act(tick: Tick) -> None:
             phase.set(tick.next, tick.fired)

@@ -18,7 +18,7 @@ class Single(Queue):
         super().__init__(code, site)
         self.phases = process_phases(site.law) if site.is_process else job_phases(site.law)
         self._phase = code.row()
-        self.free_rows.append(Free(self._phase, self.phases.count, None if site.is_process else site.number))
+        self.free_rows.append(Free(self._phase, self.phases.size, None if site.is_process else site.number))
 
     def serves(self, lanes: Value, slot: Value) -> tuple[Value, Value]:
         return lanes & self.is_at_work(slot), self._phase.now()
@@ -38,7 +38,7 @@ class Pool(Queue):
     def __init__(self, code: Program, site: Site) -> None:
         super().__init__(code, site)
         self.phases = job_phases(site.law)
-        self._counts = [code.row() for _ in range(1, self.phases.count)]
+        self._counts = [code.row() for _ in range(1, self.phases.size)]
         self._shares = site.station.discipline == "ps" and (site.bound > site.servers or site.can_stall)
 
     def serves(self, lanes: Value, slot: Value) -> tuple[Value, Value]:

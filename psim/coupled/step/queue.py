@@ -15,10 +15,10 @@ from psim.coupled.step.ticks import Tick, Timer
 
 
 class Free(NamedTuple):
-    """A row that may start with any value below `count`; with `job_at`, only if that station starts with a job."""
+    """A row that may start with any value below `values`; with `job_at`, only if that station starts with a job."""
 
     row: Variable
-    count: int
+    values: int
     job_at: int | None = None
 
 
@@ -41,7 +41,7 @@ class Queue:
         self._health = code.row() if self.breakdowns and site.form != "crew" else None
         if self.breakdowns and self._health is not None:
             aging = site.has_aging_servers
-            states = health_phases(self.breakdowns)[0].count if aging else int(site.station.servers) + 1
+            states = health_phases(self.breakdowns)[0].size if aging else int(site.station.servers) + 1
             self.free_rows.append(Free(self._health, states))
 
     def unblocked(self) -> Value:

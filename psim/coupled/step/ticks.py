@@ -22,7 +22,7 @@ class Tick(NamedTuple):
 
 
 class Timer(NamedTuple):
-    """A clock with its meaning. `runs(lanes, slot)` gives those of the lanes in which the slot is in use, and its phase.
+    """A clock with its meaning. `runs(lanes, slot)` gives those lanes in which the slot is in use, and its phase.
 
     An elastic one has the `load`, which is the number of slots in use.
     """

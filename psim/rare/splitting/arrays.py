@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,8 +75,8 @@ class Particles(NamedTuple):
 class Course(NamedTuple):
     """What the particles of one replicate follow. They walk `stride` steps in a turn."""
 
-    events: Events
-    reading: PartArrays
+    events: Any  # `Events`, or the `LaneEvents` that need no `reading`
+    reading: PartArrays | None
     grid: Grid
     stride: int
     seed: np.uint64

@@ -13,6 +13,7 @@ from psim.markov.events.uniformization import stream_indices
 from psim.markov.transitions import OUTSIDE
 from psim.rare.splitting.arrays import BLOCK, COUNT, ENTRY, STEPS, Census, Course, Events, Grid, PartArrays, Particles
 from psim.rare.splitting.event_arrays import Chain
+from psim.rare.splitting.lane_chain import LaneChain, LaneEvents
 from psim.rare.splitting.parts import Part
 
 # Streams of Philox, above those of the exact samples. Part k of a replicate reads its blocks from k << _PART_SHIFT.
@@ -33,8 +34,7 @@ class Ensemble:
         cells, bins, bits = (np.zeros(shape, np.int64) for shape in ((room, grid.views), room, room + 1))
         counters = np.zeros(STEPS + 1, np.int64)
         self.particles = Particles(states, weights, counters, states.copy(), weights.copy(), cells, bins, bits)
-        events = Events(chain.rules, chain.lists, chain.aliases, chain.capacities, chain.shares)
-        self._course = Course(events, _reading(chain, part), grid, stride, np.uint64(seed), np.uint64(0))
+        self._course = Course(*_moves(chain, part, seed), grid, stride, np.uint64(seed), np.uint64(0))
         turn = room * (stride + _STEPS_FOR_A_RESAMPLING + grid.axes.size // 4)
         self._turns_of_a_call = max(1, _STEPS_OF_A_CALL // turn)
 
@@ -75,6 +75,12 @@ class Ensemble:
         for first in range(0, len(totals), self._turns_of_a_call):
             checkpoint()
             yield totals[first : first + self._turns_of_a_call]
+
+
+def _moves(chain: Chain, part: Part, seed: int) -> tuple[Events | LaneEvents, PartArrays | None]:
+    if isinstance(chain, LaneChain):
+        return chain.lane_events(part, seed), None
+    return Events(chain.rules, chain.lists, chain.aliases, chain.capacities, chain.shares), _reading(chain, part)
 
 
 def _reading(chain: Chain, part: Part) -> PartArrays:

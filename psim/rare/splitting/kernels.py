@@ -8,8 +8,9 @@ from psim.kernels.array_types import Floats, Integers
 from psim.kernels.jit import kernel, subroutine
 from psim.kernels.vectors import flat
 from psim.rare.splitting.arrays import COUNT, WANTED, WEIGHT, Census, Course, Particles
+from psim.rare.splitting.lane_walk import walk
 from psim.rare.splitting.resampling import resample
-from psim.rare.splitting.walking import locate, walk
+from psim.rare.splitting.walking import locate
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""`method: splitting`: the windows of `method: perfect`, and for each target one that splits on its way there."""
+"""`method: splitting`: the windows of `perfect` or `coupled`, and for each target one that splits on its way there."""
 
 from __future__ import annotations
 
@@ -17,30 +17,22 @@ from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
-from psim.kernels.array_types import Integers
-from psim.markov.events.lowering import lowering_obstacle
-from psim.markov.transitions import unknown_kind
 from psim.markov.windows.options import SamplerOptions
 from psim.metrics import NETWORK, MetricKey
 from psim.metrics.extras import Extras
 from psim.metrics.rows import rows
 from psim.model.network import Network
-from psim.perfect.algorithms import choose
-from psim.perfect.method import ADVICE, PERFECT, PILOT_START, SPLITTING_METRICS
-from psim.perfect.obstacles import service_obstacle
+from psim.perfect.method import ADVICE, PERFECT, SPLITTING_METRICS
 from psim.perfect.waits.columns import allow_for_unseen_lengths
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
-from psim.rare.splitting.event_arrays import KINDS, chain_of, excess
+from psim.rare.splitting.grounds import ExactSamples, Ground, LaggedPairs, further_state
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.parts import parts_of, shared_parts
 from psim.rare.splitting.review import doubt, unreached
-from psim.rare.splitting.state_rows import with_phases
 from psim.rare.splitting.targets import Target, plan_targets
 from psim.solution import Solution
 
 DEFAULT_TARGET = MetricKey(NETWORK, "loss_probability")
-
-_PILOT_STATES = 512
 
 
 @dataclass(frozen=True)
@@ -56,7 +48,7 @@ class SplittingOptions:
 
 
 class Splitting(Sampler[SplittingOptions]):
-    """The columns are those of `PERFECT`, then two for each target: its window, and the early turns of that."""
+    """The columns are those of the plain windows, then two for each target: its window, and the early turns of that."""
 
     name = "splitting"
     guarantee = "unbiased"
@@ -70,36 +62,29 @@ class Splitting(Sampler[SplittingOptions]):
         return SplittingOptions(PERFECT.read_options(blocks, targets), tuple(sorted(map(str, small))))
 
     def refusal(self, network: Network, options: SplittingOptions) -> str | None:
-        if reason := service_obstacle(network):
-            return f"{reason}, so queue lengths and arrival phases are not the whole state"
-        if reason := unknown_kind(network, KINDS) or lowering_obstacle(network):
-            return reason
-        if reason := PERFECT.refusal(network, options.sampler):
-            return f"it starts from exact samples, and there are none: {reason}"
-        return excess(network)
+        return _ground(network).refusal(network, options.sampler)
 
     def extra_refusal(self, network: Network, options: SplittingOptions, key: MetricKey) -> str | None:
-        return PERFECT.extra_refusal(network, options.sampler, key)
+        return _ground(network).extra_refusal(network, options.sampler, key)
 
     def algorithm(self, network: Network, options: SplittingOptions) -> str:
-        return PERFECT.algorithm(network, options.sampler)
+        return _ground(network).method.algorithm(network, options.sampler)
 
     def plan(self, request: Request[SplittingOptions]) -> Plan:
-        plain = PERFECT.plan_together([_plain(request)], self.default_samples)[0]
+        network, ground = request.network, _ground(request.network)
+        plain = ground.plan(_plain(request), self.default_samples)
         settings: dict[str, Any] = {"plain": dataclasses.asdict(plain), "guides": [], "targets": []}
         keys, steps, seconds = _keys(request.options), plain.steps, plain.seconds
-        if shared_parts(request.network, keys):
-            starts = dataclasses.replace(plain, settings=plain.settings | {"window": 0})
-            draws = PERFECT.draw(_plain(request), starts, PILOT_START, PILOT_START + _PILOT_STATES)
-            states = _states(request.network, draws)
-            found = plan_targets(request.network, keys, states, request.seed, request.options.sampler.window)
+        if shared_parts(network, keys):
+            chain, states = ground.chain(network, plain), ground.typical_states(_plain(request), plain)
+            found = plan_targets(network, chain, keys, states, request.seed, request.options.sampler.window)
             settings["guides"] = [guide.to_settings() for guide in found.guides]
             settings["targets"] = [target._asdict() for target in found.targets]
             steps, seconds = steps + found.steps, seconds + found.seconds
         return Plan(steps, seconds, 1, settings)
 
     def layout(self, request: Request[SplittingOptions], plan: Plan) -> Layout:
-        plain, targets = PERFECT.layout(_plain(request), _plain_plan(plan)), _targets(plan)
+        plain, targets = _ground(request.network).method.layout(_plain(request), _plain_plan(plan)), _targets(plan)
         split = {
             target.key: _estimand(target, len(plain.low) + 2 * place, plain) for place, target in enumerate(targets)
         }
@@ -112,15 +97,18 @@ class Splitting(Sampler[SplittingOptions]):
         )
 
     def draw(self, request: Request[SplittingOptions], plan: Plan, start: int, stop: int) -> Draws:
-        plain = PERFECT.draw(_plain(request), _plain_plan(plan), start, stop)
-        network, targets = request.network, _targets(plan)
-        states, values = _states(network, plain), np.zeros((stop - start, len(targets), 2))
+        network, targets, ground = request.network, _targets(plan), _ground(request.network)
+        plain, starts = ground.draw(_plain(request), _plain_plan(plan), start, stop)
+        chain, values = ground.chain(network, _plain_plan(plan)), np.zeros((stop - start, len(targets), 2))
         for number, part in enumerate(shared_parts(network, _keys(request.options))):
             guide = Guide.from_settings(plan.settings["guides"][number])
-            found = measure(chain_of(network), part, number, guide, states, request.seed, SAMPLE_STREAM, start)
-            for place, target in enumerate(targets):
-                factor = parts_of(network, target.key).get(part, 0.0) / target.scale
-                values[:, place] += factor * np.column_stack([found.means, found.early])
+            for first, sign, states in starts:
+                found = measure(chain, part, number, guide, states, request.seed, SAMPLE_STREAM, first)
+                for place, target in enumerate(targets):
+                    factor = sign * parts_of(network, target.key).get(part, 0.0) / target.scale
+                    values[first - start :][: len(states), place] += factor * np.column_stack(
+                        [found.means, found.early]
+                    )
         return dataclasses.replace(plain, values=np.hstack([plain.values, values.reshape(stop - start, -1)]))
 
     def review(
@@ -163,22 +151,21 @@ def _measured_divisor(network: Network, key: MetricKey, draft: Solution) -> floa
 
 
 def _allow_for_causes(request: Request[SplittingOptions], plan: Plan, solution: Solution) -> Solution:
-    network, found = request.network, survey(request.network)
+    network, found, ground = request.network, survey(request.network), _ground(request.network)
     if found is None:
         return solution
     guides = dict(zip(shared_parts(network, _keys(request.options)), plan.settings["guides"], strict=True))
     targets = [target.key for target in _targets(plan)]
     for key in targets:
         own = {part: Guide.from_settings(guides[part]) for part in parts_of(network, key)}
-        left, exposure = unreached(found.causes, network, own)
+        left, exposure = unreached(found.causes, ground.chain(network, _plain_plan(plan)), own)
         solution = allow_for(solution, found._replace(causes=left), exposure, ADVICE, [key])
     others = [key for key in solution.estimates if key not in targets]
     return allow_for(solution, found, _plain_exposure(request, plan), ADVICE, others)
 
 
 def _plain_exposure(request: Request[SplittingOptions], plan: Plan) -> Exposure:
-    algorithm = choose(request.network, request.options.sampler)
-    return algorithm.exposure(request.network, _plain_plan(plan).settings["window"])
+    return _ground(request.network).exposure(_plain(request), _plain_plan(plan))
 
 
 def _keys(options: SplittingOptions) -> tuple[MetricKey, ...]:
@@ -189,17 +176,16 @@ def _targets(plan: Plan) -> list[Target]:
     return [Target(**settings) for settings in plan.settings["targets"]]
 
 
-def _plain(request: Request[SplittingOptions]) -> Request[SamplerOptions]:
-    return Request(request.network, request.options.sampler, request.seed)
+def _ground(network: Network) -> Ground:
+    return LaggedPairs() if further_state(network) else ExactSamples()
+
+
+def _plain(request: Request[SplittingOptions]) -> Request[Any]:
+    return Request(request.network, _ground(request.network).options(request.options.sampler), request.seed)
 
 
 def _plain_plan(plan: Plan) -> Plan:
     return Plan(**plan.settings["plain"])
-
-
-def _states(network: Network, draws: Draws) -> Integers:
-    assert draws.states is not None
-    return with_phases(network, draws.states, draws.phases)
 
 
 SPLITTING = Splitting()

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import functools
+import math
 from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 
+from psim.coupled.sites import sites_of
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.lowering import refilled_stations
-from psim.markov.transitions import OUTSIDE, transitions_of
+from psim.markov.transitions import OUTSIDE, steady_from, transitions_of
 from psim.metrics import NETWORK, MetricKey
 from psim.model import structure
 from psim.model.flows import Arrival, Route
@@ -19,6 +21,8 @@ from psim.model.network import Network
 from psim.rare.splitting.state_rows import speed_of
 
 Sizes = tuple[tuple[int, float], ...]  # of batches, with their probabilities
+
+_MANY_SERVERS = 1000  # stands in for no limit, where losses are counted and the peak only scales them
 
 
 class Term(NamedTuple):
@@ -67,7 +71,14 @@ def parts_of(network: Network, key: MetricKey) -> dict[Part, float]:
 
 
 def _peak(network: Network, term: Term) -> float:
-    fastest = 1.0 if term.row == OUTSIDE else max(speed_of(network, term.row))
+    is_service = 0 <= term.row < len(network.stations)
+    if is_service and not (
+        network.stations[term.row].is_exponential and steady_from(network.stations[term.row]) < math.inf
+    ):
+        site = sites_of(network)[term.row]
+        fastest = min(site.servers, _MANY_SERVERS) / site.law.mean_time
+    else:
+        fastest = 1.0 if term.row == OUTSIDE else max(speed_of(network, term.row))
     return term.weight * fastest * sum(jobs * chance for jobs, chance in term.sizes)
 
 

@@ -7,8 +7,7 @@ from collections.abc import Iterable, Mapping
 
 from psim.causes.cause import Cause, Exposure
 from psim.estimation.sums import Sums
-from psim.model.network import Network
-from psim.rare.splitting.event_arrays import chain_of
+from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.guide import Guide
 from psim.rare.splitting.parts import Part
 from psim.rare.splitting.targets import Target
@@ -43,13 +42,12 @@ def doubt(target: Target, sums: Sums, column: int) -> str | None:
 
 
 def unreached(
-    causes: Iterable[Cause], network: Network, guides: Mapping[Part, Guide]
+    causes: Iterable[Cause], chain: Chain, guides: Mapping[Part, Guide]
 ) -> tuple[tuple[Cause, ...], Exposure]:
     """The heavy causes that the levels of a target do not lead to, and what its unsplit particles see.
 
     Levels lead to the lengths of a part's own stations and to the phases that have layers, given time to get there.
     """
-    chain = chain_of(network)
     split = {part: guide for part, guide in guides.items() if guide.lead} or guides
     lead = min(guide.stride * guide.lead for guide in split.values()) / chain.rate
     span = min(guide.stride * guide.window * guide.effort for guide in split.values()) / chain.rate

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from psim.kernels.array_types import Integers
 from psim.metrics import MetricKey
 from psim.model.network import Network
-from psim.rare.splitting.event_arrays import chain_of
+from psim.rare.splitting.event_arrays import Chain
 from psim.rare.splitting.guide import Guide
 from psim.rare.splitting.parts import Part, is_possible, parts_of, shared_parts
 from psim.rare.splitting.pilot import Finding, Pilot
@@ -44,9 +44,9 @@ class Outcome(NamedTuple):
 
 
 def plan_targets(
-    network: Network, keys: tuple[MetricKey, ...], states: Integers, seed: int, window: int | None
+    network: Network, chain: Chain, keys: tuple[MetricKey, ...], states: Integers, seed: int, window: int | None
 ) -> Outcome:
-    chain, parts = chain_of(network), shared_parts(network, keys)
+    parts = shared_parts(network, keys)
     typical, sums = Typical.of(states, chain), {key: own for key in keys if (own := parts_of(network, key))}
     pilots = {part: Pilot(chain, part, number, typical, seed) for number, part in enumerate(parts)}
     glances = {part: pilot.glance() for part, pilot in pilots.items() if is_possible(network, part)}

@@ -163,7 +163,7 @@ def _links(chain: Chain) -> tuple[dict[int, set[int]], ...]:
         for place, station in enumerate(move.to):
             (rivals if move.effect == "remove" else feeders)[station] |= {move.origin} - {OUTSIDE}
             rivals[station] |= set(move.to if move.choice == "shortest" else move.to[:place])
-        if move.effect == "repeat_service":
+        if move.effect in ("repeat_service", "block_after_service"):
             blockers[move.origin] |= set(move.to)
     return feeders, blockers, rivals
 
