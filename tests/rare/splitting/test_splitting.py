@@ -185,8 +185,8 @@ def test_numbers_depend_on_neither_batches_nor_pauses_nor_storage(monkeypatch):
     [
         (network([{"service": {"dist": "deterministic", "value": 0.5}, "capacity": 5}], [(1, "a")]), "not exponential"),
         (
-            network([(2, 5), (2, 5)], [(1, "a")], route("a", "b", when_full="block_after_service")),
-            "block_after_service",
+            network([(2, 5), (2, 5)], [(1, ["a", "b"])], route("a", "b", when_full="block_after_service")),
+            "block_after_service, so it takes no regions, no saturated sources and no lists",
         ),
         (network([(2, 5), {"rate": 0.1}], [(1, "a")], route("a", "b")), "starts from exact samples"),
     ],
