@@ -26,6 +26,7 @@ from tests.support.rewordings import REWORDINGS, reworded
 
 BLOCKING = FINITE_CHAINS.without("servers", "delay", "rates", "lists", "ps", "lcfs_pr").using("closed", "infinite")
 TANDEMS = ANY.only("phases", "fixed_times", "general_times").using("tandem", "service_laws", "arrival_laws")
+PAIRS = ONE_CLASS.allowing("patience", "breakdowns", "batch", "saturated", "rejecting_region").within(orders=2)
 UNLIMITED = ONE_CLASS.using("finite", "infinite", "overload").within(stations=3, jobs=3)
 IN_CHAINS = ("patience", "breakdowns", "batch", "saturated", "rejecting_region")
 FITTED_CHAINS = FINITE_CHAINS.using_some(*IN_CHAINS).allowing("answer_within", "random_ties").within(orders=2)
@@ -44,6 +45,7 @@ SURVEYS = {
     "one_class": (ONE_CLASS.without("finite", "lists", "arrival_laws"), SOLVERS, ("exact", "markov_chain"), 30, 400),
     "blocking": (BLOCKING, SOLVERS, ("exact", "bounds"), 10, 200),
     "unlimited": (UNLIMITED, WAYS, ("exact", "simulate"), 6, 100),
+    "pairs": (PAIRS, ("exact", "coupled", "simulate"), ("coupled", "simulate"), 3, 200),
     "splitting": (EXPONENTIAL.within(stations=2, orders=2), ("exact", "splitting"), ("splitting",), 1, 20),
     "everything": (EVERYTHING.within(orders=2), WAYS, (), 0, 200),
     "fitted_chains": (FITTED_CHAINS, ("exact", "simulate"), ("exact", "simulate"), 2, 200),

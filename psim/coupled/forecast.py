@@ -19,6 +19,7 @@ from psim.model.network import Network
 _DRAW_SECONDS, _PART_SECONDS = 5e-10, 1.5e-11
 _STEPS_IN_MEETING_TIMES = 4000  # of a default run
 _MOST_MEETING_STEPS = 1e7
+_MOST_STEP_SECONDS = 3e-8  # of about 400 stations, whose step also takes some ten seconds to compile
 # A run of more than the first is too slow if a service costs more than the second, which is several of the simulator's.
 _QUICK_SECONDS, _SERVICE_SECONDS = 10.0, 3e-7
 
@@ -35,6 +36,8 @@ def step_seconds(network: Network) -> float:
 @functools.lru_cache(maxsize=64)
 def is_too_slow(network: Network) -> bool:
     """Rates far apart make most steps idle, and so does a very large network."""
+    if step_seconds(network) > _MOST_STEP_SECONDS:
+        return True
     sketch, sites = sketch_of(network), sites_of(network)
     queues, flows = sketch.queues, sketch.total(sketch.flow)
     rate, time = (
@@ -47,15 +50,13 @@ def is_too_slow(network: Network) -> bool:
     )
     for site in (each for each in sites if each.bound):
         i, station = site.number, site.station
-        load, peak = float(queues.load[i]), float(queues.peak[i]) or np.inf
-        present = min(site.bound, 12 + 2 * queues.offered[i] * site.law.mean_time)
+        offered, load, peak = float(queues.offered[i]), float(queues.load[i]), float(queues.peak[i]) or np.inf
+        present = min(site.bound, 12 + 2 * offered * site.law.mean_time)
         rate += max(station.rates) if station.rates else min(site.servers, present) * _top_rate(site.law)
         wander, far = 1 / max((1 - np.sqrt(load)) ** 2, 1e-12), min(site.bound, fullest(site) + 2 * present)
         settling = min(site.bound**2, wander + far / max(abs(1 - load), 1e-6)) / peak
         if site.patience and site.is_impatient:
-            rate += (
-                min(site.most_impatient, 12 + 2 * queues.offered[i] * site.patience.mean_time) / site.patience.mean_time
-            )
+            rate += min(site.most_impatient / site.patience.mean_time, 12 / site.patience.mean_time + 2 * offered)
             settling = min(settling, 10 * site.patience.mean_time)
         if station.breakdowns:
             rate += station.servers * (_top_rate(station.breakdowns.up) + _top_rate(station.breakdowns.down))

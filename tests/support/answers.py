@@ -29,12 +29,13 @@ _HORIZON = {"max_horizon": 200_000}
 # For each way to answer: the method, its blocks, its samples and the nominal seconds that its plan may ask for.
 SAMPLERS = {
     **{name: ("perfect", {"sampler": _HORIZON | {"algorithm": name}}, 1000, 0.1) for name in ALGORITHMS},
+    "coupled": ("coupled", {"sampler": _HORIZON}, 128, 0.3),
     "simulate": ("simulate", {}, 32, 0.3),
     "splitting": ("splitting", {"sampler": _HORIZON}, 50, 2.0),
     "importance": ("importance", {"overflow": {"level": OVERFLOW_LEVEL}}, 2000, 0.2),
 }
 SOLVERS = ("exact", "markov_chain", "own_chain", "bounds")
-WAYS = (*SOLVERS, *ALGORITHMS, "simulate")  # the pilots of the other two take seconds
+WAYS = (*SOLVERS, *ALGORITHMS, "simulate")  # the pilots of the others can take seconds
 
 
 class TooMuchWorkError(psim.PsimError):
