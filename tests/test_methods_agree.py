@@ -26,9 +26,9 @@ from tests.support.rewordings import REWORDINGS, reworded
 
 BLOCKING = FINITE_CHAINS.without("servers", "delay", "rates", "lists", "ps", "lcfs_pr").using("closed", "infinite")
 TANDEMS = ANY.only("phases", "fixed_times", "general_times").using("tandem", "service_laws", "arrival_laws")
-PAIRS = ONE_CLASS.allowing("patience", "breakdowns", "batch", "saturated", "rejecting_region").within(orders=2)
 UNLIMITED = ONE_CLASS.using("finite", "infinite", "overload").within(stations=3, jobs=3)
 IN_CHAINS = ("patience", "breakdowns", "batch", "saturated", "rejecting_region")
+PAIRS = ONE_CLASS.allowing(*IN_CHAINS).within(orders=2)
 FITTED_CHAINS = FINITE_CHAINS.using_some(*IN_CHAINS).allowing("answer_within", "random_ties").within(orders=2)
 FITTED_EXPONENTIAL = (
     EXPONENTIAL.using_some("patience", "batch", "saturated").allowing("answer_within").within(stations=3)

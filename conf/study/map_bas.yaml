@@ -15,5 +15,6 @@ grid:
   network.population: [2, 4, 6, 8, 10, 12]
   params.decay: [0.0, 0.5, 0.95]
   method: [exact, coupled, bounds, max_entropy, min_information]
+stop: {samples: 8192}     # for intervals well inside the bounds
 report:
   metrics: [app.utilization, network.throughput, web.p_blocked]

@@ -15,5 +15,6 @@ grid:
   network.population: [2, 3, 4, 5, 6, 8]
   params.decay: [0.0, 0.5, 0.95]
   method: [exact, coupled, bounds, max_entropy, min_information]
+stop: {samples: 8192}     # for intervals well inside the bounds
 report:
   metrics: [app.utilization, network.throughput, db.mean_jobs]

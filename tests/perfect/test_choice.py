@@ -161,7 +161,7 @@ def test_the_manuals_table_is_what_the_algorithms_do(feature):
         (echo(30), "exact"),
         (topology("line", length=3, capacity=30, when_full="block_after_service"), "exact"),
         (pair(a={"rate": 0.5}, b=INFINITE | {"rate": 0.495}), "exact"),
-        (topology("line", when_full="block_after_service"), "simulate"),
+        (topology("line", when_full="block_after_service"), "coupled"),
     ],
 )
 def test_the_choice_of_auto(network, expected):
@@ -210,7 +210,7 @@ def test_refusals_say_why_and_what_applies(network, algorithm, reason):
 
 
 def test_a_named_algorithm_keeps_auto_from_another_method():
-    with pytest.raises(psim.UnsupportedError, match=r"block_after_service.*These methods do: exact"):
+    with pytest.raises(psim.UnsupportedError, match=r"block_after_service.*These methods do: coupled, exact"):
         psim.solve(
             topology("line", length=2, capacity=2, when_full="block_after_service"), sampler={"algorithm": "monotone"}
         )
