@@ -3,22 +3,21 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Collection
 
 from psim.estimation.intervals import Intervals
 from psim.solution import Solution
 
 FEW_HITS = 10
+SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 
 
-def note_few_hits(found: Intervals, draft: Solution, splittable: Collection[str] = ()) -> Solution:
-    """For the `splittable` metrics, the advice is `method: splitting`."""
+def note_few_hits(found: Intervals, draft: Solution) -> Solution:
     estimates = dict(draft.estimates)
     for (key, estimate), hits in zip(draft.estimates.items(), found.hits.tolist(), strict=True):
         if estimate.ci_high > 1 and key.declaration.is_share:  # its column is a rate, which can pass 1
             estimate = estimates[key] = estimate._replace(ci_high=max(1.0, estimate.estimate))
         if hits < min(FEW_HITS, draft.samples / 2):
             seen = f"few hits (about {max(1, round(hits))})" if hits else "no hits"
-            advice = "try method: splitting" if key.metric in splittable else "take more samples"
+            advice = "try method: splitting" if key.metric in SPLITTING_METRICS else "take more samples"
             estimates[key] = estimate._replace(message=f"{seen}: rely on the interval, or {advice}")
     return dataclasses.replace(draft, estimates=estimates)

@@ -32,7 +32,6 @@ from psim.solution import Solution
 
 Members = Sequence[Planned[SamplerOptions]]
 
-SPLITTING_METRICS = ("p_full", "loss_rate", "loss_probability")
 PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
 _WAIT_PILOTS = 64
 _MANY_SERVERS = 50
@@ -152,8 +151,7 @@ class Perfect(Sampler[SamplerOptions]):
     ) -> Solution:
         exposure = _algorithm([request]).exposure(request.network, plan.settings["window"])
         draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, exposure.readings)
-        noted = note_few_hits(found, draft, SPLITTING_METRICS)
-        return allow_for(noted, survey(request.network), exposure, ADVICE)
+        return allow_for(note_few_hits(found, draft), survey(request.network), exposure, ADVICE)
 
 
 def _least_window(network: Network, options: SamplerOptions, replicates: int) -> tuple[int, Stretch]:

@@ -145,7 +145,7 @@ def test_a_deadlock_is_refused_however_rare(jobs, locks):
     ("data", "metrics", "method"),
     [
         ({"topology": "line"}, [], "perfect"),
-        (line(5), [], "exact"),
+        (line(2) | {"stations": {"m0": {"rate": 2}, "m1": {"rate": 2, "capacity": 2}}}, [], "exact"),
         (line(8), [], "coupled"),
         (line(50, capacity=10, source=math.inf, breakdowns=FAILING), ["m3.p_wait"], "coupled"),
         (line(30), ["m3.waiting_time_p95"], "simulate"),

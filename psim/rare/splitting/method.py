@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from psim.causes.cause import Exposure
-from psim.causes.few_hits import note_few_hits
+from psim.causes.few_hits import SPLITTING_METRICS, note_few_hits
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import Draws, Plan, Request, Sampler, Tally
@@ -22,7 +22,7 @@ from psim.metrics import NETWORK, MetricKey
 from psim.metrics.extras import Extras
 from psim.metrics.rows import rows
 from psim.model.network import Network
-from psim.perfect.method import ADVICE, PERFECT, SPLITTING_METRICS
+from psim.perfect.method import ADVICE, PERFECT
 from psim.perfect.waits.columns import allow_for_unseen_lengths
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
 from psim.rare.splitting.grounds import ExactSamples, Ground, LaggedPairs, further_state
@@ -116,7 +116,7 @@ class Splitting(Sampler[SplittingOptions]):
     ) -> Solution:
         readings = _plain_exposure(request, plan).readings
         draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, readings)
-        solution = note_few_hits(found, draft, SPLITTING_METRICS)
+        solution = note_few_hits(found, draft)
         estimates, doubts, targets = dict(solution.estimates), [], _targets(plan)
         for key, estimate in solution.estimates.items():
             advice = estimate.message.replace("try method: splitting", "name it in stop.metrics")
