@@ -12,6 +12,7 @@ from collections.abc import Iterator
 
 from psim.coupled.sites import can_be_refused, limits_on, population_of, sites_of
 from psim.markov.transitions import OUTSIDE, Transition, transitions_of
+from psim.model.graphs import reverse
 from psim.model.network import Network
 
 _MOST_TRIALS = 20_000
@@ -48,9 +49,12 @@ class _Jams:
         for i, own in routes.items():
             if all(i in each.to or (each.effect == "repeat_service" and can_be_refused(network, each)) for each in own):
                 self._ways[i].append(own)
-        self.held, before = set(routes), None
-        while self.held != before:
-            before, self.held = self.held, {i for i in self.held if next(self._needs(i), None) is not None}
+        self.held, pending = set(routes), list(routes)
+        waiting = reverse({i: self._awaited(own) for i, own in routes.items()})
+        while pending:
+            if (i := pending.pop()) in self.held and next(self._needs(i), None) is None:
+                self.held.remove(i)
+                pending += waiting.get(i, [])
         self.stuck = {i for i in self.held if any(all(i not in each.to for each in way) for way in self._ways[i])}
 
     def within(self, jobs: float) -> set[int]:
@@ -69,6 +73,10 @@ class _Jams:
                     seen.add(trial)
                     pending.append(trial)
         return self.held if pending else set()
+
+    def _awaited(self, routes: list[Transition]) -> set[int]:
+        limits = (limit for each in routes for j in each.to for limit in limits_on(self.network, each.origin, j))
+        return {i for stations, _ in limits for i in stations}
 
     def _needs(self, i: int) -> Iterator[tuple[Limit, ...]]:
         """Each choice of stations and regions that hold station i while they are full."""
