@@ -16,7 +16,7 @@ import numpy as np
 
 from psim.kernels.array_types import Floats
 from psim.model.breakdowns import Breakdowns
-from psim.model.distributions import Distribution
+from psim.model.distributions import Distribution, MarkovianArrivalProcess
 from psim.model.phases import stationary_phases
 
 # Phases of equal rates would turn in step for ever. With this much of the rate to spare, one can gain on another.
@@ -50,7 +50,7 @@ def job_phases(law: Distribution) -> Phases:
     If the law has several first phases, phase 0 is a new one. It stands for a draw that the next event makes.
     """
     d0, d1 = _matrices(law)
-    first = _first_phases(d0, d1)
+    first = _first_phases(law)
     if np.count_nonzero(first) == 1:
         order = np.roll(np.arange(len(d0)), -int(first.argmax()))
         return _laid_out(_padded([_rates(d0[p, order], False) | _rates(d1[p].sum(keepdims=True), True) for p in order]))
@@ -67,8 +67,8 @@ def job_phases(law: Distribution) -> Phases:
 def health_phases(breakdowns: Breakdowns) -> tuple[Phases, int]:
     """Of a server's up times and then its down times, with the number of the first phase in which it is down."""
     (up, failing), (down, mending) = _matrices(breakdowns.up), _matrices(breakdowns.down)
-    fails = np.outer(failing.sum(axis=1), _first_phases(down, mending))
-    mends = np.outer(mending.sum(axis=1), _first_phases(up, failing))
+    fails = np.outer(failing.sum(axis=1), _first_phases(breakdowns.down))
+    mends = np.outer(mending.sum(axis=1), _first_phases(breakdowns.up))
     return _laid_out(_padded([_rates(row, False) for row in np.block([[up, fails], [mends, down]])])), len(up)
 
 
@@ -82,8 +82,10 @@ def _matrices(law: Distribution) -> tuple[Floats, Floats]:
     return matrices
 
 
-def _first_phases(d0: Floats, d1: Floats) -> Floats:
-    starts: Floats = stationary_phases(d0 + d1) @ d1
+def _first_phases(law: Distribution) -> Floats:
+    """Independent times need no product of matrices, whose last bits depend on the CPU and could move an event."""
+    d0, d1 = _matrices(law)
+    starts: Floats = stationary_phases(d0 + d1) @ d1 if isinstance(law, MarkovianArrivalProcess) else d1.sum(axis=0)
     return starts / float(starts.sum())
 
 
