@@ -89,7 +89,8 @@ def choose(
     def in_turn(candidates: list[str]) -> Iterator[str]:
         last = []
         for candidate in candidates:
-            if name == "auto" and load(candidate).is_last_resort(network, options_of(candidate)):
+            is_unwanted = candidate == "coupled" and blocks.get("simulation")  # it would leave those keys unused
+            if name == "auto" and (is_unwanted or load(candidate).is_last_resort(network, options_of(candidate))):
                 last.append(candidate)
             else:
                 yield candidate
@@ -107,9 +108,6 @@ def choose(
         if reason is None:
             if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):
                 candidate = next(filter(is_quick_solver, candidates), candidate)
-            if name == "auto" and load(candidate).gives_way(network, options_of(candidate)):
-                later = candidates[candidates.index(candidate) + 1 :]
-                candidate = next((each for each in later if not objection(each)), candidate)
             method, options = load(candidate), options_of(candidate)
             implied = [key for key in implied_by(network) if not lack(method, options, key)]
             return method, options_of(candidate, *implied) if implied else options

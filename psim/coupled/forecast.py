@@ -4,13 +4,11 @@ from __future__ import annotations
 
 import functools
 
-import numpy as np
-
-from psim.causes.finding import causes_of
 from psim.causes.refining import sketch_of
+from psim.causes.sketch import Sketch
 from psim.coupled.blocked_lines import lines_of
+from psim.coupled.meeting_time import settling_time, turning_time
 from psim.coupled.sites import Site, sites_of
-from psim.coupled.starts import fullest
 from psim.markov.transitions import arrivals_of, transitions_of
 from psim.model.distributions import Distribution
 from psim.model.network import Network
@@ -21,7 +19,7 @@ _STEPS_IN_MEETING_TIMES = 4000  # of a default run
 _MOST_MEETING_STEPS = 1e7
 _MOST_STEP_SECONDS = 3e-8  # of about 400 stations, whose step also takes some ten seconds to compile
 # A run of more than the first is too slow if a service costs more than the second, which is several of the simulator's.
-_QUICK_SECONDS, _SERVICE_SECONDS = 10.0, 3e-7
+_QUICK_SECONDS, _SERVICE_SECONDS = 3.0, 3e-7
 
 
 @functools.lru_cache(maxsize=64)
@@ -35,39 +33,29 @@ def step_seconds(network: Network) -> float:
 
 @functools.lru_cache(maxsize=64)
 def is_too_slow(network: Network) -> bool:
-    """Rates far apart make most steps idle, and so does a very large network."""
+    """Rates far apart make most steps idle, and so do many phases and a very large network."""
     if step_seconds(network) > _MOST_STEP_SECONDS:
         return True
-    sketch, sites = sketch_of(network), sites_of(network)
-    queues, flows = sketch.queues, sketch.total(sketch.flow)
-    rate, time = (
-        sum(
-            _top_rate(each.law) if each.law else each.weight
-            for each in arrivals_of(network)
-            if each.trigger != "saturated"
-        ),
-        0.0,
-    )
-    for site in (each for each in sites if each.bound):
-        i, station = site.number, site.station
-        offered, load, peak = float(queues.offered[i]), float(queues.load[i]), float(queues.peak[i]) or np.inf
-        present = min(site.bound, 12 + 2 * offered * site.law.mean_time)
+    sketch = sketch_of(network)
+    settling = settling_time(network, sketch)
+    steps = _event_rate(network, sketch) * (settling + turning_time(network))
+    is_long = steps * _STEPS_IN_MEETING_TIMES * step_seconds(network) > _QUICK_SECONDS
+    is_wasteful = steps * step_seconds(network) > _SERVICE_SECONDS * settling * float(sketch.flow.sum())
+    return bool(not steps <= _MOST_MEETING_STEPS or (is_long and is_wasteful))
+
+
+def _event_rate(network: Network, sketch: Sketch) -> float:
+    streams = (each for each in arrivals_of(network) if each.trigger != "saturated")
+    rate = sum(_top_rate(each.law) if each.law else each.weight for each in streams)
+    for site in (each for each in sites_of(network) if each.bound):
+        station, offered = site.station, float(sketch.queues.offered[site.number])
+        present = 12 + 2 * offered * site.law.mean_time
         rate += max(station.rates) if station.rates else min(site.servers, present) * _top_rate(site.law)
-        wander, far = 1 / max((1 - np.sqrt(load)) ** 2, 1e-12), min(site.bound, fullest(site) + 2 * present)
-        settling = min(site.bound**2, wander + far / max(abs(1 - load), 1e-6)) / peak
         if site.patience and site.is_impatient:
             rate += min(site.most_impatient / site.patience.mean_time, 12 / site.patience.mean_time + 2 * offered)
-            settling = min(settling, 10 * site.patience.mean_time)
         if station.breakdowns:
             rate += station.servers * (_top_rate(station.breakdowns.up) + _top_rate(station.breakdowns.down))
-            settling += station.breakdowns.down.mean_time
-        time += settling + 5 * (1 / min(station.rates) if station.rates else site.law.mean_time)
-    slow = [each.duration for each in causes_of(network) if each.size >= 1]
-    revisits = [1 / max(flows[each.number], 1e-300) for each in sites if each.is_process or each.has_aging_servers]
-    steps = rate * (time + 5 * max([0.0, *slow, *revisits]))
-    is_long = steps * _STEPS_IN_MEETING_TIMES * step_seconds(network) > _QUICK_SECONDS
-    is_wasteful = rate * step_seconds(network) > _SERVICE_SECONDS * flows.sum()
-    return bool(not steps <= _MOST_MEETING_STEPS or (is_long and is_wasteful))
+    return rate
 
 
 def _parts(site: Site) -> float:

@@ -68,8 +68,8 @@ class Coupled(Sampler[Options]):
     def reluctance(self, network: Network, options: Options, has_targets: bool) -> bool:
         return True
 
-    def gives_way(self, network: Network, options: Options) -> bool:
-        return is_too_slow(network)
+    def is_last_resort(self, network: Network, options: Options) -> bool:
+        return coverage.refusal(network) is None and is_too_slow(network)
 
     def plan(self, request: Request[Options]) -> Plan:
         pilot = run_pilot(request.network, _columns(request), request.seed, request.options.max_horizon)

@@ -141,6 +141,13 @@ def test_a_deadlock_is_refused_however_rare(jobs, locks):
     assert ('locks up, with jobs at "a", "b"' in (COUPLED.refusal(network, None) or "")) == locks
 
 
+def behind(room, source, **station):
+    """A line that passes about 0.66 jobs in a unit of time, with this much room at its first machine."""
+    data = line(8, source, capacity=3, **station)
+    data["stations"]["m0"]["capacity"] = room
+    return data
+
+
 @pytest.mark.parametrize(
     ("data", "metrics", "method"),
     [
@@ -151,8 +158,27 @@ def test_a_deadlock_is_refused_however_rare(jobs, locks):
         (line(30), ["m3.waiting_time_p95"], "simulate"),
         (line(30, service={"dist": "deterministic", "value": 1}), [], "simulate"),
         (line(30, service=MAP | {"decay": 1 - 1e-8}), [], "simulate"),
+        (behind("inf", 0.3), [], "coupled"),
+        (behind("inf", 0.66), [], "simulate"),
+        (behind(100_000, 0.9), [], "simulate"),
+        (line(5, 0.99, capacity="inf", service=ERLANG), [], "coupled"),
+        (line(5, 0.99, capacity="inf", service=MAP | {"scv": 20, "decay": 0.9}), [], "simulate"),
+        (line(8) | {"arrivals": {"in": {"interarrival": ERLANG | {"phases": 100}, "to": "m0"}}}, [], "simulate"),
+        (line(4, 1.3, capacity=60, service=ERLANG, discipline="lcfs_pr"), [], "simulate"),
     ],
 )
 def test_auto(data, metrics, method):
     targets = tuple(map(MetricKey.parse, metrics))
     assert methods.choose("auto", psim.Network.from_dict(data), {}, targets)[0].name == method
+
+
+def test_auto_keeps_to_the_simulator_if_the_study_sets_its_keys():
+    network = psim.Network.from_dict(line(30))
+    chosen = [methods.choose("auto", network, {"simulation": block})[0].name for block in (None, {"duration": 100})]
+    assert chosen == ["coupled", "simulate"]
+
+
+@pytest.mark.slow
+def test_auto_names_a_queue_that_blocking_makes_unstable():
+    with pytest.raises(psim.ComputationError, match=r'"m0".*unstable|unstable.*"m0"'):
+        psim.solve(psim.Network.from_dict(behind("inf", 0.9)))
