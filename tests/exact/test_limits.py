@@ -52,7 +52,6 @@ def test_the_first_cut_allows_for_the_backlog_of_a_repair():
 @pytest.mark.parametrize(
     ("network", "metrics"),
     [
-        (line(0.6, UNRELIABLE, UNRELIABLE), []),
         (line(0.3, {"rate": 1, "servers": 2, "patience": ERLANG}), []),
         (line(0.9, *[{"service": ERLANG, "capacity": 20}] * 3), ["network.response_time_p99"]),
         (line(0.9, {"rate": 1e5, "capacity": 30}, UNRELIABLE | {"capacity": 30}), ["network.response_time_p99"]),
@@ -60,6 +59,12 @@ def test_the_first_cut_allows_for_the_backlog_of_a_repair():
 )
 def test_auto_simulates_where_the_chain_would_fail_or_take_minutes(network, metrics):
     assert chosen(network, *metrics) == "simulate"
+
+
+def test_auto_takes_lagged_pairs_where_they_cover_such_a_network():
+    network = line(0.6, UNRELIABLE, UNRELIABLE)
+    assert chosen(network) == "coupled"
+    assert methods.choose("auto", network, {"simulation": {"duration": 100}})[0].name == "simulate"
 
 
 def test_a_laborious_chain_is_still_solved_on_demand():
