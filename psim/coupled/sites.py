@@ -89,10 +89,10 @@ class Site:
 
     @property
     def orders_jobs(self) -> bool:
-        """Whether it matters under `lcfs_pr` which job is where."""
-        preempts = self.bound > self.station.servers or self.station.breakdowns is not None
+        """Whether it matters under `lcfs_pr` which job is where: the oldest is preempted, or removed."""
+        loses_one = self.bound > self.station.servers or self.station.breakdowns is not None or self.is_struck
         is_stack = self.station.discipline == "lcfs_pr" and not self.in_turn
-        return is_stack and preempts and (self.has_phases or self.is_impatient)
+        return is_stack and loses_one and (self.has_phases or self.is_impatient)
 
     @property
     def form(self) -> Form:

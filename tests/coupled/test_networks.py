@@ -182,3 +182,12 @@ def test_auto_keeps_to_the_simulator_if_the_study_sets_its_keys():
 def test_auto_names_a_queue_that_blocking_makes_unstable():
     with pytest.raises(psim.ComputationError, match=r'"m0".*unstable|unstable.*"m0"'):
         psim.solve(psim.Network.from_dict(behind("inf", 0.9)))
+
+
+@pytest.mark.parametrize(("servers", "capacity", "throughput"), [(3, 3, 0.547986), ("inf", 4, 0.676500)])
+def test_negative_customers_take_the_oldest_under_lcfs_pr_where_each_job_has_a_server(servers, capacity, throughput):
+    service = ERLANG | {"phases": 3, "mean": 2}
+    station = {"service": service, "servers": servers, "capacity": capacity, "discipline": "lcfs_pr"}
+    arrivals = {"in": {"rate": 1.5, "to": "q"}, "out": {"rate": 0.8, "to": "q", "negative": True}}
+    network = psim.Network.from_dict({"stations": {"q": station}, "arrivals": arrivals})
+    assert not misses(psim.solve(network, "coupled", confidence=1 - FALSE_ALARM), {"q.throughput": throughput})
