@@ -47,7 +47,7 @@ SURVEYS = {
     "unlimited": (UNLIMITED, WAYS, ("exact", "simulate"), 6, 100),
     "pairs": (PAIRS, ("exact", "coupled", "simulate"), ("coupled", "simulate"), 3, 200),
     "splitting": (EXPONENTIAL.within(stations=2, orders=2), ("exact", "splitting"), ("splitting",), 1, 20),
-    "everything": (EVERYTHING.within(orders=2), WAYS, (), 0, 200),
+    "everything": (EVERYTHING.within(orders=2), (*WAYS, "coupled"), (), 0, 200),
     "fitted_chains": (FITTED_CHAINS, ("exact", "simulate"), ("exact", "simulate"), 2, 200),
     "fitted_exponential": (FITTED_EXPONENTIAL, WAYS[:-1], ("exact", "monotone"), 3, 200),
 }

@@ -65,6 +65,18 @@ def visited_nodes(network: UncheckedNetwork) -> set[Node]:
     return reachable([*entries(network), *populations(network)], successors(network))
 
 
+def used_stations(network: UncheckedNetwork) -> set[str]:
+    """Those that a job can get to. A list in order of preference ends at its first station that always has room."""
+
+    def tried(flow: Arrival | Route) -> tuple[str, ...]:
+        origin = flow.origin if isinstance(flow, Route) else None
+        ends = (end for end, name in enumerate(flow.to, 1) if not can_refuse(network, name, origin))
+        return flow.to[: next(ends, None)] if flow.choose == "first_free" else flow.to
+
+    starts = [(name, network.class_of(each)) for each in network.arrivals if not each.negative for name in tried(each)]
+    return {name for name, _ in reachable([*starts, *populations(network)], successors(network, tried))}
+
+
 def closed_reach(network: UncheckedNetwork) -> list[tuple[int, set[Node]]]:
     """Each closed population, with the nodes that its jobs can reach."""
     starts = populations(network)

@@ -12,7 +12,7 @@ import numpy as np
 
 from psim.interrupt import checkpoint
 from sweeps.analysis import cheapest
-from sweeps.analysis.scaling import Observed, measure_of, scaling_rows
+from sweeps.analysis.scaling import Observed, scaling_rows
 from sweeps.store import codec, schemas
 from sweeps.store.files import make_folder, writing
 from sweeps.store.finished import Finished, Rows
@@ -94,7 +94,7 @@ class _Tables:
             self._writers["distribution"].add(shared | used, point["distribution"])
         if row := point.get("coupling"):
             steps = stored_coupling_times(self._journal, point["work_id"], row["samples"]).steps
-            named = {"measure": measure_of(point["about"]["method"])}
+            named = {"measure": row.get("measure", "coupling time")}
             self._writers["coupling"].add(shared | row | named, {"steps": steps[None]}, values=len(steps))
             seconds, confidence = row["seconds_per_sample"], point["confidence"]
             times = codec.narrow(steps)

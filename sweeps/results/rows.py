@@ -17,7 +17,7 @@ from psim.solution import Estimate, Solution
 from sweeps.analysis import cheapest
 from sweeps.analysis.jobs import Finding
 from sweeps.analysis.precision import Outcome
-from sweeps.analysis.scaling import student
+from sweeps.analysis.scaling import measure_of, student
 from sweeps.analysis.search.answer import Answer
 from sweeps.store.finished import Rows
 from sweeps.store.work import Work, stored_coupling_times
@@ -57,6 +57,7 @@ def _point(outcome: Outcome, solution: Solution) -> dict[str, Any]:
         point |= {"work_id": work.point.work_id, "states": work.samples if work.with_states else 0}
         if work.couplings:
             point["coupling"] = _coupling(work) | {"algorithm": solution.algorithm, "method": solution.method}
+            point["coupling"]["measure"] = measure_of(solution.method)
             point["confidence"] = work.point.confidence
     return point
 

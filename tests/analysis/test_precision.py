@@ -39,6 +39,7 @@ def coverage(results, metric, truth):
     ],
     ids=["fixed", "target", "few hits", "mostly no hits"],
 )
+@pytest.mark.slow
 def test_intervals_cover(sweep, load, capacity, stop, share_without_hits):
     results = sweep(queue(load, capacity, stop=stop, grid={"seed": f"range({SEEDS})"}))
     covered = {metric: coverage(results, metric, truth) for metric, truth in exact_metrics(load, capacity).items()}
@@ -83,6 +84,7 @@ def test_a_time_budget_ends_on_a_prefix_of_the_samples(sweep):
 
 
 @pytest.mark.parametrize("metric", ["queue.mean_jobs", "queue.response_time"])
+@pytest.mark.slow
 def test_paired_differences_cover_and_are_tighter_than_unpaired_ones(sweep, metric):
     """Of 60 intervals that cover 95%, more than 10 miss with probability 2e-4."""
     study = queue(0.8, 10, stop={"samples": 256}, grid={"seed": "range(60)", "network.capacity": [10, 11]})

@@ -4,6 +4,7 @@ import pytest
 from sweeps.analysis.scaling import Fit
 
 
+@pytest.mark.slow
 def test_the_shipped_study_shows_linear_growth_and_quadratic_growth_at_load_one(sweep):
     """Six comparisons at 4 standard errors, and two at twice a 95% margin: false alarms below 1e-3."""
     results = sweep("scaling_capacity")

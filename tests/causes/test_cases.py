@@ -22,6 +22,7 @@ def two_regimes(fast, capacity):
     return one_queue(1, rates=[3] * fast + [0.3], capacity=capacity)
 
 
+@pytest.mark.slow
 def test_windows_are_lengthened_to_meet_a_slow_burst():
     solution = solve(SLOW_BURST, seed=14)
     assert (solution.method, solution.status) == ("perfect", "ok")
@@ -67,6 +68,7 @@ def test_a_paired_difference_allows_for_the_burst_too(sweep):
     assert found.ci_low < exact[0] - exact[1] < found.ci_high and "a burst" in found.message
 
 
+@pytest.mark.slow
 def test_runs_are_lengthened_to_meet_a_rare_class():
     solution = solve(rare_class(0.5, 1e-6, 1000), seed=3)
     assert (solution.method, solution.status) == ("simulate", "ok")

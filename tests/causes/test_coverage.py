@@ -42,6 +42,7 @@ def count(networks, names, **options):
     return counts
 
 
+@pytest.mark.slow
 def test_short_windows_give_no_false_intervals(monkeypatch):
     """At this confidence a sound method fails this test less than once in 100 seeds."""
     options = {"sampler": {"window": 2000, "coupling_samples": 0}, "confidence": 1 - 1e-4}

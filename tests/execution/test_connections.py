@@ -23,6 +23,7 @@ def certificate(folder):
     return folder / "cert.pem", folder / "key.pem"
 
 
+@pytest.mark.slow
 def test_tls_works_and_a_client_without_the_certificate_is_turned_away(trial, processes, psim_command, tmp_path):
     (cert, key), (other_cert, other_key) = certificate(tmp_path / "ours"), certificate(tmp_path / "other")
     flags = ("--protocol", "tls", "--tls-ca-file", cert, "--tls-cert", cert, "--tls-key", key)

@@ -15,6 +15,7 @@ from tests.support.processes import ROOT, journal_bytes, wait_until
 from tests.support.sweeping import stored_replicates
 
 
+@pytest.mark.slow
 def test_the_client_is_killed_at_random_moments(trial, processes):
     scheduler = processes.scheduler()
     processes.worker(scheduler)
@@ -49,6 +50,7 @@ def test_a_worker_is_killed_mid_task_and_another_joins_late(trial, processes):
     assert not list(first.log.parent.rglob("*.journal"))
 
 
+@pytest.mark.slow
 def test_the_scheduler_is_lost_and_the_study_is_run_again(trial, processes):
     scheduler = processes.scheduler()
     processes.worker(scheduler)
@@ -60,6 +62,7 @@ def test_the_scheduler_is_lost_and_the_study_is_run_again(trial, processes):
     trial.assert_finishes_identically(trial.start())
 
 
+@pytest.mark.slow
 def test_the_disk_fills_and_the_study_is_run_again(trial):
     """A limit on file size makes a write stop part-way and fail, as a full disk does."""
     room = journal_bytes(trial.undisturbed.folder) // 3
@@ -82,6 +85,7 @@ def test_a_truncated_journal_is_completed(trial):
 
 
 @pytest.mark.parametrize(("number", "use_processes"), [(signal.SIGINT, True), (signal.SIGTERM, False)])
+@pytest.mark.slow
 def test_an_interrupt_saves_and_a_second_run_meanwhile_is_refused(trial, psim_command, number, use_processes):
     run = trial.start("stop.samples=1e9", f"cluster.processes={use_processes}", start_new_session=True)
     trial.wait_for_share(0.2)
@@ -98,6 +102,7 @@ def test_an_interrupt_saves_and_a_second_run_meanwhile_is_refused(trial, psim_co
     assert stored_replicates(trial.folder) < saved + stored_replicates(trial.undisturbed.folder)
 
 
+@pytest.mark.slow
 def test_a_worker_with_other_code_computes_nothing(trial, processes, tmp_path):
     for package in ("psim", "sweeps"):
         shutil.copytree(ROOT / package, tmp_path / "other" / package)

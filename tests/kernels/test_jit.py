@@ -38,6 +38,7 @@ def call(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_the_cache_announces_compiling_sees_edited_helpers_and_survives_damage(call, tmp_path):
     result, said = call(1)
     assert result == 2 and "Compiling kernels" in said

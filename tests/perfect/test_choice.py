@@ -132,6 +132,7 @@ def test_the_manual_lists_these_features():
 
 
 @pytest.mark.parametrize("feature", FEATURES)
+@pytest.mark.slow
 def test_the_manuals_table_is_what_the_algorithms_do(feature):
     for name, cell in zip(ALGORITHMS, documented()[feature], strict=True):
         network = pair(INFINITE if name == "product_form" else FINITE, **FEATURES[feature])
@@ -259,6 +260,7 @@ def test_a_sample_is_the_state_of_a_study_and_laws_match_metrics(algorithm):
 
 
 @pytest.mark.parametrize("algorithm", EXAMPLES)
+@pytest.mark.slow
 def test_a_long_window_can_be_interrupted(algorithm):
     member, calls = planned(EXAMPLES[algorithm](), algorithm=algorithm, window=10**11), itertools.count()
     with pytest.raises(interrupt.Interrupted), interrupt.interruptible(lambda: next(calls) > 8):

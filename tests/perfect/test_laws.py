@@ -64,6 +64,7 @@ def test_joint_law_of_the_erlang_model():
     assert chi_square_p(sample(network, 200_000).states, stationary_law(network)) > FALSE_ALARM
 
 
+@pytest.mark.slow
 def test_hundreds_of_servers_give_the_truncated_poisson_law():
     network = topology("single_queue", arrival_rate=290, servers="inf", capacity=300)
     weights = np.cumprod([1.0, *(290 / jobs for jobs in range(1, 301))])

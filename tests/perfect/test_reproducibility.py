@@ -86,6 +86,7 @@ def test_a_long_draw_can_be_interrupted():
 
 
 @pytest.mark.parametrize("names", ["overflow", pytest.param("two_queues delta", marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_a_cpu_without_vector_extensions_gives_the_same_samples(names):
     script = f"""
 import psim

@@ -15,8 +15,6 @@ from psim.markov.events.lowering import refilled_stations
 from psim.markov.transitions import OUTSIDE, steady_from, transitions_of
 from psim.metrics import NETWORK, MetricKey
 from psim.model import structure
-from psim.model.flows import Arrival, Route
-from psim.model.graphs import reachable
 from psim.model.network import Network
 from psim.rare.splitting.state_rows import speed_of
 
@@ -95,15 +93,7 @@ def is_possible(network: Network, part: Part) -> bool:
 
 @functools.lru_cache(maxsize=16)
 def _unvisited(network: Network) -> set[int]:
-    def tried(flow: Arrival | Route) -> tuple[str, ...]:
-        """A list in order of preference ends at its first station that always has room."""
-        origin = flow.origin if isinstance(flow, Route) else None
-        ends = (end for end, name in enumerate(flow.to, 1) if not structure.can_refuse(network, name, origin))
-        return flow.to[: next(ends, None)] if flow.choose == "first_free" else flow.to
-
-    starts = [(name, network.class_of(each)) for each in network.arrivals if not each.negative for name in tried(each)]
-    nodes = reachable([*starts, *structure.populations(network)], structure.successors(network, tried))
-    return set(network.index.values()) - {network.index[name] for name, _ in nodes}
+    return set(network.index.values()) - {network.index[name] for name in structure.used_stations(network)}
 
 
 def _can_fill(network: Network, station: int) -> bool:

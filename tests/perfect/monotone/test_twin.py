@@ -69,6 +69,7 @@ def test_every_event_is_monotone(is_enriched, seed):
 
 
 @pytest.mark.parametrize("rare", [1e-5, 3e-6])
+@pytest.mark.slow
 def test_events_narrower_than_a_cell_happen_when_the_twin_says(rare, either_kernel):
     """The rare arrivals share cell 0 with a common event, and only the fine bits tell them apart."""
     stations = {"rare": {"rate": 1e-20, "capacity": 9}, "busy": {"rate": 0.5, "capacity": 9}}
@@ -88,6 +89,7 @@ def test_boundaries_keep_tiny_rates():
 
 
 @pytest.mark.parametrize("capacity", [126, 127, 2**15 - 2, 2**15 - 1, pytest.param(2**31 - 1, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_capacities_at_the_edge_of_an_integer_type_do_not_wrap(capacity, either_kernel):
     network = topology("line", length=2, capacity=capacity, arrival_rate=3)
     found = walked(network, [(0, capacity), (capacity, capacity - 1)], [0, 1, 2], -200, 104)

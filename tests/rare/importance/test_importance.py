@@ -102,6 +102,7 @@ def test_a_wrong_likelihood_ratio_would_be_caught(monkeypatch):
     ("place", "samples"),
     [(0, 50_000), (3, 20_000), *(pytest.param(k, 1_600_000, marks=pytest.mark.slow) for k in range(4))],
 )
+@pytest.mark.slow
 def test_table_one(twist, place, samples):
     level, (_, published, percent) = list(OTHER["tandem_overflow"][twist].items())[place]
     assert TABLE_I[twist][level][1:] == (published, percent)

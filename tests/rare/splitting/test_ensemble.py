@@ -67,6 +67,7 @@ def test_any_levels_leave_any_network_unbiased(seed):
 
 
 @pytest.mark.parametrize("seed", seeds(4, 30))
+@pytest.mark.slow
 def test_patience_batches_and_saturated_sources_keep_it_unbiased(seed):
     random = np.random.default_rng(seed)
     model = enriched(random_network(random), seed)

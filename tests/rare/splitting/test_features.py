@@ -63,6 +63,7 @@ def test_stations_that_no_job_reaches_raise_no_doubt(to):
     assert solution["v.p_full"][:4] == solution["v.loss_rate"][:4] == (0, 0, 0, 0)
 
 
+@pytest.mark.slow
 def test_a_rare_batch_of_a_stream_with_phases_puts_a_loss_further_on_in_doubt():
     """The batch holds all but 1e-8 of the loss, and no run meets it."""
     batch = {"dist": "discrete", "values": [1, 9], "probabilities": [1 - 1e-8, 1e-8]}

@@ -47,6 +47,7 @@ def test_any_split_gives_the_same_numbers():
     assert np.array_equal(SPLITTING.draw(request, plan, 0, 4).values, np.concatenate(parts))
 
 
+@pytest.mark.slow
 def test_the_signs_make_early_states_stationary():
     model, count = psim.Network.from_dict(line(3, source=0.6, capacity=8, service=ERLANG)), 20_000
     chain = dataclasses.replace(lane_chain(model, COUPLED.plan(request_for(model))), lag=64)
