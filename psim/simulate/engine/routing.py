@@ -97,7 +97,7 @@ def longest_blocked(world: World, number: int) -> int:
         origin = world.links[feeder]
         held = world.stations[origin].held
         job = world.jobs[held].after
-        while job != held and world.jobs[job].rank < earliest:
+        while job != held and world.jobs[job].rank < earliest and not _is_shut_out(world, origin, job):
             target = destination(world, world.jobs[job].route, origin, job, False)
             if is_rich(world) and world.stations[origin].discipline == records.OUTSIDE_LINE:
                 if _leaves_line(world, origin, job, target):
@@ -113,6 +113,15 @@ def longest_blocked(world: World, number: int) -> int:
 @if_rich
 def _shares_places(world: World, number: int) -> int:
     return int(world.fittings[number].region_count or world.fittings[number].joins)
+
+
+@if_rich
+def _is_shut_out(world: World, origin: int, job: int) -> int:
+    """A quick answer for most looks at a region's line: the region is full, and the job has nowhere else to go."""
+    if world.stations[origin].discipline != records.OUTSIDE_LINE or world.fittings[origin].tasks:
+        return 0
+    region = world.regions[world.fittings[origin].awaits]
+    return int(region.jobs >= region.capacity and world.routes[world.jobs[job].route].target_count == 1)
 
 
 @if_rich
