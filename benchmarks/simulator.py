@@ -21,7 +21,7 @@ from benchmarks.simulator_networks import FEATURES, PLAIN
 from psim.contract import Request
 from psim.metrics import MetricKey
 from psim.metrics.extras import extras_among, implied_by
-from psim.simulate.engine.replication import stagger
+from psim.simulate.engine.replication import staggers
 from psim.simulate.method import SIMULATE, Options
 from psim.solving import run
 
@@ -51,7 +51,7 @@ def psim_cost(network: psim.Network, asked: Sequence[str], compared: str) -> tup
     plan = SIMULATE.plan(request)
     seconds, ((tally, _),) = timed(lambda: SIMULATE.tally([(request, plan)], 0, REPLICATIONS), REPEATS)
     solution = SIMULATE.conclude(request, plan, tally, 0.95)
-    time = sum(span + span / 10 * stagger(request.seed, index) for index in range(REPLICATIONS))
+    time = sum(span + span / 10 * stagger for stagger in staggers(request.seed, 0, REPLICATIONS).tolist())
     services = time * sum(solution[f"{name}.throughput"].estimate for name in network.index)
     return seconds / services, solution[compared].estimate
 

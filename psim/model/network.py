@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Mapping, Sized
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -58,6 +59,30 @@ class Network(UncheckedNetwork):
     def is_empty(self) -> bool:
         """Whether every population and every rate of arriving jobs is 0."""
         return not self.starts and all(each.negative or each.rate == 0 for each in self.arrivals)
+
+    def __hash__(self) -> int:
+        """Worked out once, since a network is the key of many caches."""
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        """Networks that are found equal share one key from then on, so that the next look is quick."""
+        if not isinstance(other, Network):
+            return NotImplemented
+        if is_equal := self._key == other._key:
+            fields.assign(other, _key=self._key)
+        return is_equal
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The hash of a name differs from process to process."""
+        return {key: value for key, value in vars(self).items() if key not in ("_hash", "_key")}
+
+    @functools.cached_property
+    def _hash(self) -> int:
+        return hash(self._key)
+
+    @functools.cached_property
+    def _key(self) -> tuple[object, ...]:
+        return tuple(getattr(self, key) for key in self.__dataclass_fields__)
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Network:

@@ -128,15 +128,16 @@ class Simulate(Sampler[Options]):
 
     def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
         from psim.simulate.engine.lowering import lower
-        from psim.simulate.engine.replication import REPLICATES, Replication, stagger
+        from psim.simulate.engine.replication import REPLICATES, Replication, staggers
 
         network, extras, settings = request.network, request.options.extras, plan.settings
         model, columns = lower(network, extras), _columns(network, extras)
         values, seen = np.empty((stop - start, len(columns.low))), []
-        for index in range(start, stop):
-            run = Replication(model, settings["start"], settings["room"], request.seed, REPLICATES, index)
-            run.watch(settings.get("guesses", ()))
-            marks = settings["warmup"] * (1 + stagger(request.seed, index)) + MARKS * settings["duration"]
+        unstarted = Replication(model, settings["start"], settings["room"], request.seed, REPLICATES, start)
+        unstarted.watch(settings.get("guesses", ()))
+        for index, stagger in enumerate(staggers(request.seed, start, stop).tolist(), start):
+            run = unstarted.sibling(REPLICATES, index)
+            marks = settings["warmup"] * (1 + stagger) + MARKS * settings["duration"]
             areas = run.run(marks, most_events=1000 * plan.steps + 1e8)
             values[index - start] = columns.read(run, areas, marks[-1], settings["duration"])
             seen.append(run.occupancy())

@@ -27,8 +27,8 @@ def check_deadlock(model: Lowered, world: World) -> None:
     """
     stations, routes, regions = world.stations, world.routes, world.regions
     is_full = stations["jobs"] == stations["capacity"]
-    can_wait = np.isin(routes["action"], (records.REPEAT, records.BLOCK)).any() or len(regions)
-    if not can_wait or (is_full.sum() < 2 - bool(world.fittings.dtype.names) and not len(regions)):
+    can_wait = records.REPEAT in routes["action"] or records.BLOCK in routes["action"]
+    if not len(regions) and not (can_wait and is_full.sum() >= 2 - bool(world.fittings.dtype.names)):
         return
     state = _State(world, set(np.flatnonzero(is_full).tolist()))
     stuck = state.awaited() - set(routes["first_target"][routes["action"] == records.NEGATIVE].tolist())

@@ -17,7 +17,9 @@ from psim.simulate.engine.variates import draw_time, uniform
 def line_up(world: World, station: Any, job: int) -> None:
     """A newcomer's place is at one end. That of a job which has started is near the head."""
     record = world.jobs[job]
-    line = world.nodes[record.node].line if record.rank > -records.UNLIMITED >> 1 else station.held + 1
+    line = station.held + 1
+    if is_rich(world) and record.rank > -records.UNLIMITED >> 1:  # an interrupted job goes before all priorities
+        line = world.nodes[record.node].line
     behind = line
     if station.direction < 0 or record.work:
         behind = world.jobs[line].after

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import functools
 import math
 from collections.abc import Sequence
@@ -39,8 +40,7 @@ class Replication:
     def __init__(
         self, model: Lowered, newcomers: Sequence[int], longest: Sequence[int], seed: int, stream: int, index: int
     ) -> None:
-        self.model = model
-        self.world = World._make(map(_copy, model.world))
+        self.model, self.world = model, _fresh(model.world)
         nodes, gauges = np.repeat(np.arange(len(newcomers)), newcomers), int(self.world.run["gauges"][0])
         jobs = np.bincount(self.world.nodes["station"][nodes], minlength=len(self.world.stations))
         jobs[: len(longest)] = np.maximum(jobs[: len(longest)], longest)
@@ -50,6 +50,13 @@ class Replication:
         self.world.run["unplaced"] = len(self.world.newcomers)
         self.world.run["seed"] = np.uint64(seed).view(np.int64)
         self.world.run["index"] = stream << STREAM_SHIFT | index
+
+    def sibling(self, stream: int, index: int) -> Replication:
+        """The same start with other random numbers, which is quicker than a new one. This one must not have run."""
+        other = copy.copy(self)
+        other.world = _fresh(self.world)
+        other.world.run["index"] = stream << STREAM_SHIFT | index
+        return other
 
     @property
     def events(self) -> int:
@@ -127,18 +134,22 @@ def _edges(guesses: tuple[float, ...]) -> Floats:
     return np.concatenate([times_around(guess) for guess in guesses])
 
 
-def stagger(seed: int, index: int) -> float:
-    """A random share, up to a quarter, by which a replication's warm-up is longer.
+def staggers(seed: int, start: int, stop: int) -> Floats:
+    """For each replication, a random share, up to a quarter, by which its warm-up is longer.
 
     Without it, the replications of a periodic network would all be measured from the same point of its cycle.
     """
-    return float(np.random.Philox(key=seed, counter=index).random_raw()) * 2.0**-66
+    return np.asarray(np.random.Philox(key=seed, counter=start).random_raw(4 * (stop - start))[::4] * 2.0**-66)
+
+
+def _fresh(world: World) -> World:
+    return World._make(_copy(array) if len(array) else array for array in world)
 
 
 def _copy(array: NDArray[Any], size: int = 0) -> NDArray[Any]:
     """Padded with zeros to a `size`. numpy copies records field by field, which is slow; bytes go at once."""
     if not size:
-        return array.view(np.uint8).copy().view(array.dtype) if len(array) else array
+        return array.view(np.uint8).copy().view(array.dtype)
     longer = np.zeros(size * array.itemsize, np.uint8)
     longer[: array.nbytes] = array.view(np.uint8)
     return longer.view(array.dtype)

@@ -176,6 +176,8 @@ def _serve_line(world: World, number: int, station: Any) -> None:
         job = next_in_line(world, station)
         take_from_line(world, station, job)
         _start_service(world, number, job)
+        if station.discipline != records.PS:  # one server came free, and a second look at the line is hard to predict
+            break
     reschedule(world, number, station)
 
 
