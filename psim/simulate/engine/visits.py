@@ -118,4 +118,4 @@ def _count_in_regions(world: World, number: int, job: int, step: int) -> None:
         own = world.tracks[job].root * world.run[0].regions + world.links[place]
         before = world.inside[own]
         world.inside[own] = before + step
-        world.regions[world.links[place]].jobs += (before == 0) - (before + step == 0)
+        world.regions[world.links[place]].jobs += int(before == 0) - int(before + step == 0)
