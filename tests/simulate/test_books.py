@@ -96,7 +96,7 @@ def audit(network, world):
         for job in listed(world, world.stations["held"][number]) if not network.regions else ():
             route = world.routes[world.jobs["route"][job]]
             targets = world.stations[world.links[route["targets"] :][: route["target_count"]]]
-            assert (any if route["choose"] == records.ALL else all)(targets["jobs"] == targets["capacity"]), station
+            assert (any if route["choice"] == records.ALL else all)(targets["jobs"] == targets["capacity"]), station
 
 
 @pytest.mark.parametrize("seed", seeds(24, 1000))

@@ -92,7 +92,7 @@ class _State:
             first = world.nodes["routes"][node]
             for taken in range(first, first + world.nodes["route_count"][node]):
                 route = world.routes[taken]
-                if number not in self._links(route, "target") or route["choose"] == records.ALL:
+                if number not in self._links(route, "target") or route["choice"] == records.ALL:
                     waits = route["action"] in (records.REPEAT, records.BLOCK)
                     yield from self._ways(taken, number, job) if waits else [_OPEN]
                     continue
@@ -106,7 +106,7 @@ class _State:
     def _ways(self, taken: int, origin: int, job: int) -> Iterator[Way]:
         route = self.world.routes[taken]
         needs = [self._needs(route, each, origin, job) for each in self._links(route, "target") if each != origin]
-        yield from [_OPEN.union(*needs)] if route["choose"] == records.ALL else needs
+        yield from [_OPEN.union(*needs)] if route["choice"] == records.ALL else needs
 
     def _needs(self, route: Any, target: int, origin: int, job: int) -> Way:
         world, needs = self.world, set[frozenset[int]]()

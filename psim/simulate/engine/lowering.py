@@ -124,7 +124,7 @@ def _routing(network: Network, nodes: list[Row], links: list[int]) -> tuple[list
             "first_target": network.index[flow.to[0]],
             "targets": len(links) - len(flow.to),
             "target_count": 0 if flow.negative else len(flow.to),
-            "choose": choose,
+            "choice": choose,
             "job_class": classes[job_class],
             "turn": turns.get(id(flow), 0),
             "owner": owner,

@@ -176,7 +176,7 @@ def _turn_away(world: World, taken: int) -> int:
     run, route = world.run[0], world.routes[taken]
     if route.action == records.REJECT:
         last = world.links[route.targets + route.target_count - 1]
-        world.nodes[(run.refused if route.choose == records.ALL else last) * run.classes + route.job_class].lost += 1
+        world.nodes[(run.refused if route.choice == records.ALL else last) * run.classes + route.job_class].lost += 1
         return records.LOST
     if route.action == records.NEGATIVE:
         run.struck = route.first_target

@@ -69,7 +69,7 @@ CLASS = _record(
 # `job_class` is the class in which the job goes on. `targets` is a place in `links`, as every list of a record is.
 # An EXIT has no targets; nor has a NEGATIVE route, which strikes its `first_target`. Arrival streams have the first
 # routes. One that needs more than a look at queue lengths has a `turn` in `links`, and draws from the law `owner`.
-ROUTE = _record("action first_target targets target_count choose job_class turn owner")
+ROUTE = _record("action first_target targets target_count choice job_class turn owner")
 
 # Row i is the law of node i; the arrival streams follow, and then all others. A time is `scale` times a variate with
 # a `parameter` or two. `choices` and `choice_count` give the values of a discrete law or the first phases of one with

@@ -19,7 +19,7 @@ def destination(world: World, taken: int, origin: int, job: int, goes: bool) -> 
     """
     route = world.routes[taken]
     if is_rich(world) and route.turn:
-        if route.choose == records.ALL:
+        if route.choice == records.ALL:
             return _fork_destination(world, taken, origin, job)
         return _destination(world, route, origin, job, goes)
     if route.target_count == 1:
@@ -31,7 +31,7 @@ def destination(world: World, taken: int, origin: int, job: int, goes: bool) -> 
         jobs = world.stations[number].jobs - (number == origin)
         if jobs < world.stations[number].capacity and jobs < fewest:
             best, fewest = number, jobs
-            if route.choose == records.FIRST_FREE:
+            if route.choice == records.FIRST_FREE:
                 break
     return best
 
@@ -50,12 +50,12 @@ def _destination(world: World, route: Any, origin: int, job: int, goes: bool) ->
             continue
         jobs = world.stations[number].jobs - (number == origin)
         ties = 1 if jobs < fewest else ties + (jobs == fewest)
-        is_tie = jobs == fewest and route.choose == records.ANY_SHORTEST and goes
+        is_tie = jobs == fewest and route.choice == records.ANY_SHORTEST and goes
         if jobs < fewest or (is_tie and uniform(world, route.owner) * ties < 1):
             best, fewest = number, jobs
-        if route.choose == records.ROUND_ROBIN and goes:
+        if route.choice == records.ROUND_ROBIN and goes:
             world.links[route.turn] = turn
-        if route.choose in (records.FIRST_FREE, records.ROUND_ROBIN):
+        if route.choice in (records.FIRST_FREE, records.ROUND_ROBIN):
             break
     return line if best == NOWHERE else best
 
