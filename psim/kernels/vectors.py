@@ -1,8 +1,9 @@
-"""Short vectors of integers for kernels, as generic LLVM vectors: every CPU gives the same results, at its own width.
+"""Short vectors of numbers for kernels, as generic LLVM vectors: every CPU gives the same results, at its own width.
 
 `lanes(array, 32)[offset]` reads or writes 32 consecutive items, from a flat offset that is not checked. Vectors have
 `+ - * & | ^ >>` and comparisons, with a vector of the same type or a scalar on the right. Arithmetic wraps around in
 the item type. A comparison gives a mask, which has `& | ^ ~`. These names exist in compiled code only.
+Vectors of float64 have `+ - * /` and comparisons, each rounded on its own.
 
 `lanes`, `flat` and `flat_fields` do not keep an array alive: use them on a kernel's arguments.
 """
@@ -33,7 +34,12 @@ class Lanes(types.Type):  # type: ignore[misc]
 
 
 def _llvm(vector: Vector) -> Any:
-    return ir.VectorType(ir.IntType(getattr(vector.item, "bitwidth", 1)), vector.count)
+    item = ir.DoubleType() if vector.item == types.float64 else ir.IntType(getattr(vector.item, "bitwidth", 1))
+    return ir.VectorType(item, vector.count)
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value.type.element, ir.DoubleType)
 
 
 def _model(kind: type, llvm_type: Callable[[Any], Any]) -> None:
@@ -60,7 +66,9 @@ def _as_vector(context: Any, builder: Any, value: Any, given: Any, wanted: Vecto
 
 
 def _fits(vector: Any, other: Any) -> bool:
-    return isinstance(vector, Vector) and (other == vector or isinstance(other, types.Integer | types.Boolean))
+    return isinstance(vector, Vector) and (
+        other in (vector, vector.item) or isinstance(other, types.Integer | types.Boolean)
+    )
 
 
 def define_operator(function: Any, typer: Callable[..., Any], emit: Callable[..., Any], *kinds: Any) -> None:
@@ -81,11 +89,15 @@ def _binary(function: Any, instruction: Callable[..., Any], gives_mask: bool = F
 
 
 def _plain(name: str) -> Callable[..., Any]:
-    return lambda builder, signed, left, right: getattr(builder, name)(left, right)
+    return lambda builder, signed, left, right: getattr(builder, "f" * _is_real(left) + name)(left, right)
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, signed, *sides: (builder.icmp_signed if signed else builder.icmp_unsigned)(symbol, *sides)
+    def compare(builder: Any, signed: bool, left: Any, right: Any) -> Any:
+        whole = builder.icmp_signed if signed else builder.icmp_unsigned
+        return (builder.fcmp_ordered if _is_real(left) else whole)(symbol, left, right)
+
+    return compare
 
 
 def _address(builder: Any, kind: Lanes, start: Any, offset: Any) -> Any:
@@ -108,6 +120,7 @@ for _name in ("add", "sub", "mul", "and_", "or_", "xor"):
     _binary(getattr(operator, _name), _plain(_name))
 for _name, _symbol in {"lt": "<", "le": "<=", "eq": "==", "ne": "!=", "ge": ">=", "gt": ">"}.items():
     _binary(getattr(operator, _name), _comparison(_symbol), gives_mask=True)
+_binary(operator.truediv, _plain("div"))
 _binary(operator.rshift, lambda builder, signed, *sides: (builder.ashr if signed else builder.lshr)(*sides))
 define_operator(
     operator.invert,
@@ -188,9 +201,9 @@ def minimum(typing: Any, left: Any, right: Any) -> Any:
     """The smaller item in each lane of two signed vectors."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return builder.select(builder.icmp_signed("<", *values), *values)
+        return builder.select(_comparison("<")(builder, True, *values), *values)
 
-    return (left(left, right), emit) if left == right and left.item.signed else None
+    return (left(left, right), emit) if left == right and getattr(left.item, "signed", True) else None
 
 
 @_primitive
