@@ -43,8 +43,8 @@ def _call(typing: Any, address: Any, arguments: Any) -> Any:
 def walk(machine: Any, tile: Any, first: int, stop: int, leg: int, stride: int, copies: int, tallied: int) -> int:
     """Take the steps from `first` to `stop` in one copy or both, and add up the tallies of the first `tallied`.
 
-    Each `leg` divides `LEG`. Return the step reached, which is earlier if all pairs have met, or -1 if a queue has
-    outgrown its row.
+    Each `leg` divides `LEG`. Return the step reached, which is earlier if all pairs have met or the trail is full, or
+    -1 if a queue has outgrown its row.
     """
     draw_at = first - first % LEG
     for start in range(first, stop, leg):
@@ -57,6 +57,8 @@ def walk(machine: Any, tile: Any, first: int, stop: int, leg: int, stride: int, 
             if copy < tallied and (start + leg) % stride == 0:
                 _read(machine, tile, copy)
         if copies == 2 and _note_meetings(tile.rows, machine.width, start + leg, tile.met):
+            return start + leg
+        if tallied and tile.read[0] == tile.trail.shape[2]:
             return start + leg
     return stop
 
@@ -178,11 +180,10 @@ def _add(rows: Any, width: int, first: int, stop: int, totals: Any) -> None:
 @helper
 def _read(machine: Any, tile: Any, copy: int) -> None:
     _add(tile.rows[copy], machine.width, machine.counted, tile.totals.shape[1], tile.totals[copy])
-    rows, counts = flat(tile.rows[copy]), flat(tile.lengths[copy])
+    rows, trail = lanes(tile.rows[copy], LANES), lanes(tile.trail[copy], LANES)
     for station in range(len(machine.jobs)):
-        at, origin = machine.jobs[station] * LANES, machine.origins[station]
-        for lane in range(tile.used):
-            counts[origin + rows[at + lane]] += 1
+        trail[(station * tile.trail.shape[2] + tile.read[copy]) * LANES] = rows[machine.jobs[station] * LANES]
+    tile.read[copy] += 1
 
 
 @helper

@@ -40,8 +40,7 @@ class Excess(NamedTuple):
 class Machine(NamedTuple):
     """The first `width` rows are the state, and the next are tallies, the `counted` ones first.
 
-    A station's row is `jobs[i]`, and the counts of its lengths begin at `origins[i]`. The `watched` rows must not pass
-    the `ceiling`.
+    A station's row is `jobs[i]`. The `watched` rows must not pass the `ceiling`.
     """
 
     address: int
@@ -52,7 +51,6 @@ class Machine(NamedTuple):
     width: int
     counted: int
     jobs: Integers
-    origins: Integers
     watched: Integers
     ceiling: int
 
@@ -77,7 +75,6 @@ class Model:
             len(step.code.state),
             len(counted),
             np.array(step.jobs, np.int64),
-            np.cumsum([0, *(int(min(site.bound, ceiling)) + 1 for site in sites)]),
             np.array([row for row, site in zip(step.jobs, sites, strict=True) if site.bound > ceiling], np.int64),
             ceiling,
         )

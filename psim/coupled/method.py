@@ -24,9 +24,9 @@ from psim.coupled.pilot import exposure, lengths, run_pilot
 from psim.coupled.step.network_step import Slots
 from psim.errors import ComputationError
 from psim.estimation.intervals import Intervals
-from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Layout
 from psim.markov.events.uniformization import COUPLING_STREAM, SAMPLE_STREAM
+from psim.markov.windows.length_counts import LengthCounts
 from psim.markov.windows.options import SamplerOptions
 from psim.metrics import MetricKey
 from psim.metrics.extras import Extras, extras_among
@@ -83,13 +83,14 @@ class Coupled(Sampler[Options]):
         return _columns(request).layout
 
     def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
-        steps = [plan.settings[key] for key in ("burn_in", "lag", "stride")]
+        burn_in, lag, stride = (plan.settings[key] for key in ("burn_in", "lag", "stride"))
 
         def run(model: Model) -> Draws:
-            means, seen = zip(
-                *(each.estimate(*steps) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)), strict=True
-            )
-            return Draws(_columns(request).values(np.concatenate(means, axis=1)), Occupancy.merge(seen))
+            seen = LengthCounts()
+            means = [
+                each.estimate(burn_in, lag, stride, seen) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)
+            ]
+            return Draws(_columns(request).values(np.concatenate(means, axis=1)), seen.occupancy())
 
         return with_room(request.network, _slots(plan), _columns(request), run)
 

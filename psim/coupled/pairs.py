@@ -23,10 +23,10 @@ from psim.coupled.sites import Site, population_of, sites_of
 from psim.coupled.starts import extreme_jobs, fullest
 from psim.coupled.step.network_step import Slots
 from psim.errors import ComputationError, UnstableError
-from psim.estimation.laws import Occupancy
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.uniformization import PILOT_STREAM, START_OFFSET
+from psim.markov.windows.length_counts import LengthCounts
 from psim.model.network import Network
 
 Result = TypeVar("Result")
@@ -35,19 +35,24 @@ Result = TypeVar("Result")
 ORIGIN = 1 << 52
 _CEILINGS = (1023, 16383, 1 << 18, MOST_JOBS)
 _ROW_STEPS_IN_A_CALL = 1 << 21
+_TRAIL_ROWS = 1 << 12
 _RUNAWAY, _ALIKE = 5000, 0.5
 _FINEST = 128  # a meeting time is rounded up by at most one part in so many
 
 
 class Tile(NamedTuple):
-    """`rows`, `totals` and `lengths` have a part for each copy. Lanes beyond the `used` repeat the last one."""
+    """`rows`, `totals`, `trail` and `read` have a part for each copy. Lanes beyond the `used` repeat the last one.
+
+    `trail[copy, station, entry]` holds the jobs at the latest readings, of which there are `read[copy]`.
+    """
 
     seed: np.uint64
     indices: NDArray[np.uint64]
     used: int
     rows: NDArray[Any]
     totals: Integers
-    lengths: Integers
+    trail: NDArray[Any]
+    read: Integers
     met: Integers
     cells: NDArray[np.uint16]
     events: NDArray[Any]
@@ -75,7 +80,8 @@ class Pairs:
             stop - start,
             _aligned((2, machine.width + model.step.code.outputs, LANES), model.dtype),
             _aligned((2, model.tallies, LANES), np.int64),
-            np.zeros((2, machine.origins[-1]), np.int64),
+            _aligned((2, len(machine.jobs), 0, LANES), model.dtype),
+            np.zeros(2, np.int64),
             np.full(LANES, -1),
             _aligned((2 * LEG * LANES + 1,), np.uint16),
             _aligned((LEG, LANES), events),
@@ -109,6 +115,8 @@ class Pairs:
             if first < 0:
                 self._check_growth()
                 raise _OutgrownError(self._longest().station.name)
+            if tallied and self.tile.read[0] == self.tile.trail.shape[2]:
+                self._empty_trail()
         return first
 
     @property
@@ -130,13 +138,17 @@ class Pairs:
         self.begin(1, opposite=True)
         return self.meet(ORIGIN)
 
-    def estimate(self, burn_in: int, lag: int, stride: int) -> tuple[Floats, Occupancy]:
-        """The means of the tallies as (tallies, replicates), and the signed counts of the queue lengths.
+    def estimate(self, burn_in: int, lag: int, stride: int, lengths: LengthCounts) -> Floats:
+        """The means of the tallies as (tallies, replicates). The signed counts of the queue lengths go to `lengths`.
 
         The stride is a multiple of `LEG`, and the other two are multiples of it.
         """
         origin = ORIGIN - ORIGIN % stride
         second, end = origin - burn_in + lag, origin + lag
+        machine, stations = self.model.machine, len(self.model.machine.jobs)
+        entries = min(lag // stride, max(_TRAIL_ROWS // stations, 32)) + 1 | 1  # an odd number spreads over the cache
+        self.tile = self.tile._replace(trail=_aligned((2, stations, entries, LANES), self.model.dtype))
+        self._lengths = lengths
         self.begin(0)
         marks = sorted({origin - burn_in, origin, second, end})
         for first, stop in itertools.pairwise(marks):
@@ -148,12 +160,11 @@ class Pairs:
         if second == end:
             self.begin(1)
         self._correct(second, end, stride)
-        machine, (totals, lengths) = self.model.machine, (x - y for x, y in (self.tile.totals, self.tile.lengths))
-        means = totals[:, : self.tile.used] / (lag // stride)
+        self._empty_trail()
+        lengths.close(np.repeat(np.arange(stations), LANES))
+        means: Floats = (self.tile.totals[0] - self.tile.totals[1])[:, : self.tile.used] / (lag // stride)
         means[: machine.counted] *= self.model.step.events.rate / stride
-        places = np.flatnonzero(lengths)
-        station = np.searchsorted(machine.origins, places, side="right") - 1
-        return means, Occupancy(station, places - machine.origins[station], lengths[places])
+        return means
 
     def signed_states(self, lag: int) -> Iterator[tuple[int, int, Integers]]:
         """(lane, sign, rows): the terms of the estimator whose burn-in and stride are the lag, a multiple of `LEG`."""
@@ -167,6 +178,13 @@ class Pairs:
             self._check(ORIGIN, step - ORIGIN)
             for lane, copy in itertools.product(np.flatnonzero(self.tile.met[:used] < 0).tolist(), (0, 1)):
                 yield lane, 1 - 2 * copy, rows[copy, :, lane].astype(np.int64)
+
+    def _empty_trail(self) -> None:
+        tile = self.tile
+        for copy in np.flatnonzero(tile.read).tolist():
+            stops = tile.read[copy] * (np.arange(LANES) < tile.used)
+            self._lengths.add(tile.trail[copy : copy + 1], 0, stops[None], 1 - 2 * copy)
+        tile.read[:] = 0
 
     def _correct(self, second: int, end: int, stride: int) -> None:
         """After the window, tally both copies until they have met. The second began at step `second`."""

@@ -49,7 +49,7 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
         mean, square, product = sums.moments()
         mean = np.minimum(np.maximum(mean, sums.smallest), sums.largest)
         variance = np.where(sums.largest > sums.smallest, np.maximum(square - mean * mean, 0), 0)
-        table = _means(sums, limits, mean, variance, confidence, few_dips)
+        table = means(sums, limits, mean, variance, confidence, few_dips)
         rows = table[:, [each.column for each in parts]]
         if len(product):
             above, below = layout.ratios.T
@@ -81,7 +81,9 @@ def _with_shares_bounded(layout: Layout, sums: Sums) -> Layout:
     return replace(layout, high=high)
 
 
-def _means(sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidence: float, few_dips: int) -> Floats:
+def means(
+    sums: Sums, layout: Layout, mean: Floats, variance: Floats, confidence: float, few_dips: int = _FEW_DIPS
+) -> Floats:
     """Rows of estimate, standard error, low, high and hits, for the mean of every column."""
     count, level = sums.count, (1 + confidence) / 2
     ends = _upper_end(

@@ -145,6 +145,7 @@ def _reproduces(work: Work, piece: Entry) -> bool:
         if fresh.kind == Kind.FAILURE or not stored:
             return False
         old, new = (_numbers(fresh.kind, payload) for payload in (work.journal.read(stored[0]), fresh.payload))
+        new = new[: len(old)] if fresh.kind == Kind.SAMPLES else new  # older work ends before the spread of its laws
         tolerance = 0 if isinstance(point.method, Sampler) else _TOLERANCE
         if old.shape != new.shape or not np.allclose(old, new, rtol=tolerance, atol=0, equal_nan=True):
             return False
@@ -155,7 +156,10 @@ def _numbers(kind: int, payload: bytes) -> np.ndarray:
     """What must be equal. A plan shows in the replicates drawn by it, and sums may be split into other parts."""
     if kind == Kind.SAMPLES:
         tally = codec.unpack_tally(payload)
-        seen = [] if tally.occupancy is None else list(vars(tally.occupancy).values())
+        seen = []
+        if (found := tally.occupancy) is not None:
+            seen = [row[found.count != 0] for row in (found.station, found.jobs, found.count)]
+            seen += [] if found.spread is None else list(found.spread)
         return np.concatenate([tally.sums.totals(), tally.sums.smallest, tally.sums.largest, *seen])
     if kind == Kind.COUPLINGS:
         return codec.unpack_couplings(payload).steps

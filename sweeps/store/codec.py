@@ -63,12 +63,15 @@ def unpack_plan(payload: bytes) -> Plan:
 def pack_tally(tally: Tally) -> bytes:
     sums, seen = tally.sums, tally.occupancy
     counts = None if seen is None else narrow(np.array([seen.station, seen.jobs, seen.count]))
-    return pack([sums.count, sums.parts, sums.smallest, sums.largest, counts])
+    spread = [] if seen is None or seen.spread is None else [narrow(row) for row in seen.spread]
+    return pack([sums.count, sums.parts, sums.smallest, sums.largest, counts, *spread])
 
 
 def unpack_tally(payload: bytes) -> Tally:
-    *sums, counts = unpack(payload)
-    return Tally(Sums(*sums), None if counts is None else Occupancy(*counts.astype(np.int64)))
+    count, parts, smallest, largest, counts, *rows = unpack(payload)
+    spread = [np.array(rows, np.int64)] if rows else []
+    seen = None if counts is None else Occupancy(*counts.astype(np.int64), *spread)
+    return Tally(Sums(count, parts, smallest, largest), seen)
 
 
 def pack_couplings(times: CouplingTimes) -> bytes:

@@ -83,7 +83,7 @@ def test_any_split_gives_the_same_numbers(network):
     whole, parts = COUPLED.draw(request, plan, 0, 100), [COUPLED.draw(request, plan, *cut) for cut in cuts]
     assert np.array_equal(whole.values, np.concatenate([part.values for part in parts]))
     merged = Occupancy.merge([part.occupancy for part in parts])
-    assert np.array_equal(list(vars(whole.occupancy).values()), list(vars(merged).values()))
+    assert all(map(np.array_equal, vars(whole.occupancy).values(), vars(merged).values()))
     times = [COUPLED.coupling_times(request, plan, *cut).steps for cut in [(0, 100), *cuts]]
     assert np.array_equal(times[0], np.concatenate(times[1:]))
 

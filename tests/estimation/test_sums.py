@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 from psim.errors import ComputationError
-from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Estimand, Layout
 from psim.estimation.sums import Sums
 from psim.metrics import MetricKey
@@ -30,14 +29,3 @@ def test_sums_are_the_correctly_rounded_ones_however_the_rows_are_split(seed):
 def test_a_value_that_cannot_be_summed_fails_the_point(bad):
     with pytest.raises(ComputationError):
         Sums.of(np.array([[1.0, bad, 0.0]]), LAYOUT)
-
-
-def test_occupancies_merge_to_the_counts_of_all_states():
-    states = np.random.default_rng(0).integers(0, 6, (500, 3)) * [1, 10**9, 0]
-    merged = Occupancy.merge([Occupancy.of_states(part) for part in np.array_split(states, 7)])
-    laws = merged.laws(("a", "b", "c"), 500, 0.95)
-    assert laws.probability.tolist() == [
-        (states[:, k] == n).mean() for k, n in zip(laws.station, laws.jobs, strict=True)
-    ]
-    assert np.bincount(laws.station, laws.probability) == pytest.approx(1)
-    assert np.all((laws.low < laws.probability) & (laws.probability <= laws.high))

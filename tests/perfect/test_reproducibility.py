@@ -44,8 +44,8 @@ def test_kernel_call_length_and_table_of_lengths_change_nothing(seed, monkeypatc
     chosen = walkers.prefers_masks
     monkeypatch.setattr(walkers, "prefers_masks", lambda *arguments: not chosen(*arguments))
     monkeypatch.setattr(walkers, "_CALL_SECONDS", 1e-5)
-    monkeypatch.setattr(lengths, "_SMALL_TABLE", 0)
-    monkeypatch.setattr(lengths, "_SHORT_QUEUE", 0)
+    monkeypatch.setattr(lengths, "_FEW_ROWS", 0)
+    monkeypatch.setattr(lengths, "_SHORT_QUEUE", -(10**9))
     assert numbers(PERFECT.draw(*member, 5, 75)) == expected
 
 

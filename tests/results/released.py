@@ -51,7 +51,8 @@ def assert_resumes(folder, sweep):
     reusable = all(methods.load(name).version == version for name, version in before.manifest["methods"].items())
     old_files = set(folder.glob("work/*.journal"))
     resumed = sweep(folder / "study.yaml", folder=folder)
-    assert_same_results(resumed, sweep(folder / "study.yaml", folder=folder.with_name(f"{folder.name}-fresh")))
+    fresh = sweep(folder / "study.yaml", folder=folder.with_name(f"{folder.name}-fresh"))
+    assert_same_results(resumed, fresh, has_older_work=True)
     if reusable and before.dimension.empty:
         assert set(before.points["point_id"]) <= set(resumed.points["point_id"])
     with Journal(folder) as journal:

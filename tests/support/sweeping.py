@@ -19,11 +19,13 @@ def erlang_b(traffic, servers):
     return blocking
 
 
-def assert_same_results(first, second):
-    """Equal to the last bit, apart from measured times."""
+def assert_same_results(first, second, has_older_work=False):
+    """Equal to the last bit, apart from measured times, and the intervals of laws where older work has no spread."""
     timed = ["seconds_per_sample", "next_seconds_per_sample"]
     for table in ("summary", "distribution", "coupling", "scaling", "dimension"):
         one, other = (getattr(results, table).drop(columns=timed, errors="ignore") for results in (first, second))
+        if has_older_work and table == "distribution":
+            one, other = (each.drop(columns=["ci_low", "ci_high"]) for each in (one, other))
         pd.testing.assert_frame_equal(one, other, check_exact=True)
     states = [results.folder / "samples" for results in (first, second)]
     if any(folder.exists() for folder in states):

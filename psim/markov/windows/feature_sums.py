@@ -10,10 +10,10 @@ import numpy as np
 
 from psim import interrupt
 from psim.contract import Draws
-from psim.estimation.laws import Occupancy
 from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.uniformization import BLOCK
+from psim.markov.windows.length_counts import LengthCounts
 from psim.markov.windows.linear_forms import ROUNDING, Form, Ratio, add, divided, share_columns, total
 from psim.markov.windows.watcher import Watcher
 from psim.metrics.extras import Extras
@@ -110,10 +110,10 @@ def read_windows(
 
     count, readings, features, stations = shape
     totals, states = np.zeros((count, features)), np.empty((count, stations), np.int64)
-    size, seen = readings_of_a_call(stations, seconds), list[Occupancy]()
-    for first in range(0, count * readings, size):
+    seen = LengthCounts()
+    for first, stop in _calls(count, readings, readings_of_a_call(stations, seconds)):
         interrupt.checkpoint()
-        jobs = np.empty((min(size, count * readings - first), stations), np.int64)
+        jobs = np.empty((stop - first, stations), np.int64)
         read(first, totals, jobs)
         if watcher:
             owners = np.arange(first, first + len(jobs)) // readings
@@ -122,12 +122,21 @@ def read_windows(
                 watcher.add(station, owners, lengths, shares_of(station, lengths) if shares_of else None)
         starts, replicate = jobs[-first % readings :: readings], -(-first // readings)
         states[replicate : replicate + len(starts)] = starts
-        is_short = jobs.max() < len(jobs)
-        found = Occupancy.of_histograms([np.bincount(own) for own in jobs.T]) if is_short else Occupancy.of_states(jobs)
-        seen = [Occupancy.merge([*seen, found])]
+        trail = jobs.reshape(max(len(starts), 1), 1, -1, stations)  # a tile is a replicate, and a lane a station
+        seen.add(trail, 0, np.full((len(trail), stations), trail.shape[2]))
+        if stop % readings == 0:
+            seen.close(np.tile(np.arange(stations), len(trail)))
     values = np.zeros((count, len(sheet.layout.low)))
     combine(totals, readings, sheet.column, sheet.feature, sheet.weight, sheet.layout.high, values)
-    return Draws(np.maximum(values, sheet.layout.low), seen[0], states)
+    return Draws(np.maximum(values, sheet.layout.low), seen.occupancy(), states)
+
+
+def _calls(count: int, readings: int, size: int) -> Iterator[tuple[int, int]]:
+    """Ranges of at most `size` readings, which are whole replicates or a part of one."""
+    group = max(size // readings, 1) * readings
+    for start in range(0, count * readings, group):
+        for first in range(start, start + group, size):
+            yield first, min(first + size, start + group, count * readings)
 
 
 def _split(above: Form[int], below: Form[int]) -> Ratio[int]:

@@ -1,55 +1,60 @@
-"""Counts of the queue lengths on trails, in a table that covers only the lengths that occur."""
+"""Counts of the queue lengths on trails: first for each replicate, and then their sums and spread."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from psim.estimation.laws import Occupancy
+from psim.estimation.laws import SPREAD_ROWS, Occupancy
 from psim.kernels.array_types import Integers
 from psim.markov.walks.kernel_arrays import States
-from psim.markov.walks.walkers import Tiles
 
-_SMALL_TABLE = 1 << 18
-_SHORT_QUEUE = 256
+_FEW_ROWS = 1 << 16
+_SHORT_QUEUE = 16
 
 
 class LengthCounts:
-    """For each (member, station), the counts of `low` to `high` jobs stand side by side in one array."""
+    """Add the trails of some replicates, close them, and go on with others. Only lengths that occur take memory."""
 
-    def __init__(self, capacities: Integers) -> None:
-        self._capacities = capacities
-        self._complete = capacities.sum(dtype=float) <= max(_SMALL_TABLE, _SHORT_QUEUE * capacities.size)
-        self._closed: list[list[Occupancy]] = []
-        self._open(np.zeros_like(capacities), capacities if self._complete else np.zeros_like(capacities))
+    def __init__(self) -> None:
+        self._lists: tuple[Integers, Integers, Integers] | None = None
+        self._closed: list[Occupancy] = []
+        self._rows = 0
 
-    def add(self, walkers: Tiles, trail: States, first: int, stops: States, members: Integers) -> None:
-        from psim.markov.windows.summing_kernels import add_lengths
+    def add(self, trail: States, first: int, stops: States, sign: int = 1) -> None:
+        """Count `trail[tile, station, entry, lane]` for the entries from `first` to `stops[tile, lane] - 1`."""
+        from psim.markov.windows.length_kernels import add_lengths, add_short
 
-        if not self._complete:
-            low = walkers.unpack(trail.min(axis=2)).min(axis=0).astype(np.int64)
-            high = walkers.unpack(trail.max(axis=2)).max(axis=0).astype(np.int64)
-            if (low < self._low).any() or (high > self._high).any():
-                self._closed = [self.occupancies()]
-                margin = (high - low) // 2 + _SHORT_QUEUE // 2
-                self._open(np.maximum(low - margin, 0), np.minimum(high + margin, self._capacities))
-        add_lengths(trail, first, stops, members, self._origins, self._counts)
+        count, none = trail.size // trail.shape[2], np.empty(0, np.int64)
+        old = self._lists or (np.zeros(count + 1, np.int64), none, none)
+        kept, entries = int(old[0][-1]), trail.shape[2]
+        most, longest = kept + trail.size + 1, max(int(trail.max()), int(old[1][:kept].max(initial=0)))
+        self._lists = np.zeros(count + 1, np.int64), np.empty(most, np.int64), np.empty(most, np.int64)
+        given = trail, first, stops.astype(np.int64), sign, old, self._lists
+        if longest < _SHORT_QUEUE + 4 * entries:
+            add_short(*given, np.zeros(longest + 1, np.int64))
+        else:
+            add_lengths(*given, _table(entries + int(np.diff(old[0]).max())))
 
-    def occupancies(self) -> list[Occupancy]:
-        """One for each member."""
-        members, stations = self._capacities.shape
-        places = np.flatnonzero(self._counts)
-        owners = np.searchsorted(self._ends, places, side="right")
-        station, jobs, count = owners % stations, places - self._origins.ravel()[owners], self._counts[places]
-        cuts = np.searchsorted(owners, np.arange(members + 1) * stations).tolist()
-        found = []
-        for member in range(members):
-            own = slice(cuts[member], cuts[member + 1])
-            pieces = [*(closed[member] for closed in self._closed), Occupancy(station[own], jobs[own], count[own])]
-            found.append(Occupancy.merge([piece for piece in pieces if len(piece.count)] or pieces[:1]))
-        return found
+    def close(self, owners: Integers) -> None:
+        """The replicates end. `owners[tile, station, lane]` is the station that each of their counts is booked to."""
+        from psim.markov.windows.length_kernels import sum_lists
 
-    def _open(self, low: Integers, high: Integers) -> None:
-        self._low, self._high = low, high
-        self._ends = np.cumsum(high - low + 1)
-        self._origins = self._ends.reshape(low.shape) - high - 1
-        self._counts = np.zeros(self._ends[-1], np.int64)
+        assert self._lists is not None
+        most = int(self._lists[0][-1])
+        distinct = min(most, (int(owners.max()) + 1) * (int(self._lists[1][:most].max()) + 1))
+        rows = np.empty((distinct, 3 + SPREAD_ROWS), np.int64)
+        found = rows[: sum_lists(self._lists, owners.ravel(), _table(distinct), rows)].T.copy()
+        self._closed.append(Occupancy(found[0], found[1], found[2], found[3:]))
+        self._lists, self._rows = None, self._rows + found.shape[1]
+        if self._rows > _FEW_ROWS + len(self._closed[0].count):
+            self._closed, self._rows = [self.occupancy()], 0
+
+    def occupancy(self) -> Occupancy:
+        return Occupancy.merge(self._closed)
+
+
+def _table(keys: int) -> Integers:
+    """Free places for so many keys, and as many again, with a value for each."""
+    table = np.empty((2, 2 << keys.bit_length()), np.int64)
+    table[0] = -1
+    return table

@@ -81,31 +81,6 @@ def add_rows(table: Floats, places: Integers, owners: Integers, shares: Floats, 
 
 
 @kernel
-def add_lengths(
-    trail: States, first: int, stops: States, members: Integers, origins: Integers, counts: Integers
-) -> None:
-    """Count each reading of x jobs in `counts[origins[member, station] + x]`."""
-    tiles, stations, entries, _ = trail.shape
-    jobs, tally = flat(trail), flat(counts)
-    for tile in range(tiles):
-        for station in range(stations):
-            for lane in range(LANES):
-                origin = origins[members[tile, lane], station]
-                start = (tile * stations + station) * entries * LANES + lane
-                at, stop = start + first * LANES, start + stops[tile, lane] * LANES
-                while at + 3 * LANES < stop:  # loads first: they may have to wait for the addresses of earlier stores
-                    one, two, three, four = jobs[at], jobs[at + LANES], jobs[at + 2 * LANES], jobs[at + 3 * LANES]
-                    tally[origin + one] += 1
-                    tally[origin + two] += 1
-                    tally[origin + three] += 1
-                    tally[origin + four] += 1
-                    at += 4 * LANES
-                while at < stop:
-                    tally[origin + jobs[at]] += 1
-                    at += LANES
-
-
-@kernel
 def combine(
     totals: Totals, readings: int, column: Integers, probe: Integers, weight: Floats, highs: Floats, values: Floats
 ) -> None:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 
 from psim.contract import Draws
-from psim.estimation.laws import Occupancy
 from psim.kernels.array_types import Integers
 from psim.markov.events.dynamics import Dynamics
 from psim.markov.events.general_events import tables_of
@@ -95,7 +94,7 @@ def with_phases(network: Network, draws: Draws) -> Draws:
     assert draws.states is not None and draws.occupancy is not None
     stations, phases = len(network.stations), np.zeros((len(draws.states), len(arrivals)), np.int64)
     phases[:, streams] = draws.states[:, stations:]
-    seen = Occupancy(*(column[draws.occupancy.station < stations] for column in vars(draws.occupancy).values()))
+    seen = draws.occupancy.of_stations(0, stations)
     return Draws(draws.values, seen, np.ascontiguousarray(draws.states[:, :stations]), phases)
 
 
@@ -109,7 +108,7 @@ def _measure_party(dynamics: Dynamics, columns: Columns, party: _Party, seed: in
     levels = (speed.top_level for speed in dynamics.speeds)
     reach = 1 + max(longest, *dynamics.phases, *levels, int(columns.probes[:, BASE].max(initial=0)))
     limits = np.array([[min(capacity, reach) for capacity in own] for own in capacities], np.int64)
-    lengths = LengthCounts(limits)
+    lengths = LengthCounts()
     highs = [columns.highs(own) for own in capacities]
     values = np.zeros((members, count, len(columns.peaks)))
     size = batch_size(stations, members, max(readings) + 16)
@@ -120,7 +119,8 @@ def _measure_party(dynamics: Dynamics, columns: Columns, party: _Party, seed: in
         for member in range(members):
             own, terms = np.ascontiguousarray(totals[:, member]), (columns.column, columns.probe, columns.weight)
             combine(own, readings[member], *terms, highs[member], values[member, first:stop])
-    return [Draws(values[member], seen, states[:, member]) for member, seen in enumerate(lengths.occupancies())]
+    seen = lengths.occupancy()
+    return [Draws(values[m], seen.of_stations(m * stations, (m + 1) * stations), states[:, m]) for m in range(members)]
 
 
 def _walkers(dynamics: Dynamics, limits: Integers, states: Integers, seed: int, replicates: Integers) -> Tiles:
@@ -143,7 +143,7 @@ def _read(walkers: Tiles, columns: Columns, party: _Party, lengths: LengthCounts
         first = min(done, 1)  # a trail begins where the last one ended
         stops = np.minimum(np.maximum(wanted - done, 0), trail.shape[2]).astype(np.int16)
         add_probes(trail, walkers.capacities, first, stops, (columns.probes, columns.watched), ceiling, totals)
-        lengths.add(walkers, trail, first, stops, members)
+        lengths.add(trail, first, stops)
         for member, watcher in enumerate(party.watchers):
             if watcher and readings[member] - done > first:
                 own = walkers.by_replicate(trail)[:, :, :, member, :, first : readings[member] - done]
@@ -152,4 +152,5 @@ def _read(walkers: Tiles, columns: Columns, party: _Party, lengths: LengthCounts
                     watcher.add(station, owner + np.arange(walkers.count), seen[: walkers.count])
         done += trail.shape[2] - 1
         if done == legs:
+            lengths.close(members[:, None] * walkers.stations + np.arange(walkers.stations)[:, None])
             return walkers.unpack(totals)

@@ -93,7 +93,7 @@ class Replication:
         commonest = np.lexsort((-counts, station))[stations["offset"]]
         counts[commonest] += _PARTS - np.add.reduceat(counts, stations["offset"])
         kept = np.flatnonzero(counts)
-        return Occupancy(station[kept], kept - stations["offset"][station[kept]], counts[kept])
+        return Occupancy.of_replicate(station[kept], kept - stations["offset"][station[kept]], counts[kept])
 
     def watch(self, guesses: Sequence[float]) -> None:
         """Set each gauge's edges around a guess at its percentile."""

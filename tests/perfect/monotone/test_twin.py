@@ -53,7 +53,9 @@ def test_samples_coupling_times_and_windows_equal_the_twin(is_enriched, seed, ei
         for reading in range(readings):
             seen.update(enumerate(state))
             (state,) = twin.run([state], replicate, reading * stride, (reading + 1) * stride)
-    assert {(s, jobs): count for s, jobs, count in zip(*vars(draws.occupancy).values(), strict=True)} == seen
+    assert {
+        (s, jobs): count for s, jobs, count, _ in zip(*(each.T for each in vars(draws.occupancy).values()), strict=True)
+    } == seen
 
 
 @pytest.mark.parametrize("seed", range(60))
