@@ -12,7 +12,7 @@ from llvmlite import ir
 from numba import extending, types
 
 from psim.coupled.code.choices import KEY_STEP
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.machine import LEG
 from psim.kernels.jit import helper, kernel, subroutine
 from psim.kernels.philox import STREAM_SHIFT, open_unit, philox

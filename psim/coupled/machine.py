@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.columns import Tally
 from psim.coupled.events import Draw
 from psim.coupled.phases import phase_count
@@ -61,7 +61,7 @@ class Model:
     def __init__(
         self, network: Network, slots: Slots, counted: tuple[Tally, ...], read: tuple[Tally, ...], ceiling: int
     ) -> None:
-        from psim.coupled.code.compiler import compiled
+        from psim.kernels.code.compiler import compiled
 
         self.network, self.tallies, sites = network, len(counted) + len(read), sites_of(network)
         self.step = step = Step(network, slots, counted, read, _bits(network, slots, counted, ceiling))

@@ -15,7 +15,7 @@ from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Request, Sampler, Tally
 from psim.coupled import coverage
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.columns import QUANTITIES, Columns, columns_of
 from psim.coupled.forecast import is_too_slow, step_seconds
 from psim.coupled.machine import Model

@@ -15,7 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.columns import Columns
 from psim.coupled.coverage import MOST_JOBS
 from psim.coupled.machine import LEG, Model, model_of

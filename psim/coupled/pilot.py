@@ -13,7 +13,7 @@ import numpy as np
 
 from psim.causes.cause import Exposure, stretch
 from psim.causes.finding import causes_of
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.columns import Columns
 from psim.coupled.machine import LEG, Model
 from psim.coupled.pairs import ORIGIN, Pairs, with_room

@@ -1,1 +1,1 @@
-"""What all compiled code shares. Every module here but `array_types` and `discrete_laws` imports numba."""
+"""What all compiled code shares. Every module but `array_types`, `discrete_laws` and `code` imports numba."""

@@ -11,11 +11,11 @@ import pytest
 import psim
 from psim.contract import Tally
 from psim.coupled import machine, pairs
-from psim.coupled.code import compiler
 from psim.coupled.method import COUPLED
 from psim.errors import UnstableError
 from psim.estimation.laws import Occupancy
 from psim.estimation.sums import Sums
+from psim.kernels.code import compiler
 from sweeps.store import codec
 from tests.coupled.support import every_metric, exact_values, line, queue, request_for, solved, with_settings
 from tests.support.statistics import FALSE_ALARM, SIGMAS, misses

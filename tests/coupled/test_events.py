@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from psim.coupled.code.choices import KEY_STEP
-from psim.coupled.code.compiler import compiled
 from psim.coupled.code.program import Program
 from psim.coupled.events import Clock, Events
 from psim.coupled.phases import job_phases, process_phases
+from psim.kernels.code.compiler import compiled
 from psim.kernels.philox import philox
 from psim.model.distributions import read_distribution
 from tests.support.random_networks import MAPS, RENEWAL_LAWS

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Sequence
 
 from psim.coupled.blocked_lines import Line
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value, Variable, either
 from psim.coupled.step.lists import Rows
 from psim.coupled.step.queue import Queue
 from psim.coupled.step.ticks import Tick
+from psim.kernels.code.values import Value, Variable, either
 from psim.markov.transitions import Transition
 
 

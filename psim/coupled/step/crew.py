@@ -5,13 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value
 from psim.coupled.events import Clock
 from psim.coupled.phases import health_phases, job_phases, process_phases
 from psim.coupled.sites import Site
 from psim.coupled.step.lists import Rows, count, nth, pick
 from psim.coupled.step.queue import Free, Queue
 from psim.coupled.step.ticks import Tick, Timer
+from psim.kernels.code.values import Value
 
 _IDLE, _WORKING, _BLOCKED = range(3)
 _INTERRUPTED = -1

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Number, Value
+from psim.kernels.code.values import Number, Value
 
 
 class Rows:

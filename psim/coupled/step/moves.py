@@ -7,12 +7,12 @@ from collections.abc import Collection, Iterator, Sequence
 
 from psim.coupled.blocked_lines import lines_of
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value, either
 from psim.coupled.columns import Tally
 from psim.coupled.sites import can_be_refused, limits_on
 from psim.coupled.step.blocking import BlockedJobs
 from psim.coupled.step.queue import Queue
 from psim.coupled.step.ticks import Tick
+from psim.kernels.code.values import Value, either
 from psim.markov.transitions import OUTSIDE, Transition, transitions_of
 from psim.model.network import Network
 

@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value, either
 from psim.coupled.columns import Tally
 from psim.coupled.coverage import KINDS
 from psim.coupled.events import Clock, Events
@@ -18,6 +17,7 @@ from psim.coupled.step.moves import Moves
 from psim.coupled.step.phased import Pool, Single, Stack
 from psim.coupled.step.queue import Free, Queue
 from psim.coupled.step.ticks import Tick, Timer, dispatch
+from psim.kernels.code.values import Value, either
 from psim.markov.transitions import OUTSIDE, Transition, known_transitions
 from psim.model.network import Network
 

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value
 from psim.coupled.phases import job_phases, process_phases
 from psim.coupled.sites import Site
 from psim.coupled.step.lists import Rows, count, nth
 from psim.coupled.step.queue import Free, Queue
 from psim.coupled.step.ticks import Tick
+from psim.kernels.code.values import Value
 
 
 class Single(Queue):

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value, Variable
 from psim.coupled.events import Clock
 from psim.coupled.phases import Phases, health_phases
 from psim.coupled.sites import Site
 from psim.coupled.step.ticks import Tick, Timer
+from psim.kernels.code.values import Value, Variable
 
 
 class Free(NamedTuple):

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from psim.coupled.code.program import Program
-from psim.coupled.code.values import Value
 from psim.coupled.events import Clock, Events
+from psim.kernels.code.values import Value
 
 
 class Tick(NamedTuple):

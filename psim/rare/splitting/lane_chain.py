@@ -15,7 +15,7 @@ import numpy as np
 
 from psim.contract import Plan
 from psim.coupled import coverage
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.machine import Machine, Model, model_of
 from psim.coupled.pairs import Pairs, Tile
 from psim.coupled.sites import population_of

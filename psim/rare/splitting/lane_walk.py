@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numba import extending
 
-from psim.coupled.code.values import LANES
+from psim.coupled.code.program import LANES
 from psim.coupled.kernels import advance, draw_leg
 from psim.coupled.machine import LEG
 from psim.errors import ComputationError
