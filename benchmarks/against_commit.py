@@ -8,13 +8,15 @@ from __future__ import annotations
 
 import io
 import json
+import math
 import os
 import subprocess
 import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -68,6 +70,8 @@ WORKLOADS: dict[str, Callable[[], None]] = {
     "all_states": _perfect(_tandem([{"service": _ERLANG, "capacity": 3}] * 2), 5000, "all_states"),
     "simulate": partial(_solve, _tandem([{"service": _ERLANG, "capacity": 10}] * 3), "simulate"),
     "simulate delta": partial(_solve, {"topology": "delta", "capacity": 10}, "simulate", samples=50),
+    "simulate rich": partial(_solve, _tandem([{"rate": 1, "patience": _ERLANG}] * 3), "simulate"),
+    "coupled": partial(_solve, _tandem([{"service": _ERLANG, "capacity": 10}] * 3), "coupled", samples=20_000),
     "exact product form": partial(_solve, _cycle([{"rate": 1 + k, "servers": 3} for k in range(100)], 8000), "exact"),
     "exact elimination": partial(_solve, {"topology": "two_queues"}, "exact"),
     "exact aggregation": partial(_solve, {"topology": "line", "length": 5, "capacity": 8}, "exact"),
@@ -93,11 +97,29 @@ WORKLOADS: dict[str, Callable[[], None]] = {
 def serve() -> None:
     for line in sys.stdin:
         before = time.process_time()
-        WORKLOADS[json.loads(line)]()
+        try:
+            WORKLOADS[json.loads(line)]()
+        except psim.PsimError as error:  # a commit from before the method or the key
+            print(error, file=sys.stderr)
+            before = math.nan
         print(time.process_time() - before, flush=True)
 
 
-def _seconds(tree: subprocess.Popen[str], name: str) -> float:
+@contextmanager
+def checkout(commit: str) -> Iterator[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        yield folder
+
+
+def start(root: object, **variables: str) -> subprocess.Popen[str]:
+    environment, pipe = os.environ | {"PYTHONPATH": str(root)} | variables, subprocess.PIPE
+    return subprocess.Popen([sys.executable, "-P", __file__], stdin=pipe, stdout=pipe, text=True, env=environment)
+
+
+def seconds(tree: subprocess.Popen[str], name: str) -> float:
     assert tree.stdin and tree.stdout
     print(json.dumps(name), file=tree.stdin, flush=True)
     return float(tree.stdout.readline())
@@ -106,22 +128,14 @@ def _seconds(tree: subprocess.Popen[str], name: str) -> float:
 def main(commit: str, *names: str) -> None:
     from benchmarks.measure import print_table
 
-    def start(root: object) -> subprocess.Popen[str]:
-        environment, pipe = os.environ | {"PYTHONPATH": str(root)}, subprocess.PIPE
-        return subprocess.Popen([sys.executable, "-P", __file__], stdin=pipe, stdout=pipe, text=True, env=environment)
-
     def row(name: str) -> tuple[str, float, float, float]:
-        turns = [{tree: _seconds(tree, name) for tree in (old, new)[:: (-1) ** turn]} for turn in range(TURNS)]
+        turns = [{tree: seconds(tree, name) for tree in (old, new)[:: (-1) ** turn]} for turn in range(TURNS)]
         before, now = (median(turn[tree] for turn in turns) for tree in (old, new))
         return name, before, now, median(turn[new] / turn[old] for turn in turns)
 
-    with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(["git", "archive", commit], cwd=ROOT, check=True, capture_output=True).stdout
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        with start(folder) as old, start(ROOT) as new:
-            header = ("Workload", f"{commit}, CPU s", "This tree", "Ratio")
-            print_table(f"The median of {TURNS} turns", header, map(row, names or WORKLOADS))
+    with checkout(commit) as folder, start(folder) as old, start(ROOT) as new:
+        header = ("Workload", f"{commit}, CPU s", "This tree", "Ratio")
+        print_table(f"The median of {TURNS} turns", header, map(row, names or WORKLOADS))
 
 
 if __name__ == "__main__":
