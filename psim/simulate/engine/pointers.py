@@ -11,12 +11,12 @@ from collections.abc import Callable
 from typing import Any, cast
 
 import numpy as np
-from numba import config, types
+from numba import config, typeof, types
 from numba.core import cgutils, imputils
 from numba.core.typing import templates
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, models, register_model
 
-from psim.kernels.jit import Function
+from psim.kernels.jit import Function, helper, subroutine
 from psim.kernels.vectors import addresses, define_operator
 from psim.simulate.engine.records import World
 
@@ -93,21 +93,29 @@ def if_rich(function: Function, inline: bool = True) -> Function:
     def call(world: World, *arguments: Any) -> Any:
         return function(world, *arguments) if world.fittings.dtype.names else 0
 
-    def choose(world: Any, *arguments: Any) -> Any:
-        return function if world.is_rich else _nothing
+    compiled = helper(function) if inline else subroutine(function)
 
-    options = {"nogil": True, "error_model": "numpy", "forceinline": inline, "no_cfunc_wrapper": True}
-    overload(call, options, strict=False)(choose)
+    class Call(templates.AbstractTemplate):  # type: ignore[misc]
+        key = call
+
+        def generic(self, kinds: Any, named: Any) -> Any:
+            if kinds[0].is_rich:
+                return typeof(compiled).get_call_type(self.context, kinds, named)
+            return types.int64(*kinds)
+
+    @imputils.lower_builtin(call, Borrowed, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+    def generate(context: Any, builder: Any, called: Any, arguments: Any) -> Any:
+        if called.args[0].is_rich:
+            return context.get_function(typeof(compiled), called)(builder, arguments)
+        return context.get_constant(types.int64, 0)
+
+    templates.infer_global(call, types.Function(Call))
     return cast(Function, call)
 
 
 def if_rich_apart(function: Function) -> Function:
     """Like `if_rich`, for a function too large or too seldom called to be worth inlining."""
     return if_rich(function, inline=False)
-
-
-def _nothing(world: World, a: int = 0, b: int = 0, c: int = 0, d: int = 0) -> int:
-    return 0
 
 
 @if_rich

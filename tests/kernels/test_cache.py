@@ -7,10 +7,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import llvmlite
+import numba
+import numpy as np
 import pytest
+from numba.core.codegen import CPUCodegen
 
 import psim
-from psim.kernels import jit
+from psim.kernels import cache, jit
 
 KERNEL = """
 from psim.kernels.jit import kernel
@@ -74,7 +78,7 @@ def fresh(function, argument):
 
 @pytest.fixture
 def entries(tmp_path, monkeypatch):
-    monkeypatch.setattr(jit, "cache_root", lambda: tmp_path)
+    monkeypatch.setenv("PSIM_CACHE_DIR", str(tmp_path))
     return lambda: sorted(path for path in tmp_path.rglob("*") if path.is_file())
 
 
@@ -107,3 +111,29 @@ def test_entries_that_changed_places_or_lost_a_bit_are_compiled_again(entries):
         for path, content in zip(entries(), damaged, strict=True):
             path.write_bytes(content)
         assert [fresh(function, x) for function, x in calls] == [(function(x), False) for function, x in calls]
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "other"),
+    [
+        (CPUCodegen, "magic_tuple", lambda _: ("x86_64-unknown-linux-gnu", "another", "+sse2")),
+        (sys, "version", "3.99.0"),
+        *[(package, "__version__", "99.0") for package in (numba, llvmlite, np, cache)],
+    ],
+)
+def test_nodes_that_differ_keep_their_own_entries_in_one_folder(entries, monkeypatch, owner, name, other):
+    assert fresh(double, 3) == (6, False)
+    with monkeypatch.context() as patch:
+        patch.setattr(owner, name, other)
+        assert [fresh(double, 3), fresh(double, 3)] == [(6, False), (6, True)]
+    assert fresh(double, 3) == (6, True)
+
+
+def test_kernels_from_one_factory_keep_their_own_entries(entries):
+    def times(factor):
+        def scale(x):
+            return factor * x
+
+        return scale
+
+    assert [fresh(times(factor), 1) for factor in (2, 3, 2)] == [(2, False), (3, False), (2, True)]
