@@ -1,6 +1,6 @@
 """`psim.sample` on one core against a textbook sampler in C, on the four networks of Vincent (2005).
 
-The yardstick's folder holds `textbook_cftp.c` and `networks.py`. Without it, only psim's times are shown.
+The yardstick is `textbook_cftp.c`, beside this file. It needs a C compiler: `cc`, or the one that `CC` names.
 """
 
 from __future__ import annotations
@@ -10,6 +10,8 @@ import functools
 import hashlib
 import json
 import os
+import shlex
+import shutil
 import statistics
 import subprocess
 import sys
@@ -21,13 +23,8 @@ from psim import Network
 from psim.markov.events.lowering import dynamics_of
 from psim.sampling import sample
 
-# Our topology, the yardstick's name for it, and the samples that take about a second.
-CASES = (
-    ("two_queues", "two_queues", 2000),
-    ("overflow", "erlang", 400_000),
-    ("line", "line", 4000),
-    ("delta", "delta", 1000),
-)
+# Each topology, and its samples.
+CASES = {"two_queues": 2000, "overflow": 400_000, "line": 4000, "delta": 1000}
 REPEATS = 3
 
 
@@ -57,29 +54,36 @@ def time_psim_without_avx512(topology: str, samples: int, digest: str) -> float:
     return float(seconds)
 
 
-def time_yardstick(folder: Path, program: Path, topology: str, name: str) -> float:
-    description = _output([sys.executable, str(folder / "networks.py"), name])
-    _check_same_network(description, Network.from_dict({"topology": topology}))
+def build_yardstick(source: Path, program: Path, with_avx512: bool) -> None:
+    """For this CPU, with the instructions that psim may use."""
+    from llvmlite import binding
+
+    compiler = shlex.split(os.environ.get("CC") or "cc")
+    if not shutil.which(compiler[0]):
+        raise SystemExit(f'the yardstick needs a C compiler, and "{compiler[0]}" is not found. Install one, or set CC')
+    limits = ["-mno-avx512f"] if not with_avx512 and binding.get_host_cpu_features().get("avx512f") else []
+    if subprocess.call([*compiler, "-O3", "-march=native", *limits, str(source), "-o", str(program)]):
+        raise SystemExit(f"{compiler[0]} could not build {source}")
+
+
+def time_yardstick(program: Path, topology: str) -> float:
+    description = _description(Network.from_dict({"topology": topology}))
     runs = [timed(lambda: _output([str(program), "1"], description)) for _ in range(REPEATS)]
     return min(seconds / int(json.loads(report)["samples"]) for seconds, report in runs)
 
 
-def _check_same_network(description: str, network: Network) -> None:
-    _, capacities, *events = ([round(float(word), 12) for word in line.split()] for line in description.splitlines())
+def _description(network: Network) -> str:
+    """The yardstick's input, for stations with one server."""
     dynamics = dynamics_of(network)
     rates = [*(speed.rate for speed in dynamics.speeds), 1.0]  # the outside is station -1
-    ours = [
-        [
-            round(flow.weight * rates[flow.origin], 12),
-            flow.origin,
-            flow.blocks,
-            len(flow.destinations),
-            *flow.destinations,
-        ]
-        for flow in dynamics.flows
+    lines: list[list[float]] = [
+        [len(network.stations), len(dynamics.flows)],
+        [each.capacity for each in network.stations],
     ]
-    if sorted(events) != sorted(ours) or capacities != [station.capacity for station in network.stations]:
-        raise SystemExit("the yardstick's network is not the same as ours")
+    for flow in dynamics.flows:
+        rate = flow.weight * rates[flow.origin]
+        lines.append([rate, flow.origin, int(flow.blocks), len(flow.destinations), *flow.destinations])
+    return "\n".join(" ".join(map(str, line)) for line in lines)
 
 
 def _output(command: list[str], given: str = "", environment: dict[str, str] | None = None) -> str:
@@ -88,30 +92,35 @@ def _output(command: list[str], given: str = "", environment: dict[str, str] | N
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--yardstick", type=Path, metavar="DIR", help="the yardstick's folder")
-    parser.add_argument("--without-avx512", action="store_true", help="also measure with AVX-512 off")
+    parser.add_argument(
+        "--yardstick",
+        type=Path,
+        default=Path(__file__).parent,
+        metavar="DIR",
+        help="a folder with another textbook_cftp.c",
+    )
+    parser.add_argument("--without-avx512", action="store_true", help="also measure both with AVX-512 off")
     options = parser.parse_args()
-    ours = ["psim", "psim without AVX-512"] if options.without_avx512 else ["psim"]
+    settings = ["", " without AVX-512"] if options.without_avx512 else [""]
     rows: list[list[object]] = []
-    ratios = []
+    ratios: dict[str, list[float]] = {setting: [] for setting in settings}
     with tempfile.TemporaryDirectory() as scratch:
-        program = Path(scratch) / "textbook_cftp"
-        if options.yardstick:
-            _output(["cc", "-O3", "-march=native", str(options.yardstick / "textbook_cftp.c"), "-o", str(program)])
-        for topology, name, samples in CASES:
+        programs = {setting: Path(scratch) / f"textbook_cftp{setting}" for setting in settings}
+        for setting, program in programs.items():
+            build_yardstick(options.yardstick / "textbook_cftp.c", program, with_avx512=not setting)
+        for topology, samples in CASES.items():
+            rows.append([topology, samples])
             seconds, digest = time_psim(topology, samples)
-            times = [seconds, *(time_psim_without_avx512(topology, samples, digest) for _ in ours[1:])]
-            rows.append([topology, samples, *(1e6 * each for each in times)])
-            if options.yardstick:
-                theirs = time_yardstick(options.yardstick, program, topology, name)
-                ratios.append([theirs / each for each in times])
-                rows[-1] += [1e6 * theirs, *ratios[-1]]
-    header = ["network", "samples", *(f"{name}, µs" for name in ours)]
-    if ratios:
-        header += ["yardstick, µs", *(f"speed-up of {name}" for name in ours)]
-        means = [statistics.geometric_mean(column) for column in zip(*ratios, strict=True)]
-        rows.append(["geometric mean", *[""] * (len(ours) + 2), *means])
-    print_table("CPU time of one exact sample", header, rows)
+            for setting, program in programs.items():
+                ours = time_psim_without_avx512(topology, samples, digest) if setting else seconds
+                theirs = time_yardstick(program, topology)
+                ratios[setting].append(theirs / ours)
+                rows[-1] += [1e6 * ours, 1e6 * theirs, theirs / ours]
+    means = [cell for own in ratios.values() for cell in ("", "", statistics.geometric_mean(own))]
+    header = [cell for each in settings for cell in (f"psim{each}, µs", f"yardstick{each}, µs", f"speed-up{each}")]
+    print_table(
+        "CPU time of one exact sample", ["network", "samples", *header], [*rows, ["geometric mean", "", *means]]
+    )
     if options.without_avx512:
         print("\nThe samples are identical with and without AVX-512.")
 
