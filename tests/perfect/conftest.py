@@ -1,8 +1,11 @@
+import math
+
 import pytest
 
-from psim.markov.walks import walkers
+from psim.markov.walks import engine, walkers
 
 
-@pytest.fixture(params=["masked", "indexed"])
-def either_kernel(request, monkeypatch):
-    monkeypatch.setattr(walkers, "prefers_masks", lambda events, copies: request.param == "masked")
+@pytest.fixture(params=["masked", "shaped", "indexed"])
+def every_leg(request, monkeypatch):
+    monkeypatch.setattr(walkers, "prefers_masks", lambda events, copies: request.param != "indexed")
+    monkeypatch.setattr(engine, "compile_seconds", lambda events, copies: 0 if request.param == "shaped" else math.inf)

@@ -29,7 +29,7 @@ def test_a_sample_does_not_depend_on_the_horizon_schedule(seed):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_any_split_gives_the_same_replicates(seed, either_kernel):
+def test_any_split_gives_the_same_replicates(seed, every_leg):
     member, ranges = planned(random_monotone_network(seed)), [(0, 1), (1, 34), (34, 333), (333, 700)]
     whole = PERFECT.draw(*member, 0, 700)
     assert np.array_equal(np.concatenate([PERFECT.draw(*member, *each).values for each in ranges]), whole.values)

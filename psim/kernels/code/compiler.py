@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import ctypes
 import functools
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 from llvmlite import binding
@@ -10,12 +12,33 @@ from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
 
+from psim import timing
+
 
 class Compiled(NamedTuple):
     """The code lives as long as its `engine`."""
 
     address: int
     engine: Any
+
+    def __call__(self, *arguments: int) -> None:
+        """Run a function with `Function.parameters`, without the GIL."""
+        _prototype(len(arguments))(self.address)(*arguments)
+
+
+@functools.cache
+def _prototype(count: int) -> Any:
+    return ctypes.CFUNCTYPE(None, *[ctypes.c_int64] * count)
+
+
+@functools.lru_cache(maxsize=256)
+def written(write: Callable[..., str], *arguments: Hashable) -> Compiled:
+    """The text `write(*arguments)`, compiled. Writing it counts as compiling too."""
+    timing.enter_compiler()
+    try:
+        return compiled(write(*arguments))
+    finally:
+        timing.leave_compiler()
 
 
 @functools.lru_cache(maxsize=64)
@@ -35,6 +58,11 @@ def compiled(text: str) -> Compiled:
         return Compiled(engine.get_function_address("advance"), engine)
 
 
+def shuffles_bytes() -> bool:
+    """Whether `Value.look_up` takes few instructions for 32 bytes."""
+    return "+avx2" in _cpu()[1].split(",")
+
+
 def _machine() -> Any:
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
@@ -43,6 +71,7 @@ def _machine() -> Any:
     return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
 
 
+@functools.cache
 def _cpu() -> tuple[str, str]:
     """The name and the features of the CPU that numba compiles for."""
     name = binding.get_host_cpu_name() if config.CPU_NAME is None else config.CPU_NAME

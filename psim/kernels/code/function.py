@@ -88,7 +88,8 @@ class Function:
         self.write(f"br label %after{label}\nafter{label}:")
 
     def text(self) -> str:
-        return self._definition(f"void @advance({', '.join(self._parameters)})", "void")
+        definition = self._definition(f"void @advance({', '.join(self._parameters)})", "void")
+        return f"{definition}\ndeclare i64 @llvm.cttz.i64(i64, i1)"
 
     def _definition(self, signature: str, result: str) -> str:
         header = f"define {signature} {_ATTRIBUTES} {{"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Protocol
 
 
@@ -87,6 +87,10 @@ class Value:
         """Whether any lane of a mask is set."""
         return self.cut(self.lanes) != 0
 
+    def lowest_bit(self) -> Value:
+        """The place of the lowest set bit in one lane of 64 bits, which is not 0."""
+        return self.code.emit(f"call i64 @llvm.cttz.i64({self.typed}, i1 true)", 64, 1)
+
     def _operand(self, other: Number, bits: int, lanes: int) -> str:
         return other.to(bits).spread(lanes).name if isinstance(other, Value) else literal(other, bits, lanes)
 
@@ -121,8 +125,12 @@ class Value:
     def __rshift__(self, other: int) -> Value:
         return self._apply("lshr", other)
 
-    def __lshift__(self, other: int) -> Value:
+    def __lshift__(self, other: Number) -> Value:
         return self._apply("shl", other)
+
+    def signed_shift(self, other: int) -> Value:
+        """`>>` fills with zeros, and this with the sign."""
+        return self._apply("ashr", other)
 
     def __invert__(self) -> Value:
         return self._apply("xor", -1)
@@ -158,6 +166,13 @@ class Value:
         kind = type_of(bits, lanes)
         return self.code.emit(f"select {self.typed}, {kind} {own}, {kind} {other}", bits, lanes)
 
+    def more(self, amount: Value) -> Value:
+        """`+`, spelt for a mask as CPUs do it best."""
+        return amount.choose(self + 1, self) if amount.bits == 1 else self + amount
+
+    def less(self, amount: Value) -> Value:
+        return amount.choose(self - 1, self) if amount.bits == 1 else self - amount
+
     def at_most(self, other: Number) -> Value:
         return (self > other).choose(other, self)
 
@@ -177,13 +192,39 @@ class Variable(Value):
     def set(self, value: Number, mask: Value | None = None) -> None:
         value = value.to(self.bits) if isinstance(value, Value) else value
         new = self._operand(value if mask is None else mask.choose(value, self), self.bits, self.lanes)
-        self.code.write(f"store {self.type} {new}, ptr {self.name}, align 1")
+        self._store(Value(self.code, new, self.bits, self.lanes))
 
     def add(self, amount: Value) -> None:
-        self.set(amount.choose(self + 1, self) if amount.bits == 1 else self + amount)
+        self.set(self.more(amount))
 
     def subtract(self, amount: Value) -> None:
-        self.set(amount.choose(self - 1, self) if amount.bits == 1 else self - amount)
+        self.set(self.less(amount))
+
+    def _store(self, value: Value) -> None:
+        self.code.write(f"store {value.typed}, ptr {self.name}, align 1")
+
+
+class _Scattered(Variable):
+    def __init__(self, parts: Sequence[Variable]) -> None:
+        code, bits, lanes = parts[0].code, parts[0].bits, parts[0].lanes
+        super().__init__(code, "", bits, lanes * len(parts))
+        self._parts = [Variable(code, part.name, bits * lanes, 1) for part in parts]
+
+    def now(self) -> Value:
+        found = Value(self.code, "poison", self._parts[0].bits, len(self._parts))
+        for place, part in enumerate(self._parts):
+            found = self.code.emit(f"insertelement {found.typed}, {part.typed}, i64 {place}", found.bits, found.lanes)
+        return found.cut(self.bits)
+
+    def _store(self, value: Value) -> None:
+        whole = value.cut(self._parts[0].bits)
+        for place, part in enumerate(self._parts):
+            part.set(self.code.emit(f"extractelement {whole.typed}, i64 {place}", part.bits, 1))
+
+
+def joined(parts: Sequence[Variable]) -> Variable:
+    """One vector of variables that may lie anywhere. If there are several, each has at most 64 bits."""
+    return parts[0] if len(parts) == 1 else _Scattered(parts)
 
 
 class Array:

@@ -1,8 +1,4 @@
-"""Kernel helpers that give the event of each step, as a function of (seed, stream and replicate, step) alone.
-
-Step t takes its cell from 16 bits of Philox block `t // 8`, lowest bits first, and its fine bits from block t of the
-next stream. Steps before time 0 are negative, and wrap around in the counter.
-"""
+"""Helpers for numba's kernels that draw events as `psim.markov.walks.draws` does."""
 
 from __future__ import annotations
 
@@ -10,14 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from psim.kernels.jit import helper, subroutine
+from psim.kernels.jit import helper
 from psim.kernels.philox import KEY_STEPS, MULTIPLIERS, ROUNDS, STREAM_SHIFT, philox
-from psim.kernels.vectors import bits, fill, flat, halves, lanes, lowest_bit, where
-from psim.markov.events.uniformization import BLOCK, CHUNK, LANES
+from psim.kernels.vectors import fill, halves
+from psim.markov.events.uniformization import LANES
 
 U64 = np.uint64
 
-_NOTES = CHUNK * LANES
 _LOW = 0xFFFFFFFF
 _NEXT_STREAM = U64(1 << STREAM_SHIFT)
 
@@ -55,64 +50,3 @@ def _is_past(boundaries: Any, boundary: int, cell: Any, upper: Any, lower: Any) 
     end_cell, end_upper = boundaries[3 * boundary], boundaries[3 * boundary + 1]
     fine_past = (upper > end_upper) | ((upper == end_upper) & (lower >= boundaries[3 * boundary + 2]))
     return (cell > end_cell) | ((cell == end_cell) & fine_past)
-
-
-@helper
-def draw_event(boundaries: Any, seed: Any, step: int, index: Any) -> int:
-    """The event of one step of one replicate."""
-    words = philox(seed, U64(step >> 3), index)
-    cell = (words[(step >> 2) & 1] >> U64(16 * (step & 3))) & U64(0xFFFF)
-    return settle(flat(boundaries), np.int64(0), len(boundaries), cell, seed, step, index)  # type: ignore[arg-type]
-
-
-@subroutine
-def draw_events(
-    boundaries: Any, lookup: Any, seed: Any, indices: Any, used: int, start: int, spare: Any, events: Any, steps: int
-) -> None:
-    """Fill `events[step, lane]` for whole blocks of steps from `start`, at least in the first `used` lanes.
-
-    `spare` has room for the cells of a chunk, and after them for the places of those that hold a boundary.
-    """
-    cell_rows, event_rows, ends = lanes(spare, LANES), lanes(events, LANES), flat(boundaries)
-    cells, drawn, table = flat(spare), flat(events), flat(lookup)
-    for row in range(0, steps, BLOCK):
-        philox_cells(seed, (start + row) >> 3, lanes(indices, LANES)[0], cell_rows, row * LANES)
-    in_use, noted = (1 << used) - 1, _NOTES
-    if len(lookup):
-        for at in range(0, steps * LANES, LANES):
-            for i in range(at, at + used, 4):
-                found = table[cells[i]], table[cells[i + 1]], table[cells[i + 2]], table[cells[i + 3]]
-                drawn[i], drawn[i + 1], drawn[i + 2], drawn[i + 3] = found
-    for at in range(0, steps * LANES, 2 * LANES):
-        if len(lookup):
-            doubtful = bits(event_rows[at] < 0) | bits(event_rows[at + LANES] < 0) << LANES
-        else:
-            doubtful = _compare(ends, len(boundaries), cell_rows, event_rows, at)
-        doubtful &= in_use | in_use << LANES
-        while doubtful:
-            for _ in range(4):  # written whether they exist or not, which spares a random branch
-                cells[noted] = at + lowest_bit(doubtful)
-                noted += doubtful != 0
-                doubtful &= doubtful - 1
-    for note in range(_NOTES, noted):
-        place = int(np.int64(cells[note]))
-        cell, low, high = np.int64(cells[place]), 0, len(boundaries)
-        if len(lookup):
-            low, high = ~table[cell], max(table[cell + 1], ~table[cell + 1])
-        index = flat(indices)[place & (LANES - 1)]
-        drawn[place] = settle(ends, low, high, U64(cell), seed, start + place // LANES, index)
-
-
-@helper
-def _compare(ends: Any, count: int, cells: Any, events: Any, at: int) -> Any:
-    """Count the boundaries up to each cell of two rows. Return the bits of the cells that hold one."""
-    first, second = cells[at], cells[at + LANES]
-    first_event = second_event = fill(events[at], 0)
-    first_end = second_end = fill(first, ends[0])
-    for boundary in range(count):
-        end = fill(first, ends[3 * boundary])
-        first_event, first_end = where(first >= end, first_event + 1, first_event), where(first >= end, end, first_end)
-        past = second >= end
-        second_event, second_end = where(past, second_event + 1, second_event), where(past, end, second_end)
-    events[at], events[at + LANES] = first_event, second_event
-    return bits(first_end == first) | bits(second_end == second) << LANES

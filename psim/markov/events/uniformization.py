@@ -26,7 +26,8 @@ CHUNK = 64  # steps whose events are drawn at once
 CELL_BITS, FINE_BITS = 16, 128
 # Down to this probability, the 144 bits give an event its rate to the precision of a float.
 SMALLEST_PROBABILITY = 2.0 ** (53 - CELL_BITS - FINE_BITS)
-FEW_EVENTS = 24  # up to here, comparing a draw with every boundary is faster than a table
+BUCKETS = 32  # equal parts of the range of cells, and the most events, in a table that fits a vector
+_MOST_DEPTH = 4  # with more boundaries in a bucket, the table of all cells is faster
 
 # Streams of Philox. Each takes its cells from this number, and its fine bits from the next.
 SAMPLE_STREAM, PILOT_STREAM, COUPLING_STREAM = 0, 2, 4
@@ -40,14 +41,27 @@ RULE_SIZE = 8
 ARRIVE, MOVE, LEAVE, FIRST_FREE, SHORTEST, BATCH_FIRST_FREE, BATCH_SHORTEST, REMOVE = range(8)
 
 
+class Shape(NamedTuple):
+    """The rules without the rates. Each of the `runs` is a first event, a count of events, and the first one's rule.
+
+    The events of a run differ only in IDLE, which rises by one from each to the next.
+    """
+
+    runs: tuple[tuple[int, int, tuple[int, ...]], ...]
+    lists: tuple[int, ...]
+    outside: int
+
+
 class Events(NamedTuple):
     """Row e of `rules` describes event e, which does nothing while its ORIGIN holds IDLE jobs or fewer.
 
-    Otherwise a job leaves ORIGIN for one of `lists[FIRST:LAST]` (TARGET, if that is one station). With no room there
-    it is lost if REJECTS, and else stays. Stations are given as `number * LANES`, their offset in a tile of
-    `psim.markov.walks.walkers`; the outside is one more station, after the last. Row e of `boundaries` is where event e
-    ends, as (cell, high fine bits, low fine bits). `lookup` is empty for few events. The chain makes `rate` steps per
-    unit of time. `list_work` counts the stations in lists of several: over all events, and on average in a step.
+    Otherwise a job leaves ORIGIN for one of `lists[FIRST:LAST]`. With no room there it is lost if REJECTS, and else
+    stays. TARGET is the first of them, or ORIGIN if the job leaves the network. Stations are given as `number * LANES`,
+    their offset in a tile of `psim.markov.walks.walkers`; the outside is one more station, after the last.
+
+    Row e of `boundaries` is where event e ends, as (cell, high fine bits, low fine bits). `lookup` is `_buckets_of`
+    them, with at most `depth` in a bucket, or if that is 0, `lookup_of` them. The chain makes `rate` steps per unit of
+    time. `list_work` counts the stations in lists of several: over the runs of the `shape`, and on average in a step.
 
     An arrival brings JOBS jobs, at most `largest_batch`, or if its KIND is REMOVE, takes so many away. Any but a single
     job has a list, if only of one station.
@@ -60,6 +74,8 @@ class Events(NamedTuple):
     rate: float
     list_work: tuple[int, float]
     largest_batch: int
+    depth: int
+    shape: Shape
 
 
 def stream_indices(stream: int, replicates: Integers) -> Indices:
@@ -77,6 +93,14 @@ def lookup_of(boundaries: NDArray[np.uint64], kind: type[np.signedinteger]) -> N
     return table
 
 
+def _buckets_of(boundaries: NDArray[np.uint64]) -> tuple[NDArray[np.signedinteger], int]:
+    """The first event of each bucket; the high and the low byte of each event's last cell. Then the depth."""
+    cells = np.full(BUCKETS, 2**CELL_BITS - 1)
+    cells[: len(boundaries)] = boundaries[:, 0]
+    counts = np.bincount(cells[: len(boundaries)] * BUCKETS >> CELL_BITS, minlength=BUCKETS)
+    return np.array([counts.cumsum() - counts, cells >> 8, cells]).astype(np.int8), max(1, int(counts.max()))
+
+
 def integer_type(largest: int) -> type[np.signedinteger]:
     """The narrowest type that holds this number."""
     return np.int8 if largest < 2**7 else np.int16 if largest < 2**15 else np.int32 if largest < 2**31 else np.int64
@@ -92,16 +116,22 @@ def events_of(dynamics: Dynamics) -> Events:
     rates: list[float] = []
     rules: list[tuple[int, ...]] = []
     lists: list[int] = []
+    runs: list[tuple[int, int, tuple[int, ...]]] = []
 
     def add(flow: Flow, increments: list[float]) -> None:
         origin = outside if flow.origin == OUTSIDE else flow.origin * LANES
         targets = [station * LANES for station in flow.destinations]
-        rest = (not flow.blocks, _kind(flow), len(lists), len(lists) + len(targets), flow.jobs)
+        rejects = not (flow.blocks and targets and flow.origin != OUTSIDE)
+        rest = (int(rejects), _kind(flow), len(lists), len(lists) + len(targets), flow.jobs)
         lists.extend(targets)
         for idle, increment in enumerate(increments):
             if increment > 0:
                 rates.append(flow.weight * increment)
-                rules.append((origin, targets[0] if targets else outside, idle, *rest))
+                rules.append((origin, targets[0] if targets else origin, idle, *rest))
+                if idle and increments[idle - 1] > 0:
+                    runs[-1] = (runs[-1][0], runs[-1][1] + 1, runs[-1][2])
+                else:
+                    runs.append((len(rules) - 1, 1, rules[-1]))
 
     for flow in dynamics.flows:
         if not flow.is_loop:
@@ -109,12 +139,14 @@ def events_of(dynamics: Dynamics) -> Events:
     for station, speed in enumerate(dynamics.speeds):
         add(Flow(station, 1.0), [speed.removal_rate])
         add(Flow(station, 1.0), speed.abandonments())
-    table, boundaries, total = np.array(rules, np.int32), boundaries_of(rates), math.fsum(rates)
-    kind = integer_type(len(rules) - 1)
-    lookup = np.empty(0, kind) if len(rules) <= FEW_EVENTS else lookup_of(boundaries, kind)
+    table, boundaries, total = np.array(rules, np.int32, order="F"), boundaries_of(rates), math.fsum(rates)
+    lookup, depth = _buckets_of(boundaries) if len(rules) <= BUCKETS else (None, 0)
+    if lookup is None or depth > _MOST_DEPTH:
+        lookup, depth = lookup_of(boundaries, integer_type(len(rules) - 1)), 0
     lengths = (table[:, LAST] - table[:, FIRST]) * (table[:, KIND] >= FIRST_FREE)
-    list_work = int(lengths.sum()), float((lengths * (np.array(rates) / total)).sum())
-    return Events(table, np.array(lists, np.int32), boundaries, lookup, total, list_work, dynamics.largest_batch)
+    list_work = int(lengths[[first for first, _, _ in runs]].sum()), float((lengths * (np.array(rates) / total)).sum())
+    shape, batch = Shape(tuple(runs), tuple(lists), outside), dynamics.largest_batch
+    return Events(table, np.array(lists, np.int32), boundaries, lookup, total, list_work, batch, depth, shape)
 
 
 def _kind(flow: Flow) -> int:

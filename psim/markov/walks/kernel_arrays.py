@@ -24,13 +24,6 @@ class Crowd(NamedTuple):
     capacities: States
 
 
-class Scratch(NamedTuple):
-    """Room for `draw_events` to work in, and for the events `drawn[group, step, lane]` of a band."""
-
-    spare: NDArray[np.uint16]
-    drawn: NDArray[np.signedinteger]
-
-
 class Room(NamedTuple):
     """What a pair of bounds walks in: a run of events, Y with the phases, the two bounds, and random words."""
 

@@ -14,7 +14,7 @@ from psim.kernels.array_types import Integers
 from psim.kernels.inversion import search, uniforms
 from psim.kernels.jit import helper, kernel, subroutine
 from psim.kernels.philox import philox
-from psim.kernels.vectors import flat, lanes
+from psim.kernels.vectors import flat, lanes, minimum, where
 from psim.markov.events import general_events as col
 from psim.markov.events.event_draws import settle
 from psim.markov.events.general_events import (
@@ -31,7 +31,6 @@ from psim.markov.events.general_events import (
 )
 from psim.markov.events.uniformization import BLOCK, CHOICE_OFFSET, LANES
 from psim.markov.walks.kernel_arrays import Crowd, Room, States
-from psim.markov.walks.vector_moves import move
 
 U64 = np.uint64
 
@@ -130,7 +129,7 @@ def advance(moving: Any, events: Any, first: int, last: int) -> None:
         if not rules[rule + col.KIND]:
             origin, target = 2 * rules[rule + col.ORIGIN], 2 * rules[rule + col.TARGET]
             here = pairs[origin]
-            after = move(
+            after = _move(
                 here, pairs[target], limit_pairs[target], rules[rule + col.REJECTS], here > rules[rule + col.LOW]
             )
             pairs[origin], pairs[target] = after
@@ -193,3 +192,10 @@ def _destination(rules: Any, rule: int, lists: Any, bounds: Any, limits: Any, si
             if not rules[rule + col.KIND] & SHORTEST:
                 break
     return chosen
+
+
+@helper
+def _move(here: Any, there: Any, limit: Any, rejects: Any, served: Any) -> Any:
+    """The jobs at an origin and its one destination after a service in the lanes `served`. `rejects` is 0 or 1."""
+    after = minimum(where(served, there + 1, there), limit)
+    return where(served, here - ((after - there) | rejects), here), after

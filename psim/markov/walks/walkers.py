@@ -2,16 +2,15 @@
 
 A replicate has several copies, which see the same events: a lower and an upper state, say, for each capacity of a
 family. 32 replicates make a group, stored as one tile for each copy; a tile has a row of 32 lanes for each station,
-and one for the outside. Both vector kernels give the same states.
+and one for the outside. All kernels give the same states.
 """
 
 from __future__ import annotations
 
 import functools
 import math
-import threading
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,27 +18,19 @@ from numpy.typing import NDArray
 from psim import interrupt
 from psim.kernels.array_types import Integers
 from psim.markov.events.general_events import NO_LIMIT, Rules
-from psim.markov.events.uniformization import BLOCK, CHUNK, FEW_EVENTS, LANES, Events, integer_type, stream_indices
-from psim.markov.walks.kernel_arrays import Crowd, Room, Scratch, States
+from psim.markov.events.uniformization import BLOCK, CHUNK, LANES, Events, integer_type, stream_indices
+from psim.markov.walks.costs import indexed_seconds, masked_seconds
+from psim.markov.walks.kernel_arrays import Crowd, Room, States
+
+if TYPE_CHECKING:
+    from psim.markov.walks.engine import Engine
 
 GRAIN = 4 * LANES
 PAIR_SECONDS = 5e-9  # for a step of a pair of bounds, forward or backward, on a nominal core
-_BAND = 8  # groups that the masked kernel advances together
 _CALL_SECONDS = 0.02
 _TRAIL_BYTES = 1 << 22
 _MOST_LEGS = 1 << 14
 _LARGEST_FAMILY_NETWORK = 4096
-
-
-def masked_seconds(events: Events, copies: int) -> float:
-    """The cost of a step of one replicate on a nominal core."""
-    passes = len(events.rules) + 0.5 * events.list_work[0]
-    return 1e-9 * (0.3 + 0.04 * min(len(events.rules), FEW_EVENTS) + 0.025 * (1 + copies) * passes)
-
-
-def indexed_seconds(events: Events, copies: int) -> float:
-    in_lists, in_a_step = events.list_work
-    return 1e-9 * ((1.9 if copies <= 2 else 2.4) + (4 + 0.6 * in_a_step if in_lists else 0))
 
 
 def step_seconds(events: Events, copies: int) -> float:
@@ -88,13 +79,12 @@ class Tiles(ABC):
 
     def __init__(self, capacities: States, states: States, seed: int, stream: int, replicates: Integers) -> None:
         self.count, (self.copies, self.stations) = len(replicates), capacities.shape
-        self.width = self.copies if self.masked else next(width for width in (2, 16, 32) if width >= self.copies)
+        self.width = self.copies if self.masked else next(width for width in (1, 2, 16, 32) if width >= self.copies)
         self.groups = -(-self.count // LANES)
         indices = np.zeros((self.groups, LANES), np.uint64)
         indices.reshape(-1)[: self.count] = stream_indices(stream, replicates)
-        # A batch may be added before it is turned away. Vectors of two bytes are slower than those of four.
-        least = self.least_range if self.masked or self.width > 2 else 2**7
-        self.kind = integer_type(max(int(capacities.max()) + self.largest_batch, least))
+        # A batch may be added before it is turned away.
+        self.kind = integer_type(max(int(capacities.max()) + self.largest_batch, self.least_range))
         self.capacities = self.pack(capacities[None], 1, self.kind)
         self.capacities[:, -1] = 2 ** (8 * self.capacities.itemsize - 1) - 1
         self.tiles = self.pack(states, self.groups, self.kind)
@@ -167,7 +157,7 @@ class Tiles(ABC):
 
 
 class Walkers(Tiles):
-    """Tiles that the cheaper of the two vector kernels moves."""
+    """Tiles that vector code moves, with masks or by index, whichever is cheaper."""
 
     def __init__(
         self, events: Events, capacities: States, states: States, seed: int, stream: int, replicates: Integers
@@ -177,18 +167,15 @@ class Walkers(Tiles):
         self.seconds = (masked_seconds if self.masked else indexed_seconds)(events, copies)
         super().__init__(capacities, states, seed, stream, replicates)
 
+    @functools.cached_property
+    def engine(self) -> Engine:
+        from psim.markov.walks.engine import Engine
+
+        return Engine(self.events, self.crowd, self.masked)
+
     def _walk(self, start: int, steps: int, stride: int, trail: States) -> None:
-        scratch = _scratch(threading.get_ident(), self.events.lookup.dtype)
-        arguments = (self.events, self.crowd, scratch, start, steps, stride, trail)
         interrupt.checkpoint()
-        if self.masked:
-            from psim.markov.walks import masked_walk
-
-            masked_walk.walk(*arguments)
-        else:
-            from psim.markov.walks import indexed_walk
-
-            indexed_walk.walk(*arguments, (0,) * self.width)
+        self.engine.walk(start, steps, stride, trail)
 
 
 class Trajectories(Tiles):
@@ -210,12 +197,6 @@ class Trajectories(Tiles):
         interrupt.checkpoint()
         trail[:, :, 1:] = 0  # for the lanes that are not in use
         walk(self._tables, self._limits, self._room, self.crowd, start, steps, stride, trail)
-
-
-@functools.lru_cache(maxsize=1024)
-def _scratch(thread: int, kind: np.dtype[Any]) -> Scratch:
-    """A thread's own."""
-    return Scratch(_aligned((2 * CHUNK + 1, LANES), np.uint16), _aligned((_BAND, CHUNK, LANES), kind))
 
 
 def _aligned(shape: tuple[int, ...], kind: Any, allocate: Any = np.zeros) -> NDArray[Any]:

@@ -57,7 +57,8 @@ def meeting_times(
 
 
 def _meet(events: Events, capacities: Integers, seed: int, stream: int, replicates: Integers, limit: int) -> Integers:
-    from psim.perfect.monotone.meeting_kernel import find_meetings
+    from psim.kernels.code.compiler import written
+    from psim.perfect.monotone.meeting_kernel import meet_text
 
     limits, states = _extremes(capacities)
     stations = capacities.shape[1]
@@ -68,12 +69,16 @@ def _meet(events: Events, capacities: Integers, seed: int, stream: int, replicat
         walkers = Walkers(events, limits, states, seed, stream, replicates[pending])
         found = times[pending]
         apart = np.ones(len(pending), bool)
+        meet = written(meet_text, *walkers.engine.types, walkers.engine.has_lists)
+        tile, lane = np.divmod(walkers.unpack(np.arange(len(walkers.tiles) * LANES).reshape(-1, 1, LANES)), LANES)
         while 8 * np.count_nonzero(apart) > 7 * len(pending):  # then regroup those that are left
             if step >= limit:
                 raise _no_meeting(limit)
             stride = _whole_blocks(max(4 * stations, min(step // 512, 4096)))
             trail = walkers.record(step, stride, max(256, step // 6) // stride + 1)
-            find_meetings(events, walkers.crowd, walkers.by_replicate(trail), capacities, step, stride, found, pair)
+            places = np.ascontiguousarray(tile * trail[0].size + lane)
+            arrays = (each.ctypes.data for each in (places, found, pair))
+            meet(walkers.engine.job, trail.ctypes.data, trail.shape[2], step, stride, len(capacities), *arrays)
             step += (trail.shape[2] - 1) * stride
             apart[:] = ~found.all(axis=1)
         times[pending] = found

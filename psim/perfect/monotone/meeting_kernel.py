@@ -1,74 +1,76 @@
-"""The kernel that finds the very step at which a lower and an upper trajectory meet."""
+"""The function that finds the very step at which a lower and an upper trajectory meet.
+
+    meet(job, trail, entries, start, stride, members, places, times, pair)
+
+It sets `times[replicate, member]`, where that is still 0, if the member's two copies meet on the trail. They begin at
+`places[replicate, member, :]` in it. The leg of the meeting is walked again, a step at a time, in the spare tile `pair`
+of 64 bits: lanes 0 and 1 hold the two states, and the next two the capacities.
+"""
 
 from __future__ import annotations
 
-from typing import Any
-
-from psim.kernels.array_types import Integers
-from psim.kernels.jit import helper, kernel
-from psim.kernels.vectors import flat, lanes
-from psim.markov.events.event_draws import draw_event
-from psim.markov.events.uniformization import FIRST, IDLE, LANES, LAST, ORIGIN, RULE_SIZE, Events
-from psim.markov.walks.kernel_arrays import Crowd, States
-from psim.markov.walks.vector_moves import OUTSIDE_JOBS, move_to_list
+from psim.kernels.code.function import Function
+from psim.kernels.code.values import Array, Value
+from psim.markov.events.uniformization import BLOCK, LANES
+from psim.markov.walks.job import job_at
+from psim.markov.walks.moves import OUTSIDE_JOBS, Rule, Rules, apply
 
 
-@kernel
-def find_meetings(
-    events: Events, crowd: Crowd, trail: States, full: Integers, start: int, stride: int, times: Integers, pair: States
-) -> None:
-    """Set `times[replicate, member]`, where it is still 0, if copies `2 * member` and the next meet on the trail.
+def meet_text(bits: int, event_bits: int, has_lists: bool) -> str:
+    code = Function()
+    address, trail_at, entries, start, stride, members, *others = code.parameters(9)
+    job, trail, (places, times, pair) = (
+        job_at(code, address),
+        code.array(trail_at, bits),
+        (code.array(each, 64) for each in others),
+    )
+    rules, limits = Rules(code, job), code.array(job.capacities, bits)
+    outside, indices, events = job.size - LANES, code.scratch(LANES, 64), code.scratch(BLOCK * LANES, event_bits)
 
-    The trail is seen `Walkers.by_replicate`. The leg of the meeting is walked again, one step at a time, in the spare
-    tile `pair`: lanes 0 and 1 hold the two states, and lanes 2 and 3 the capacities, which are `full[member]`.
-    """
-    (rules, lists, boundaries), seed, indices = events[:3], crowd.seed, crowd.indices
-    _, _, side, _, stations, entries = trail.shape
-    for replicate in range(times.shape[0]):
-        group, lane = replicate // LANES, replicate % LANES
-        own = trail[group, lane // side, lane % side]
-        for member in range(times.shape[1]):
-            if times[replicate, member] or _gap(own, member, entries - 1):
-                continue
-            apart, met = 0, entries - 1
-            while met - apart > 1:
-                middle = (apart + met) // 2
-                apart, met = (middle, met) if _gap(own, member, middle) else (apart, middle)
-            for station in range(stations):
-                for bound in range(2):
-                    pair[station, bound] = own[2 * member + bound, station, apart]
-                    pair[station, 2 + bound] = full[member, station]
-            step, gap = start + apart * stride, _gap(own, member, apart)
-            while gap:
-                pair[stations, 0] = pair[stations, 1] = OUTSIDE_JOBS
-                rule = draw_event(boundaries, seed, step, indices[group, lane]) * RULE_SIZE
-                gap += _widening(flat(rules), rule, flat(lists), flat(pair), lanes(pair, 2), lanes(pair.ravel()[2:], 2))
-                step += 1
-            times[replicate, member] = step
+    def gap_at(both: list[Array], entry: Value) -> Value:
+        gap = code.variable(code.literal(0))
+        for at in code.loop(entry * LANES, outside * entries, entries * LANES):
+            gap.add(both[1].at(at).to(64) - both[0].at(at))
+        return gap.now()
+
+    for replicate in code.loop(0, job.replicates):
+        for member in code.loop(0, members):
+            own = replicate * members + member
+            both = [trail.after(places.at(own * 2 + bound)) for bound in range(2)]
+            for _ in code.when(times.at(own) == 0):
+                for _ in code.when(gap_at(both, entries - 1) == 0):
+                    apart, met = code.variable(code.literal(0)), code.variable(entries - 1)
+                    with code.repeat() as again:
+                        middle = (apart + met) >> 1
+                        is_apart = gap_at(both, middle) != 0
+                        apart.set(middle, is_apart)
+                        met.set(middle, ~is_apart)
+                        again.append(met - apart > 1)
+                    for at in code.loop(0, outside, LANES):
+                        for bound in range(2):
+                            pair.at(at + bound).set(both[bound].at(at * entries + apart * LANES))
+                        pair.at(at + 2, 2).set(limits.at(at + member * 2))
+                    indices.at(0, LANES).set(code.array(job.indices, 64).at(replicate))
+                    step, gap = code.variable(start + apart * stride), code.variable(gap_at(both, apart))
+                    for _ in code.when(gap != 0):
+                        with code.repeat() as again:
+                            for _ in code.when(step & BLOCK - 1 == 0):
+                                code.call(job.draw, address, indices.address, 1, step, BLOCK, events.address)
+                            rule = rules[events.at((step & BLOCK - 1) * LANES)]
+                            pair.at(outside, 2).set(OUTSIDE_JOBS)
+                            gap.subtract(_local_gap(code, rule, rules.lists, pair))
+                            apply(code, rule, pair, pair.after(2), rules.lists, code.literal(1, 64, 2), has_lists)
+                            gap.add(_local_gap(code, rule, rules.lists, pair))
+                            step.set(step + 1)
+                            again.append(gap != 0)
+                    times.at(own).set(step)
+    return code.text()
 
 
-@helper
-def _gap(own: Any, member: int, entry: int) -> int:
-    gap = 0
-    for station in range(own.shape[1]):
-        gap += own[2 * member + 1, station, entry] - own[2 * member, station, entry]
-    return gap
-
-
-@helper
-def _widening(rules: Any, rule: int, lists: Any, pair: Any, jobs: Any, limits: Any) -> int:
-    """Apply an event to the pair, and return the change in its gap."""
-    before = _local_gap(rules, rule, lists, pair)
-    move_to_list(rules, rule, lists, jobs, 0, limits, jobs[rules[rule + ORIGIN]] > rules[rule + IDLE])
-    return _local_gap(rules, rule, lists, pair) - before
-
-
-@helper
-def _local_gap(rules: Any, rule: int, lists: Any, pair: Any) -> int:
+def _local_gap(code: Function, rule: Rule, lists: Array, pair: Array) -> Value:
     """Over the stations of an event. The outside never has a gap: arrivals take a job from it in both states."""
-    origin = rules[rule + ORIGIN]
-    gap: int = pair[origin + 1] - pair[origin]
-    for place in range(rules[rule + FIRST], rules[rule + LAST]):
-        if lists[place] != origin:
-            gap += pair[lists[place] + 1] - pair[lists[place]]
+    gap = code.variable(pair.at(rule.origin + 1) - pair.at(rule.origin))
+    for place in code.loop(rule.first, rule.last):
+        at = lists.at(place).now()
+        gap.set(gap + pair.at(at + 1) - pair.at(at), at != rule.origin)
     return gap

@@ -39,7 +39,7 @@ def monotone_network(seed, is_enriched, **limits):
 
 @pytest.mark.parametrize("seed", range(25))
 @pytest.mark.parametrize("is_enriched", [False, True])
-def test_samples_coupling_times_and_windows_equal_the_twin(is_enriched, seed, either_kernel):
+def test_samples_coupling_times_and_windows_equal_the_twin(is_enriched, seed, every_leg):
     network = monotone_network(seed, is_enriched)
     twin, (request, plan), replicates = Twin(network, SEED), planned(network, SEED, window=100), range(2**39, 2**39 + 5)
     draws = PERFECT.draw(request, plan, replicates.start, replicates.stop)
@@ -72,7 +72,7 @@ def test_every_event_is_monotone(is_enriched, seed):
 
 @pytest.mark.parametrize("rare", [1e-5, 3e-6])
 @pytest.mark.slow
-def test_events_narrower_than_a_cell_happen_when_the_twin_says(rare, either_kernel):
+def test_events_narrower_than_a_cell_happen_when_the_twin_says(rare, every_leg):
     """The rare arrivals share cell 0 with a common event, and only the fine bits tell them apart."""
     stations = {"rare": {"rate": 1e-20, "capacity": 9}, "busy": {"rate": 0.5, "capacity": 9}}
     arrivals = {"few": {"rate": rare, "to": "rare"}, "many": {"rate": 0.5, "to": "busy"}}
@@ -92,7 +92,7 @@ def test_boundaries_keep_tiny_rates():
 
 @pytest.mark.parametrize("capacity", [126, 127, 2**15 - 2, 2**15 - 1, pytest.param(2**31 - 1, marks=pytest.mark.slow)])
 @pytest.mark.slow
-def test_capacities_at_the_edge_of_an_integer_type_do_not_wrap(capacity, either_kernel):
+def test_capacities_at_the_edge_of_an_integer_type_do_not_wrap(capacity, every_leg):
     network = topology("line", length=2, capacity=capacity, arrival_rate=3)
     found = walked(network, [(0, capacity), (capacity, capacity - 1)], [0, 1, 2], -200, 104)
     assert np.max(found) == capacity
@@ -100,7 +100,7 @@ def test_capacities_at_the_edge_of_an_integer_type_do_not_wrap(capacity, either_
 
 @pytest.mark.parametrize("choose", ["first_free", "shortest"])
 @pytest.mark.parametrize(("capacity", "batch"), [(100, 27), (100, 28), (60, 300)])
-def test_batches_at_the_edge_of_an_integer_type_do_not_wrap(capacity, batch, choose, either_kernel):
+def test_batches_at_the_edge_of_an_integer_type_do_not_wrap(capacity, batch, choose, every_leg):
     stations = {name: {"rate": 1, "capacity": capacity} for name in "ab"}
     arrivals = {"in": {"rate": 1, "to": ["a", "b"], "choose": choose, "batch": batch}}
     arrivals["out"] = {"rate": 0.2, "to": "b", "negative": True, "batch": batch}
@@ -113,7 +113,7 @@ def test_integer_types():
 
 
 @pytest.mark.parametrize("rates", [(1e6, 1.0), (1.0, 1e6)])
-def test_a_whole_chunk_of_arrivals_or_exits_does_not_exhaust_the_outside(rates, either_kernel):
+def test_a_whole_chunk_of_arrivals_or_exits_does_not_exhaust_the_outside(rates, every_leg):
     network = topology("single_queue", arrival_rate=rates[0], service_rate=rates[1], capacity=126)
     for starts in ([(0,), (126,)], [(0,), (126,), (60,)]):
         walked(network, starts, [0], 0, 120)

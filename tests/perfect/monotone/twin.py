@@ -59,7 +59,7 @@ class Twin:
             if origin not in self.held:
                 if rate := sum(each.rate for each in single if each.to == (station.name,)):
                     yield rate, (origin, 1, None, 1)
-                for place in range(impatient_from(station), station.capacity + 1):
+                for place in range(impatient_from(station), station.capacity + 1) if station.patience else ():
                     yield 1 / station.patience.mean_time, (origin, place, None, 1)
 
     def _is_loop(self, route):

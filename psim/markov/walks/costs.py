@@ -1,0 +1,41 @@
+"""What a step of one replicate costs with each leg, in seconds on a nominal core."""
+
+from __future__ import annotations
+
+import math
+
+from psim.markov.events.uniformization import Events
+
+_MOST_PASSES = 400  # code for a larger shape compiles too slowly
+
+
+def masked_seconds(events: Events, copies: int) -> float:
+    """In a long walk."""
+    passes = _passes(events)
+    return _draw_seconds(events) + (
+        2.5e-11 * copies * passes if passes <= _MOST_PASSES else unshaped_seconds(events, copies)
+    )
+
+
+def indexed_seconds(events: Events, copies: int) -> float:
+    in_lists, in_a_step = events.list_work
+    return _draw_seconds(events) + 1e-9 * ((1.2 if copies <= 2 else 1.6) + (4 + 0.6 * in_a_step if in_lists else 0))
+
+
+def unshaped_seconds(events: Events, copies: int) -> float:
+    """Of the masked leg that serves all shapes, without the drawing."""
+    return 1e-10 * copies * (len(events.rules) + 0.4 * events.list_work[0])
+
+
+def compile_seconds(events: Events, copies: int) -> float:
+    """Of the masked leg for the shape of these events."""
+    passes = _passes(events)
+    return 0.008 + 5e-4 * copies * passes if passes <= _MOST_PASSES else math.inf
+
+
+def _passes(events: Events) -> float:
+    return len(events.shape.runs) + 0.6 * events.list_work[0]
+
+
+def _draw_seconds(events: Events) -> float:
+    return 1e-9 * (0.3 + 0.06 * events.depth if events.depth else 0.8)
