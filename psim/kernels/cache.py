@@ -14,7 +14,7 @@ import logging
 import pickle
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -42,20 +42,17 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
         name = self._name(signature, context)
-        for content in cache_folders.read(name):
-            if content[:32] == _checksum(name, content[32:]):
-                with contextlib.suppress(Exception):  # it names a class that has since moved
-                    stored_signature, compiled = pickle.loads(content[32:])
-                    if stored_signature == signature:
-                        return compiler.CompileResult._rebuild(context, *compiled)
+        for payload in intact(name):
+            with contextlib.suppress(Exception):  # it names a class that has since moved
+                stored_signature, compiled = pickle.loads(payload)
+                if stored_signature == signature:
+                    return compiler.CompileResult._rebuild(context, *compiled)
         _announce()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if not compiled.library.has_dynamic_globals:  # addresses in this process
-            name = self._name(signature, compiled.target_context)
-            payload = serialize.dumps((signature, compiled._reduce()))
-            cache_folders.write(name, _checksum(name, payload) + payload)
+            keep(self._name(signature, compiled.target_context), serialize.dumps((signature, compiled._reduce())))
 
     def _name(self, signature: Any, context: Any) -> str:
         function = self._function
@@ -64,6 +61,15 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         tools = __version__, sys.version, numba.__version__, llvmlite.__version__, np.__version__
         target = context.codegen().magic_tuple(), config.OPT, config.BOUNDSCHECK, config.USING_SVML
         return cache_folders.entry_name(function.__name__, repr((code, tools, target, signature)))
+
+
+def keep(name: str, payload: bytes) -> None:
+    cache_folders.write(name, _checksum(name, payload) + payload)
+
+
+def intact(name: str) -> Iterator[bytes]:
+    """What was kept under this name, from each folder in which it is undamaged."""
+    return (content[32:] for content in cache_folders.read(name) if content[:32] == _checksum(name, content[32:]))
 
 
 def _checksum(name: str, payload: bytes) -> bytes:
