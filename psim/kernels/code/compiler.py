@@ -7,12 +7,16 @@ import functools
 from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
+import llvmlite
 from llvmlite import binding
 from numba.core import config
 from numba.core.codegen import get_host_cpu_features
 from numba.core.compiler_lock import global_compiler_lock
 
 from psim import timing
+from psim.kernels import cache_folders
+from psim.kernels.cache import intact, keep
+from psim.version import __version__
 
 
 class Compiled(NamedTuple):
@@ -33,16 +37,25 @@ def _prototype(count: int) -> Any:
 
 @functools.lru_cache(maxsize=256)
 def written(write: Callable[..., str], *arguments: Hashable) -> Compiled:
-    """The text `write(*arguments)`, compiled. Writing it counts as compiling too."""
+    """The text `write(*arguments)`, compiled or from the disk cache of kernels. All of that counts as compiling."""
     timing.enter_compiler()
     try:
-        return compiled(write(*arguments))
+        text = write(*arguments)
+        key = text, __version__, llvmlite.__version__, binding.get_process_triple(), _cpu()
+        name = cache_folders.entry_name(write.__name__, repr(key))
+        if (found := next(intact(name), None)) is None:
+            keep(name, found := _machine_code(text))
+        return _loaded(found)
     finally:
         timing.leave_compiler()
 
 
 @functools.lru_cache(maxsize=64)
 def compiled(text: str) -> Compiled:
+    return _loaded(_machine_code(text))
+
+
+def _machine_code(text: str) -> bytes:
     with global_compiler_lock:
         machine, module = _machine(), binding.parse_assembly(text)
         module.triple, module.data_layout = machine.triple, str(machine.target_data)
@@ -53,7 +66,13 @@ def compiled(text: str) -> Compiled:
         passes.add_aggressive_dce_pass()
         passes.add_global_dead_code_eliminate_pass()
         passes.run(module, binding.create_pass_builder(machine, binding.create_pipeline_tuning_options()))
-        engine = binding.create_mcjit_compiler(module, machine)
+        return bytes(machine.emit_object(module))
+
+
+def _loaded(machine_code: bytes) -> Compiled:
+    with global_compiler_lock:
+        engine = binding.create_mcjit_compiler(binding.parse_assembly(""), _machine())
+        engine.add_object_file(binding.ObjectFileRef.from_data(machine_code))
         engine.finalize_object()
         return Compiled(engine.get_function_address("advance"), engine)
 
