@@ -1,1 +1,1 @@
-"""Vector kernels that move many states along those events."""
+"""Vector code that moves many states along those events."""

@@ -6,7 +6,7 @@ import math
 
 from psim.markov.events.uniformization import Events
 
-_MOST_PASSES = 400  # code for a larger shape compiles too slowly
+_MOST_PASSES = 1000  # code for a larger shape compiles too slowly
 
 
 def masked_seconds(events: Events, copies: int) -> float:
@@ -30,7 +30,7 @@ def unshaped_seconds(events: Events, copies: int) -> float:
 def compile_seconds(events: Events, copies: int) -> float:
     """Of the masked leg for the shape of these events."""
     passes = _passes(events)
-    return 0.008 + 5e-4 * copies * passes if passes <= _MOST_PASSES else math.inf
+    return 0.008 + copies * passes * (4e-4 + 2e-6 * passes) if passes <= _MOST_PASSES else math.inf
 
 
 def _passes(events: Events) -> float:

@@ -18,18 +18,15 @@ from psim.kernels.philox import STREAM_SHIFT
 from psim.markov.events.uniformization import BLOCK, BUCKETS, CHUNK, LANES
 from psim.markov.walks.job import Job, job_at
 
-BAND = 8
+BAND = 8  # lanes that the table decodes at once
 FEW_EVENTS = 16  # a table of so many bytes takes one instruction
 
 
 def draw_text(event_bits: int, depth: int, has_few: bool) -> str:
+    """For the table of `Events` with this `depth`, and with at most `FEW_EVENTS` if it `has_few`."""
     code = Function()
-    address, *given = code.parameters(6)
-    job, (indices, events), (used, start, steps) = (
-        job_at(code, address),
-        (code.array(given[0], 64), code.array(given[4], event_bits)),
-        given[1:4],
-    )
+    address, indices_at, used, start, steps, events_at = code.parameters(6)
+    job, indices, events = job_at(code, address), code.array(indices_at, 64), code.array(events_at, event_bits)
     cells = code.scratch(CHUNK * LANES, 16)  # [pair of steps, lane, step]
     first, high = words_of(start.signed_shift(3))
     philox = Philox(job.seed, high, indices.at(0, LANES).now())
@@ -40,11 +37,11 @@ def draw_text(event_bits: int, depth: int, has_few: bool) -> str:
 
     notes, noted = code.scratch(CHUNK * LANES, 16), code.variable(code.literal(0))
     in_use = (code.literal(1) << ((used + BAND - 1) & -BAND)) - 1
-    for at, doubtful in (
-        _by_buckets(code, job, cells, events, steps, depth, has_few)
-        if depth
-        else _by_table(code, job, cells, events, used, steps)
-    ):
+    if depth:
+        rows = _by_buckets(code, job, cells, events, steps, depth, FEW_EVENTS if has_few else BUCKETS)
+    else:
+        rows = _by_table(code, job, cells, events, used, steps)
+    for at, doubtful in rows:
         left = code.variable(doubtful & (in_use | in_use << LANES))
         for _ in code.when(left != 0):
             with code.repeat() as again:
@@ -77,7 +74,7 @@ def _by_table(
 
 
 def _by_buckets(
-    code: Function, job: Job[Value], cells: Array, events: Array, steps: Value, depth: int, has_few: bool
+    code: Function, job: Job[Value], cells: Array, events: Array, steps: Value, depth: int, most: int
 ) -> Iterator[tuple[Value, Value]]:
     """Like `_by_table`, in vectors of bytes: from the first event of its bucket, a cell passes a few boundaries."""
     firsts, highs, lows = (code.array(job.lookup, 8).at(row * BUCKETS, BUCKETS).now() for row in range(3))
@@ -85,14 +82,10 @@ def _by_buckets(
     for at in code.loop(0, steps * LANES, 2 * LANES):
         (planes, order), doubts = _planes(cells.after(at)), []
         for row in range(2):
-            event, low, high = (
-                firsts.look_up(planes[2 * row + 1] >> 3),
-                planes[2 * row] ^ 0x80,
-                planes[2 * row + 1] ^ 0x80,
-            )
+            low, high = planes[2 * row : 2 * row + 2]
+            event, low, high = firsts.look_up(high >> 3), low ^ 0x80, high ^ 0x80
             for _ in range(depth):
-                place = event & (FEW_EVENTS if has_few else BUCKETS) - 1
-                end_high, end_low = highs.look_up(place), lows.look_up(place)
+                end_high, end_low = (ends.look_up(event & most - 1) for ends in (highs, lows))
                 event = event.more((high > end_high) | ((high == end_high) & (low > end_low)))
             doubts.append((high == end_high) & (low == end_low))
             events.at(at + row * LANES, LANES).set(event.pick(order))

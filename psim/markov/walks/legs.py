@@ -2,8 +2,7 @@
 
     leg(job, tiles, events, steps, used)
 
-It makes at most a chunk of steps, at least for the first `used` replicates. Nothing but a list of stations makes it
-branch on random data.
+It makes at most a chunk of steps, at least for the first `used` replicates.
 """
 
 from __future__ import annotations
@@ -56,14 +55,10 @@ def masked_text(bits: int, event_bits: int, has_lists: bool) -> str:
     for row in code.rows():
         for event in code.loop(0, code.job.events):
             rule, drew = code.rules[event], row.at(0, LANES) == event.to(event_bits)
-            copies, chosen = (
-                (drew.any() | (code.job.events < 4 * LANES)).choose(code.job.width, code.literal(0)),
-                drew.to(bits),
-            )
-            for copy in code.loop(0, copies):
-                apply(
-                    code, rule, code.tiles.after(copy * code.job.size), code.limits, code.rules.lists, chosen, has_lists
-                )
+            is_worth = drew.any() | (code.job.events < 4 * LANES)  # among few events, a branch would be too random
+            for copy in code.loop(0, is_worth.choose(code.job.width, code.literal(0))):
+                tile = code.tiles.after(copy * code.job.size)
+                apply(code, rule, tile, code.limits, code.rules.lists, drew.to(bits), has_lists)
     return code.text()
 
 
@@ -74,7 +69,7 @@ def shaped_text(bits: int, event_bits: int, shape: Shape, copies: int) -> str:
         at: [code.tiles.at(copy * size + at, LANES) for copy in range(copies)] for at in range(0, shape.outside, LANES)
     }
     jobs = {at: code.variable(own[0].pick(range(lanes), own[-1])) for at, own in homes.items()}
-    jobs[shape.outside] = code.variable(code.literal(0, bits, lanes))  # never read
+    jobs[shape.outside] = code.variable(code.literal(0, bits, lanes))  # what it holds has no effect
 
     def stations(columns: tuple[int, ...]) -> Iterator[tuple[Variable, Value]]:
         for at in shape.lists[columns[FIRST] : columns[LAST]]:
@@ -123,13 +118,8 @@ def indexed_text(bits: int, event_bits: int, width: int, needs: Needs) -> str:
             else:
                 for some in range(0, band, together):
                     lanes = [code.literal(some + lane) for lane in range(together)]
-                    _plain_step(
-                        code,
-                        [row.at(lane).now() for lane in lanes],
-                        [tile_of(own, lane) for lane in lanes],
-                        limit,
-                        needs,
-                    )
+                    events, tiles = [row.at(lane).now() for lane in lanes], [tile_of(own, lane) for lane in lanes]
+                    _plain_step(code, events, tiles, limit, needs)
     return code.text()
 
 

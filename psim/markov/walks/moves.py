@@ -60,7 +60,7 @@ def served_of(here: Value, idle: Number, chosen: Value) -> Value:
     """1 in the `chosen` lanes with more than `idle` jobs, and else 0. Such counts cost less to combine than masks."""
     if isinstance(idle, int) and not idle:
         return here.at_most(chosen)
-    return (here <= narrowed(idle, here)).choose(0, chosen)
+    return (here <= _narrowed(idle, here)).choose(0, chosen)
 
 
 def move(here: Variable, there: Variable, limit: Value, served: Value, rejects: Number, before: Value) -> None:
@@ -72,7 +72,7 @@ def move(here: Variable, there: Variable, limit: Value, served: Value, rejects: 
     else:
         enters = served.at_most(limit - found)
         there.set(found + enters)
-        here.set(before - (enters | (served & narrowed(rejects, here))))
+        here.set(before - (enters | (served & _narrowed(rejects, here))))
 
 
 def apply(code: Function, rule: Rule, tile: Array, limits: Array, lists: Array, chosen: Value, has_lists: bool) -> None:
@@ -92,11 +92,7 @@ def apply(code: Function, rule: Rule, tile: Array, limits: Array, lists: Array, 
 
 def move_to_list(code: Function, rule: Rule, here: Variable, served: Value, stations: Stations) -> None:
     """The job leaves first, then chooses, and goes back if it is blocked. Batches come from outside alone."""
-    moving = code.variable(
-        (code.literal(0, here.bits) - served) & narrowed(rule.jobs, here)
-        if isinstance(rule.jobs, Value)
-        else served * rule.jobs
-    )
+    moving = code.variable(served * _narrowed(rule.jobs, here))
     here.subtract(served)
     for _ in code.when(_is_either(rule.kind, FIRST_FREE, BATCH_FIRST_FREE)):
         for there, limit in stations():
@@ -115,7 +111,7 @@ def move_to_list(code: Function, rule: Rule, here: Variable, served: Value, stat
         here.add(moving)
 
 
-def narrowed(number: Number, like: Value) -> Number:
+def _narrowed(number: Number, like: Value) -> Number:
     return number.to(like.bits) if isinstance(number, Value) else number
 
 

@@ -27,10 +27,8 @@ def walk_text() -> str:
             code.call(job.draw, address, job.indices + first * 8, used, begin, end - begin, events)
             step = code.variable(begin)
             with code.repeat() as again:
-                until = end.at_most(reading)
-                code.call(
-                    job.leg, address, tiles, events + (step - begin) * LANES * job.event_bytes, until - step, used
-                )
+                until, first_row = end.at_most(reading), events + (step - begin) * LANES * job.event_bytes
+                code.call(job.leg, address, tiles, first_row, until - step, used)
                 step.set(until)
                 for _ in code.when((until == reading) & (entries > 0)):
                     reading.add(stride)

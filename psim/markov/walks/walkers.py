@@ -99,8 +99,9 @@ class Tiles(ABC):
             padded = np.zeros((groups * LANES, *values.shape[1:]), kind)
             padded[: len(values)] = values
             values = padded.reshape(groups, 1 if self.masked else self.width, -1, *values.shape[1:])
-        target = self.by_replicate(tiles)[:, :, :, : self.copies, :-1]
-        target[...] = values
+        packed = len(tiles) if values.ndim > 3 else self.width  # equal groups are copied whole
+        self.by_replicate(tiles[:packed])[:, :, :, : self.copies, :-1] = values
+        tiles[packed:].reshape(-1, *tiles[: self.width].shape)[:] = tiles[: self.width]
         return tiles
 
     def by_replicate(self, tiles: NDArray[Any]) -> NDArray[Any]:

@@ -34,9 +34,11 @@ def couple_from_the_past(
             batch = pending[first : first + size]
             walkers = Walkers(events, limits, extremes, seed, SAMPLE_STREAM, replicates[batch])
             walkers.advance(-horizon, 0)
-            bounds = walkers.states
-            states[batch] = bounds[:, ::2]
-            unsettled.append(batch[(bounds[:, ::2] != bounds[:, 1::2]).any(axis=(1, 2))])
+            bounds = walkers.by_replicate(walkers.tiles)[:, :, :, : len(limits), :-1]
+            lower, upper = bounds[:, :, :, ::2], bounds[:, :, :, 1::2]
+            rows = slice(first, first + size) if len(pending) == len(states) else batch  # a slice takes less time
+            states[rows] = lower.reshape(-1, *capacities.shape)[: len(batch)]
+            unsettled.append(batch[(lower != upper).any(axis=(3, 4)).reshape(-1)[: len(batch)]])
         pending = np.concatenate(unsettled)
         if not len(pending):
             return states

@@ -49,8 +49,8 @@ def test_cells_that_hold_boundaries_give_the_events_of_the_twin(count, crowding,
 def test_any_copies_of_any_type_follow_the_twin(seed, every_leg, monkeypatch):
     network, draw = monotone_network(seed, seed % 2), random.Random(seed)
     monkeypatch.setattr(Walkers, "least_range", draw.choice([0, 0, 2**7, 2**15, 2**31]))
-    twin, copies = Twin(network, SEED), draw.choice([1, 1, 2, 2, 3, 17])
-    if any(twin.empty):
+    copies = draw.choice([1, 1, 2, 2, 3, 17])
+    if any(Twin(network, SEED).empty):  # saturated sources refill what a random state leaves empty
         network = monotone_network(seed, False)
     starts = [tuple(draw.randint(0, station.capacity) for station in network.stations) for _ in range(copies)]
     walked(network, starts, range(2**32 - 3, 2**32 + draw.choice([2, 31])), -72, 24)
@@ -79,9 +79,7 @@ def test_a_shape_gets_its_own_code_only_for_a_long_walk(monkeypatch):
     assert len(shapes) == 1
 
 
-@pytest.mark.parametrize("name", ["two_queues", pytest.param("overflow", marks=pytest.mark.slow)])
-def test_a_cpu_without_wide_vectors_gives_the_same_states(name, every_leg, monkeypatch):
-    monkeypatch.setattr(engine, "written", lambda write, *given: compiler.compiled.__wrapped__(write(*given)))
+def test_a_cpu_without_wide_vectors_gives_the_same_states(every_leg, monkeypatch):
+    monkeypatch.setattr(engine, "written", compiler.written.__wrapped__)
     monkeypatch.setattr(compiler, "_cpu", lambda: ("generic", ""))
-    stations = len(topology(name).stations)
-    walked(topology(name), [(0,) * stations, (1,) * stations], range(33), -40, 40)
+    walked(topology("two_queues"), [(0, 0), (300, 299)], range(33), -40, 40)
