@@ -176,8 +176,7 @@ class Part(registry.CPUDispatcher):  # type: ignore[misc]
         return numba.jit(self.py_func, pipeline_class=Pipeline, **OPTIONS)
 
     def get_call_template(self, arguments: Any, named: Any) -> Any:
-        """One version serves all constant arguments, which inlining puts back, unless its types depend on them."""
-        if self.targetoptions["forceinline"]:
-            with contextlib.suppress(errors.TypingError, errors.ForceLiteralArg):
-                return super().get_call_template(tuple(map(types.unliteral, arguments)), named)
+        """One version serves all values of a constant argument, unless its types depend on the value."""
+        with contextlib.suppress(errors.TypingError, errors.ForceLiteralArg):
+            return super().get_call_template(tuple(map(types.unliteral, arguments)), named)
         return super().get_call_template(arguments, named)

@@ -24,7 +24,7 @@ def has_machine_code(function):
 def test_a_helper_is_translated_once_and_gets_machine_code_only_for_others():
     add = helper(lambda x, y: max(x, 0) + y)
     twice = subroutine(lambda x: add(x, 1) + add(x, 2))
-    assert kernel(lambda x: twice(x) + add(x, 3))(10) == 36
+    assert kernel(lambda x: twice(x) + twice(0) + add(x, 3))(10) == 39
     assert has_machine_code(add) == has_machine_code(twice) == [False]
     assert twice(10) == 23 and add(1, y=0.5) == 1.5
     assert numba.njit(lambda x: twice(x) + max(x, 0))(10) == 33
