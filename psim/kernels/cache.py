@@ -57,7 +57,7 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
     def _name(self, signature: Any, context: Any) -> str:
         function = self._function
         closure = serialize.dumps([cell.cell_contents for cell in function.__closure__ or ()])
-        code = self._sources, function.__qualname__, function.__code__.co_firstlineno, closure
+        code = self._sources, function.__code__.co_firstlineno, function.__code__.co_code, closure
         tools = __version__, sys.version, numba.__version__, llvmlite.__version__, np.__version__
         target = context.codegen().magic_tuple(), config.OPT, config.BOUNDSCHECK, config.USING_SVML
         return cache_folders.entry_name(function.__name__, repr((code, tools, target, signature)))

@@ -80,10 +80,9 @@ def _chosen() -> Path:
 
 def _in_cache_folder() -> Path:
     base = Path(os.environ.get("XDG_CACHE_HOME", ""))
-    if base.is_absolute():
-        return _private((base / "psim").resolve() / "kernels")
-    home = Path.home().resolve(strict=True)
-    return _private((home / ".cache" / "psim").resolve() / "kernels", home)
+    if not base.is_absolute():
+        base = Path.home().resolve(strict=True) / ".cache"
+    return _private((base / "psim").resolve() / "kernels")
 
 
 def _in_temporary_folder() -> Path:
@@ -91,10 +90,11 @@ def _in_temporary_folder() -> Path:
     return _private(Path(tempfile.gettempdir()).resolve() / f"psim-kernels-{user}")
 
 
-def _private(folder: Path, home: Path | None = None) -> Path:
-    """Check and make each folder on the way down. Whoever can replace `home` can run code as its user anyway."""
+def _private(folder: Path) -> Path:
+    """Check and make each folder on the way down. Whoever can replace a home can run code as its user anyway."""
+    home = Path(os.environ.get("HOME") or "/").resolve()
     for step in (*reversed(folder.parents), folder):
-        if home is not None and step in home.parents and folder.is_relative_to(home):
+        if step in home.parents and folder.is_relative_to(home):
             continue
         if not os.path.lexists(step):
             step.mkdir(mode=0o700, exist_ok=True)
@@ -109,8 +109,21 @@ def _is_safe(found: os.stat_result, is_last: bool) -> bool:
     if is_last:
         return found.st_uid == os.getuid() and not found.st_mode & (stat.S_IRWXG | stat.S_IRWXO)
     owners = os.getuid(), 0, Path("/").stat().st_uid  # in a container, the system may belong to another than root
-    is_shared = found.st_mode & (stat.S_IWGRP | stat.S_IWOTH) and not found.st_mode & stat.S_ISVTX
-    return found.st_uid in owners and not is_shared
+    is_shared = found.st_mode & stat.S_IWOTH or (found.st_mode & stat.S_IWGRP and found.st_gid != _own_group())
+    return found.st_uid in owners and (not is_shared or bool(found.st_mode & stat.S_ISVTX))
+
+
+def _own_group() -> int | None:
+    """Many systems give each user a group of the same name, and let that group write the user's folders."""
+    import grp
+    import pwd
+
+    with contextlib.suppress(KeyError):
+        user = pwd.getpwuid(os.getuid())
+        group = grp.getgrgid(user.pw_gid)
+        if {group.gr_name, *group.gr_mem} == {user.pw_name}:
+            return user.pw_gid
+    return None
 
 
 def _prune(folder: Path) -> None:

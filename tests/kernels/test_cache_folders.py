@@ -1,11 +1,14 @@
 """The choice of the cache's folder, in a made-up home."""
 
 import errno
+import grp
 import os
+import pwd
 import stat
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -26,6 +29,12 @@ def node(tmp_path, monkeypatch):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "tmp"))
     for name in ("PSIM_CACHE_DIR", "XDG_CACHE_HOME"):
         monkeypatch.delenv(name, raising=False)
+
+
+def set_group(monkeypatch, name, *members):
+    """Of the made-up home, and of its user, who is called ada."""
+    monkeypatch.setattr(pwd, "getpwuid", lambda _: SimpleNamespace(pw_name="ada", pw_gid=Path("home").stat().st_gid))
+    monkeypatch.setattr(grp, "getgrgid", lambda _: SimpleNamespace(gr_name=name, gr_mem=members))
 
 
 def where_it_goes():
@@ -55,13 +64,21 @@ def test_a_relative_cache_home_is_ignored(monkeypatch):
 
 @pytest.mark.parametrize("mode", [0o775, 0o757])
 @pytest.mark.parametrize("folder", ["home", "home/.cache", "home/.cache/psim", AT_HOME])
-def test_a_folder_that_others_could_change_is_neither_read_nor_written(folder, mode, caplog):
+def test_a_folder_that_others_could_change_is_neither_read_nor_written(folder, mode, monkeypatch, caplog):
+    set_group(monkeypatch, "staff")
     write(NAME, b"planted")
     Path(folder).chmod(mode)
     assert not list(read(NAME))
     write(NAME, b"code")
     assert Path(ON_THE_NODE, NAME).read_bytes() == b"code" and Path(AT_HOME, NAME).read_bytes() == b"planted"
     assert f"{folder} is open to other users" in caplog.text
+
+
+@pytest.mark.parametrize(("members", "folder"), [([], AT_HOME), (["bob"], ON_THE_NODE)])
+def test_a_group_of_the_user_alone_may_write_the_home(members, folder, monkeypatch):
+    set_group(monkeypatch, "ada", *members)
+    Path("home").chmod(0o775)
+    assert where_it_goes() == folder
 
 
 def test_the_folders_of_another_user_are_not_read(monkeypatch):
