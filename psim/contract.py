@@ -112,13 +112,14 @@ class Plan:
 
     `steps` (the expected work of a replicate, in events) and `seconds` (the same on a nominal core, never a
     measured time) size the tasks. Ranges are cut at multiples of `grain` where possible. `settings` is the method's
-    own, of plain lists, numbers and text.
+    own, of plain lists, numbers, text and bytes. `pilot_seconds` is what fitting its controls took on that core.
     """
 
     steps: float
     seconds: float
     grain: int = 1
     settings: dict[str, Any] = field(default_factory=dict)
+    pilot_seconds: float = 0.0
 
 
 Planned = tuple[Request[Options], Plan]

@@ -90,6 +90,12 @@ class Stretch(NamedTuple):
     beyond: tuple[Cause, ...]
 
 
+def are_met(causes: Iterable[Cause], exposure: Exposure, replicates: int) -> bool:
+    """Whether so many replicates meet every heavy cause often."""
+    heavy = filter(exposure.weighs, causes)
+    return all(replicates * cause.rate * exposure.time(cause) >= WANTED_MEETINGS for cause in heavy)
+
+
 def stretch(causes: Iterable[Cause], exposure: Exposure, replicates: int, most: float) -> Stretch:
     """Lengthen runs by a factor of at most `most`, for the heavy causes that so many would meet too seldom."""
     factor, beyond = 1.0, []

@@ -53,7 +53,8 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
         rows = table[:, [each.column for each in parts]]
         if len(product):
             above, below = layout.ratios.T
-            spread = np.sqrt(variance[above]) * np.sqrt(variance[below])
+            deviation = np.sqrt(_with_unseen(variance, sums, layout))
+            spread = deviation[above] * deviation[below]
             correlation = np.where(spread > 0, np.clip((product - mean[above] * mean[below]) / spread, -1, 1), 0)
             is_ratio = [each.denominator is not None for each in parts]
             divisors = _mirrored(table[:, below], confidence) if few_dips else table[:, below]
@@ -96,7 +97,8 @@ def means(
         level,
         min(few_dips, count / 4),
     )
-    error = np.sqrt(variance / max(count - 1, 1))
+    error = np.sqrt(_with_unseen(variance, sums, layout) / max(count - 1, 1))
+    mean = np.where(layout.unseen, np.clip(mean, layout.low, layout.high), mean)
     margin = _student(max(count - 1, 1), level) * error
     low = np.minimum(np.maximum(np.minimum(-ends[1], mean - margin), layout.low), mean)
     high = np.maximum(np.minimum(np.maximum(ends[0], mean + margin), layout.high), mean)
@@ -104,6 +106,11 @@ def means(
     error = np.where(variance > 0, error, (high - low) / (2 * special.ndtri(level)))
     hits = np.where(layout.high > layout.low, _hits(count, mean - layout.low, variance), np.inf)
     return np.array([mean, error, low, high, hits])
+
+
+def _with_unseen(variance: Floats, sums: Sums, layout: Layout) -> Floats:
+    found: Floats = variance + np.square(layout.unseen) / sums.count
+    return found
 
 
 def _upper_end(

@@ -57,12 +57,16 @@ class Layout:
     finite; `high` may be infinite. A column with low == high is a known constant.
 
     `episode` is the most of a replicate's span that one rare event can disturb, which bounds what it adds to a share.
+
+    A column with control variates has only its mean in that range, and its spread can be next to nothing. `unseen` is
+    then the error, of the sum over all replicates, that states which none of them met could cause.
     """
 
     low: NDArray[np.float64]
     high: NDArray[np.float64]
     estimands: tuple[Estimand, ...]
     episode: float = 1.0
+    unseen: NDArray[np.float64] | float = 0.0
 
     @cached_property
     def parts(self) -> list[Estimand]:

@@ -11,6 +11,7 @@ from psim.contract import CouplingTimes, Draws, Plan, Request
 from psim.estimation.layout import Layout
 from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import dynamics_of
+from psim.markov.walks.walkers import GRAIN
 from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.replicate_layout import columns_of, layout_of
 from psim.markov.windows.watcher import Watcher
@@ -22,6 +23,9 @@ from psim.perfect.waits.conditions import state_extras
 
 Requests = Sequence[Request[SamplerOptions]]
 Watchers = Sequence[Watcher | None]
+
+PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
+_GRAIN_SECONDS = 1.0
 
 
 class Pilot(NamedTuple):
@@ -35,6 +39,12 @@ class Pilot(NamedTuple):
     seconds: float
     schedule: dict[str, Any]
 
+    def plan(self, window: int, seconds: float, **settings: Any) -> Plan:
+        """With a window of so many steps and seconds."""
+        seconds += self.seconds
+        grain = GRAIN if seconds * GRAIN < _GRAIN_SECONDS else GRAIN // 4
+        return Plan(self.steps + window, seconds, grain, {"window": window, "schedule": self.schedule, **settings})
+
 
 class Algorithm(ABC):
     """Methods that take several requests get those of one family, and give each the numbers that it gets alone.
@@ -43,6 +53,7 @@ class Algorithm(ABC):
     """
 
     name: str
+    follows_events = True  # whether it keeps those defaults, and so can have controls
 
     @abstractmethod
     def refusal(self, network: Network) -> str | None:
@@ -102,7 +113,8 @@ class Algorithm(ABC):
         states = self.states(requests, [plan.settings["schedule"] for plan in plans], start, stop)
         windows = [plan.settings["window"] for plan in plans]
         networks, extras = [request.network for request in requests], state_extras(requests[0].options.extras)
-        return measure(networks, states, windows, requests[0].seed, start, extras, watchers)
+        controls = [plan.settings.get("controls") for plan in plans]
+        return measure(networks, states, windows, requests[0].seed, start, extras, watchers, controls)
 
 
 def spans_of(network: Network) -> list[float]:

@@ -11,11 +11,11 @@ from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import causes_of, survey
 from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler, Tally
+from psim.controls.fit import controlled
 from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
 from psim.markov.chain.coverage import strikes_by_age
-from psim.markov.walks.walkers import GRAIN
 from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.replicate_layout import asked_of
 from psim.metrics import MetricKey
@@ -24,18 +24,17 @@ from psim.metrics.quantities import ALL
 from psim.model.features import features_of
 from psim.model.network import Network
 from psim.model.traffic import station_loads
-from psim.perfect.algorithm import Algorithm, Pilot, Requests
+from psim.perfect.algorithm import PILOT_START, Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
+from psim.perfect.controls import exposure_of, with_controls
 from psim.perfect.waits.columns import PilotLengths, WaitColumns, allow_for_unseen_lengths, law_rows, tabled_rows
 from psim.perfect.waits.conditions import law_obstacle, needs_law, state_extras
 from psim.solution import Solution
 
 Members = Sequence[Planned[SamplerOptions]]
 
-PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
 _WAIT_PILOTS = 64
 _MANY_SERVERS = 50
-_GRAIN_SECONDS = 1.0
 _CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
 # To meet a rare cause, the windows of a default run may take this many steps between them.
 _STEPS_FOR_A_RARITY = 5e8
@@ -125,15 +124,14 @@ class Perfect(Sampler[SamplerOptions]):
     def plan_together(self, requests: Requests, replicates: int | None = None) -> list[Plan]:
         """`replicates` is how many should meet a rare cause between them, if not the default number."""
         algorithm, plans = _algorithm(requests), []
-        for request, pilot in zip(requests, algorithm.pilots(requests), strict=True):
+        pilots = algorithm.pilots(requests)
+        for request, pilot in zip(requests, pilots, strict=True):
             window, seconds = algorithm.window(request.network, request.options.window, pilot)
             least = _least_window(request.network, request.options, replicates or self.default_samples)[0]
             if least > window:
                 window, seconds = algorithm.window(request.network, least, pilot)
-            seconds += pilot.seconds
-            grain = GRAIN if seconds * GRAIN < _GRAIN_SECONDS else GRAIN // 4
-            plans.append(Plan(pilot.steps + window, seconds, grain, {"window": window, "schedule": pilot.schedule}))
-        return _with_wait_settings(requests, plans)
+            plans.append(pilot.plan(window, seconds))
+        return _with_wait_settings(requests, with_controls(algorithm, requests, pilots, plans))
 
     def draw_together(self, members: Members, start: int, stop: int) -> list[Draws]:
         requests, plans = [request for request, _ in members], [plan for _, plan in members]
@@ -149,9 +147,11 @@ class Perfect(Sampler[SamplerOptions]):
     def review(
         self, request: Request[SamplerOptions], plan: Plan, tally: Tally, found: Intervals, draft: Solution
     ) -> Solution:
-        exposure = _algorithm([request]).exposure(request.network, plan.settings["window"])
+        exposure = exposure_of(_algorithm([request]), request.network, plan)
         draft = allow_for_unseen_lengths(draft, request.network, request.options.extras, exposure.readings)
-        return allow_for(note_few_hits(found, draft), survey(request.network), exposure, ADVICE)
+        return allow_for(
+            note_few_hits(found, draft, request.options.controls), survey(request.network), exposure, ADVICE
+        )
 
 
 def _least_window(network: Network, options: SamplerOptions, replicates: int) -> tuple[int, Stretch]:
@@ -167,7 +167,8 @@ def _least_window(network: Network, options: SamplerOptions, replicates: int) ->
 
 
 def _plain_layout(request: Request[SamplerOptions], plan: Plan) -> Layout:
-    return _algorithm([request]).layout(request.network, plan, state_extras(request.options.extras))
+    layout = _algorithm([request]).layout(request.network, plan, state_extras(request.options.extras))
+    return controlled(layout, plan.settings.get("controls"))
 
 
 def _wait_columns(request: Request[SamplerOptions], plan: Plan, count: int = 0) -> WaitColumns | None:
@@ -185,7 +186,7 @@ def _with_wait_settings(requests: Requests, plans: list[Plan]) -> list[Plan]:
     _algorithm(requests).draws(requests, plans, PILOT_START, PILOT_START + _WAIT_PILOTS, pilots)
     revised = []
     for request, plan, pilot in zip(requests, plans, pilots, strict=True):
-        readings = _algorithm(requests).exposure(request.network, plan.settings["window"]).readings
+        readings = exposure_of(_algorithm(requests), request.network, plan).readings
         if waits := pilot.settings():
             seconds = plan.seconds + len(waits) * (_CURVE_SECONDS + readings * _READING_SECONDS)
             plan = dataclasses.replace(plan, seconds=seconds, settings=plan.settings | {"waits": waits})

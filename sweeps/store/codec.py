@@ -53,7 +53,7 @@ def unpack_rows(payload: bytes) -> dict[str, Any]:
 
 
 def pack_plan(plan: Plan) -> bytes:
-    return pack([plan.steps, plan.seconds, plan.grain, plan.settings])
+    return pack([plan.steps, plan.seconds, plan.grain, plan.settings, plan.pilot_seconds])
 
 
 def unpack_plan(payload: bytes) -> Plan:

@@ -21,6 +21,7 @@ class SamplerOptions:
     coupling_samples: int = field(default=200, compare=False)
     max_horizon: int = field(default=10**10, compare=False)
     extras: Extras = field(default=(), metadata={"released": ()})
+    controls: bool = field(default=True, metadata={"released": False})
 
     @classmethod
     def read(cls, block: object, algorithms: Collection[str], extras: Extras = ()) -> SamplerOptions:
@@ -33,7 +34,17 @@ class SamplerOptions:
                 fields.integer(given["coupling_samples"], "coupling_samples", maximum=10**7),
                 fields.integer(given["max_horizon"], "max_horizon", minimum=1, maximum=MOST_STEPS),
                 extras,
+                _read_controls(given["controls"]),
             )
+
+
+def _read_controls(value: object) -> bool:
+    if isinstance(value, str) and value.strip() == "auto":
+        return True
+    try:
+        return fields.boolean(value, "controls")
+    except InputError:
+        raise InputError(f"expected auto or false, got {fields.describe(value)}", "controls") from None
 
 
 def _read_window(value: object) -> int | None:

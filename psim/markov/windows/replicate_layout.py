@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from psim.controls.linear import Linear
 from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.dynamics import Dynamics
@@ -49,6 +50,11 @@ class Columns:
         terms = np.flatnonzero(self.probes[self.probe, SPAN] == UNLIMITED)
         probes = self.probes[self.probe[terms]]
         return self.column[terms], probes[:, STATION], probes[:, BASE], self.weight[terms]
+
+    @property
+    def linear(self) -> Linear:
+        """From the means of the probes to the columns."""
+        return Linear(self.column, self.probe, self.weight, len(self.peaks))
 
     def highs(self, capacities: list[float]) -> Floats:
         """The largest value of each column. Capacities may be infinite."""

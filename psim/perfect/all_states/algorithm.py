@@ -49,6 +49,7 @@ _space = functools.lru_cache(maxsize=16)(Space)
 
 class AllStates(Algorithm):
     name = "all_states"
+    follows_events = False
 
     def refusal(self, network: Network) -> str | None:
         if reason := chain_refusal(network):

@@ -40,6 +40,7 @@ _WINDOW_SECONDS = 1e-3
 
 class DirectSampling(Algorithm):
     name = "product_form"
+    follows_events = False
 
     def refusal(self, network: Network) -> str | None:
         if reason := unknown_feature(network) or broken_condition(network) or form_of(network).refusal:

@@ -96,6 +96,7 @@ class WaitColumns:
 
     def layout(self) -> Layout:
         estimands, highs = dict(self._known), self._plain.high.tolist()
+        unseen = np.broadcast_to(self._plain.unseen, len(highs)).tolist()
         for key in law_rows(self._network, self._extras):
             offers, losses, table = self._beside(key)
             first, tail = len(highs), key.declaration.tail
@@ -109,8 +110,11 @@ class WaitColumns:
             can_count = highs[offers.column] if table else not tail and highs[losses.column]
             most = _most_leaving(self._network, key, table.line) if table and tail else np.inf
             highs += [most if can_count else 0.0] * (table.width if table else 1)
+            has_losses = not tail and (table is None or table.counts_misses)
+            unseen += [has_losses * unseen[losses.column] * losses.scale / offers.scale] * (len(highs) - first)
         low = np.append(self._plain.low, np.zeros(len(highs) - len(self._plain.low)))
-        return Layout(low, np.array(highs), tuple(map(estimands.__getitem__, rows(self._network, extras=self._extras))))
+        ordered = tuple(map(estimands.__getitem__, rows(self._network, extras=self._extras)))
+        return Layout(low, np.array(highs), ordered, unseen=np.array(unseen))
 
     def extended(self, draws: Draws) -> Draws:
         """The draws that were watched, with these columns too."""

@@ -18,8 +18,9 @@ from psim.markov.transitions import unknown_kind
 from psim.markov.windows.options import SamplerOptions
 from psim.metrics import MetricKey
 from psim.model.network import Network
+from psim.perfect.algorithm import PILOT_START
 from psim.perfect.algorithms import choose
-from psim.perfect.method import PERFECT, PILOT_START
+from psim.perfect.method import PERFECT
 from psim.perfect.obstacles import service_obstacle
 from psim.rare.splitting.event_arrays import KINDS, Chain, chain_of, excess
 from psim.rare.splitting.lane_chain import PILOT_START_STREAM, START_STREAM, LaneChain, lane_chain, lane_refusal

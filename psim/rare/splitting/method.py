@@ -59,7 +59,8 @@ class Splitting(Sampler[SplittingOptions]):
 
     def read_options(self, blocks: Mapping[str, Any], targets: tuple[MetricKey, ...]) -> SplittingOptions:
         small = {key for key in targets if key.metric in SPLITTING_METRICS} or {DEFAULT_TARGET}
-        return SplittingOptions(PERFECT.read_options(blocks, targets), tuple(sorted(map(str, small))))
+        plain = dataclasses.replace(PERFECT.read_options(blocks, targets), controls=False)
+        return SplittingOptions(plain, tuple(sorted(map(str, small))))
 
     def refusal(self, network: Network, options: SplittingOptions) -> str | None:
         return _ground(network).refusal(network, options.sampler)
