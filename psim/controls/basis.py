@@ -21,7 +21,8 @@ SQUASH = 0.25
 SINGLES = 6
 PRODUCTS = ((1, 1), (1, 2), (2, 1), (1, 3), (2, 2), (3, 1))  # the degrees of the two factors
 _LINKS = 3  # each row is paired with so many of those that it exchanges most jobs with
-_ONE_FIT, _LOCAL_FIT = 200, 110  # the most controls in a fit that serves all rows, and in that of one row
+MOST_FITTED = 200  # controls in one fit
+_NEAR = 0.3  # the share of them, in a large network, that is of a degree above 2
 
 Shift = tuple[int, int]  # a row, and how much is added to it
 
@@ -78,24 +79,17 @@ class Basis:
         """For `kernels.add_drifts` to work in."""
         return np.empty((6 * self.rows + 3 * len(self.tables.sizes), WIDTH))
 
-    def around(self, row: int) -> frozenset[int]:
-        """The rows whose controls serve what is measured at this one."""
-        if self.size <= _ONE_FIT:
-            return frozenset(range(self.rows))
-        found, pairs = {row}, 0
-        for other in itertools.chain.from_iterable(self._rings(row)):
-            pairs += sum((min(other, each), max(other, each)) in self.pairs for each in found)
-            if _size(len(found) + 1, pairs) > _LOCAL_FIT:
-                break
-            found.add(other)
-        return frozenset(found)
+    def around(self, row: int, most: int) -> tuple[int, ...]:
+        """The controls for what is measured at this row, those of low degree first.
 
-    def controls_of(self, rows: frozenset[int]) -> Integers:
-        """Those of low degree first."""
-        singles = [(k + 1, SINGLES * row + k) for row in rows for k in range(SINGLES)]
-        pairs = [self.pairs[pair] for pair in itertools.combinations(sorted(rows), 2) if pair in self.pairs]
-        products = [(sum(each), _size(self.rows, pair) + k) for pair in pairs for k, each in enumerate(PRODUCTS)]
-        return np.array([control for _, control in sorted(singles + products)])
+        Unless one fit can take all, these are about `most`: all of the nearest rows, and the quadratic ones of more.
+        """
+        if self.size <= MOST_FITTED:
+            near = wide = list(range(self.rows))
+        else:
+            near, wide = self._nearest(row, most * _NEAR, 4, 5), self._nearest(row, most * (1 - _NEAR), 2, 1)
+        found = {each for each in self._controls(wide) if each[0] <= 2} | set(self._controls(near))
+        return tuple(control for _, control in sorted(found))
 
     def largest(self, by_row: Floats) -> Floats:
         """For each control, the largest of these numbers among its rows."""
@@ -108,7 +102,7 @@ class Basis:
         rings = [self._rings(row) for row in range(self.rows)]
         while True:
             ring = {(row, other) for row, own in enumerate(rings) for other in next(own, ()) if row < other}
-            if not ring or (found and _size(self.rows, len(found) + len(ring)) > _ONE_FIT):
+            if not ring or (found and _size(self.rows, len(found) + len(ring)) > MOST_FITTED):
                 return sorted(found)
             found |= ring
 
@@ -118,6 +112,22 @@ class Basis:
         while ring := list(dict.fromkeys(other for each in ring for other in self._links[each] if other not in seen)):
             seen.update(ring)
             yield ring
+
+    def _nearest(self, row: int, most: float, for_a_row: int, for_a_pair: int) -> list[int]:
+        """As many rows as have at most so many controls."""
+        found, count = [row], for_a_row
+        for other in itertools.chain.from_iterable(self._rings(row)):
+            count += for_a_row + for_a_pair * sum((min(other, each), max(other, each)) in self.pairs for each in found)
+            if count > most:
+                break
+            found.append(other)
+        return found
+
+    def _controls(self, rows: Sequence[int]) -> list[tuple[int, int]]:
+        """The degree and the number of each."""
+        singles = [(k + 1, SINGLES * row + k) for row in rows for k in range(SINGLES)]
+        pairs = [self.pairs[pair] for pair in itertools.combinations(sorted(rows), 2) if pair in self.pairs]
+        return singles + [(sum(each), _size(self.rows, pair) + k) for pair in pairs for k, each in enumerate(PRODUCTS)]
 
     def _joints(self, jump: Jump) -> list[tuple[Shift, Shift]]:
         return [(a, b) for a, b in itertools.combinations(sorted(jump.shifts), 2) if (a[0], b[0]) in self.pairs]

@@ -13,19 +13,20 @@ The danger is a state that the pilot never met: a control has mean 0 only with t
 from __future__ import annotations
 
 import dataclasses
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from psim.controls.basis import Basis
+from psim.controls.basis import MOST_FITTED, Basis
 from psim.controls.linear import Linear
 from psim.estimation.layout import Layout
 from psim.kernels.array_types import Floats, Integers
 
 REPLICATES, BATCHES = 128, 8  # of a pilot, and in each of its replicates
-_FEWEST = 25.0  # batches, counted as (sum of squares)^2 / sum of fourth powers; a normal law gives a third of all
+_FEWEST = 12.0  # batches, counted as (sum of squares)^2 / sum of fourth powers; a normal law gives a third of all
 _LEAST_GAIN = 1.2
 _UNSEEN = 3.0  # standard deviations of a plain replicate
 _LARGEST_SHIFT = 5.0  # standard errors of the pilot's plain mean
@@ -93,13 +94,15 @@ def fit(
     controls, means = _centred(pilot.controls)
     measures, _ = _centred(pilot.measures)
     imagined = 2 * basis.largest(basis.pace * scales[:, 1]) / pilot.readings + 1 / pilot.steps
-    groups, around = defaultdict(list), {row: basis.around(row) for row in set(homes.tolist())}
+    # The work of a fit grows with the square of its controls. With so many it is about that of the pilot's walk.
+    most = min(max(math.isqrt(2 * BATCHES * pilot.steps // basis.rows), MOST_FITTED // 4), MOST_FITTED)
+    groups, around = defaultdict(list), {row: basis.around(row, most) for row in set(homes.tolist())}
     for measure in np.flatnonzero(_is_common(measures)).tolist():
         groups[around[homes[measure]]].append(measure)
     left, shifts = measures.copy(), np.zeros(len(measures))
     terms = [np.zeros((3, 0))]
-    for rows, own in groups.items():
-        used = basis.controls_of(rows)
+    for chosen, own in groups.items():
+        used = np.array(chosen)
         weights, left[own] = _least_squares(controls[used], imagined[used], measures[own])
         shifts[own] = (weights * means[used]).sum(axis=1)
         measure, control = np.nonzero(weights)

@@ -16,7 +16,7 @@ from psim.model.network import Network
 
 _MEMORIES = 4  # in a window: enough to outweigh the exact sample that starts it
 _FEWEST_READINGS = 8  # in a batch
-_STEPS_FOR_A_CONTROL = 2.0  # between two readings
+_STEPS_FOR_A_CONTROL = 1.0  # between two readings
 _CONTROL_SECONDS, _FIT_SECONDS = 5e-10, 2e-3  # on a nominal core: a control in a reading, and a small fit
 _LEAST_GAIN = 2.0  # of some usual metric
 
