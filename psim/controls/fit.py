@@ -79,7 +79,7 @@ def controlled(layout: Layout, settings: Settings | None) -> Layout:
 
 
 def scales_of(states: Integers) -> Floats:
-    """For each row of `states[replicate, row]`, its mean and 1 over its standard deviation, which counts as 1 at least."""
+    """For each row of `states[replicate, row]`, its mean and 1 over its standard deviation, taken as 1 at least."""
     values = np.ascontiguousarray(states.T, float)
     return np.column_stack([values.mean(axis=1), 1 / np.maximum(values.std(axis=1), 1)])
 
@@ -105,8 +105,8 @@ def fit(
         used = np.array(chosen)
         weights, left[own] = _least_squares(controls[used], imagined[used], measures[own])
         shifts[own] = (weights * means[used]).sum(axis=1)
-        measure, control = np.nonzero(weights)
-        terms.append(np.array([np.array(own)[measure], used[control], weights[measure, control]]))
+        rows, places = np.nonzero(weights)
+        terms.append(np.array([np.array(own)[rows], used[places], weights[rows, places]]))
     outputs, inputs, weights = np.concatenate(terms, axis=1)
     before, after = (columns(_windows(each)).std(axis=1) for each in (measures, left))
     with np.errstate(divide="ignore", invalid="ignore"):

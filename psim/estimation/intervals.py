@@ -94,6 +94,7 @@ def means(
         np.array([sums.smallest, -sums.largest]),
         np.array([sums.largest, -sums.smallest]),
         np.array([layout.high, -layout.low]),
+        np.array([layout.leap * bool(few_dips) + 0 * mean, 0 * mean]),
         level,
         min(few_dips, count / 4),
     )
@@ -120,6 +121,7 @@ def _upper_end(
     smallest: Floats,
     largest: Floats,
     limit: Floats,
+    leap: Floats,
     level: float,
     few: float,
 ) -> Floats:
@@ -128,7 +130,7 @@ def _upper_end(
     hits, dips = _hits(count, excess, variance), _hits(count, largest - mean, variance)
     # A few replicates below all the others say nothing of what lies above them.
     hits = np.where(dips < few, np.minimum(hits, dips), hits)
-    imagined = np.where(seen > 0, seen * reach ** (1 / np.maximum(hits, 1)), possible)
+    imagined = np.where(seen > 0, np.maximum(seen * reach ** (1 / np.maximum(hits, 1)), leap), possible)
     # On the scale where `smallest` is 0 and the imagined replicate is 1:
     excess, variance = excess / imagined, variance / imagined / imagined
     centre = (count * excess + 1) / (count + 1)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -60,6 +61,9 @@ class Layout:
 
     A column with control variates has only its mean in that range, and its spread can be next to nothing. `unseen` is
     then the error, of the sum over all replicates, that states which none of them met could cause.
+
+    `leap` is the most that one reading adds to a column whose rare terms differ in size. Many small hits do not rule
+    out a large one.
     """
 
     low: NDArray[np.float64]
@@ -67,6 +71,15 @@ class Layout:
     estimands: tuple[Estimand, ...]
     episode: float = 1.0
     unseen: NDArray[np.float64] | float = 0.0
+    leap: NDArray[np.float64] | float = 0.0
+
+    def extended(self, high: Sequence[float], estimands: Iterable[Estimand]) -> Layout:
+        """With more columns, from 0 up to these limits."""
+        count, zeros = len(self.low), np.zeros(len(high))
+        low, unseen, leap = (
+            np.append(np.broadcast_to(own, count), zeros) for own in (self.low, self.unseen, self.leap)
+        )
+        return Layout(low, np.append(self.high, high), tuple(estimands), self.episode, unseen, leap)
 
     @cached_property
     def parts(self) -> list[Estimand]:

@@ -168,7 +168,8 @@ def _least_window(network: Network, options: SamplerOptions, replicates: int) ->
 
 def _plain_layout(request: Request[SamplerOptions], plan: Plan) -> Layout:
     layout = _algorithm([request]).layout(request.network, plan, state_extras(request.options.extras))
-    return controlled(layout, plan.settings.get("controls"))
+    readings = exposure_of(_algorithm([request]), request.network, plan).readings
+    return controlled(dataclasses.replace(layout, leap=layout.leap / readings), plan.settings.get("controls"))
 
 
 def _wait_columns(request: Request[SamplerOptions], plan: Plan, count: int = 0) -> WaitColumns | None:

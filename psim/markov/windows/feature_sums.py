@@ -14,7 +14,7 @@ from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.uniformization import BLOCK
 from psim.markov.windows.length_counts import LengthCounts
-from psim.markov.windows.linear_forms import ROUNDING, Form, Ratio, add, divided, share_columns, total
+from psim.markov.windows.linear_forms import ROUNDING, Form, Ratio, add, divided, loss_leaps, share_columns, total
 from psim.markov.windows.watcher import Watcher
 from psim.metrics.extras import Extras
 from psim.metrics.quantities import Quantity
@@ -69,7 +69,8 @@ class QuantityForms:
             np.array([sum(w * ends[f] for f, w in terms) for terms in columns], float) for ends in (lows, highs)
         )
         terms = [(column, *term) for column, own in enumerate(columns) for term in own]
-        return Sheet(Layout(low, high, estimands), *map(np.array, zip(*terms, strict=True)))
+        layout = Layout(low, high, estimands, leap=loss_leaps(estimands, columns, highs.__getitem__))
+        return Sheet(layout, *map(np.array, zip(*terms, strict=True)))
 
     def _ratios(self) -> Iterator[Ratio[int]]:
         # Whether two forms share a stored column can turn on the last bit of a rate, and those were added by `sum`.

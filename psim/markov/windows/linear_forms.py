@@ -1,7 +1,12 @@
 """Weighted sums of functions of the state, and the columns of a replicate that hold their means."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
+
+import numpy as np
+
+from psim.estimation.layout import Estimand
+from psim.kernels.array_types import Floats
 
 Feature = TypeVar("Feature")
 Form = dict[Feature, float]
@@ -46,3 +51,17 @@ def share_columns(
         (column, scale), (denominator, unit) = place(above), (None, 1.0) if below is None else place(below)
         placed.append((column, denominator, scale / unit, offset))
     return list(columns), placed
+
+
+def loss_leaps(
+    estimands: Iterable[Estimand], columns: Sequence[Terms[Feature]], top: Callable[[Feature], float]
+) -> Floats:
+    """For each column of losses, the most that one of its terms adds in one reading; 0 for other columns.
+
+    A slow stream that is often lost and a fast one that seldom is can lose as many jobs, with very different terms.
+    """
+    leaps = np.zeros(len(columns))
+    for each in estimands:
+        if each.key.declaration.quantity in ("losses", "all_losses"):
+            leaps[each.column] = max((weight * top(feature) for feature, weight in columns[each.column]), default=0)
+    return leaps

@@ -14,7 +14,7 @@ from psim.kernels.array_types import Floats, Integers
 from psim.markov.events.dynamics import Dynamics
 from psim.markov.events.lowering import dynamics_of
 from psim.markov.events.uniformization import BLOCK
-from psim.markov.windows.linear_forms import Placed, Terms, share_columns
+from psim.markov.windows.linear_forms import Placed, Terms, loss_leaps, share_columns
 from psim.markov.windows.state_functions import UNLIMITED, Asked, Probe, probe_ratios
 from psim.metrics.extras import Extras
 from psim.metrics.keys import NETWORK
@@ -44,6 +44,7 @@ class Columns:
     placed: list[Placed]
     stride: int
     most_jobs: Floats
+    terms: list[Terms[Probe]]
 
     @functools.cached_property
     def _waiting(self) -> tuple[Integers, Integers, Integers, Floats]:
@@ -106,6 +107,7 @@ def _columns(dynamics: Dynamics, asked: Asked) -> Columns:
         placed,
         columns_of(dynamics).stride if asked.extras else stride,
         np.array([speed.top_level if speed.waiters else np.inf for speed in dynamics.speeds], float),
+        columns,
     )
 
 
@@ -114,7 +116,10 @@ def layout_of(network: Network, extras: Extras = ()) -> Layout:
     columns, keys = columns_of(dynamics_of(network), asked_of(network, extras)), rows(network, extras=extras)
     estimands = tuple(Estimand(key, *place) for key, place in zip(keys, columns.placed, strict=True))
     high = columns.highs([station.capacity for station in network.stations])
-    return Layout(columns.lows(), high, estimands)
+    leap = loss_leaps(
+        estimands, columns.terms, lambda probe: probe.batch * (probe.span if probe.span < UNLIMITED else 1)
+    )
+    return Layout(columns.lows(), high, estimands, leap=leap)
 
 
 def _peak(terms: Terms[Probe]) -> float:

@@ -112,9 +112,10 @@ class WaitColumns:
             highs += [most if can_count else 0.0] * (table.width if table else 1)
             has_losses = not tail and (table is None or table.counts_misses)
             unseen += [has_losses * unseen[losses.column] * losses.scale / offers.scale] * (len(highs) - first)
-        low = np.append(self._plain.low, np.zeros(len(highs) - len(self._plain.low)))
-        ordered = tuple(map(estimands.__getitem__, rows(self._network, extras=self._extras)))
-        return Layout(low, np.array(highs), ordered, unseen=np.array(unseen))
+        ordered = map(estimands.__getitem__, rows(self._network, extras=self._extras))
+        return dataclasses.replace(
+            self._plain.extended(highs[len(self._plain.high) :], ordered), unseen=np.array(unseen)
+        )
 
     def extended(self, draws: Draws) -> Draws:
         """The draws that were watched, with these columns too."""

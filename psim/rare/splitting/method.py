@@ -91,11 +91,8 @@ class Splitting(Sampler[SplittingOptions]):
         }
         # The weights of an ensemble add up to 1, so a window cannot exceed the largest value of the metric.
         highs = [sum(parts_of(request.network, target.key).values()) / target.scale for target in targets]
-        return Layout(
-            np.concatenate([plain.low, np.zeros(2 * len(targets))]),
-            np.concatenate([plain.high, np.repeat(highs, 2) * (1 + 1e-9)]),
-            tuple(split.get(each.key, each) for each in plain.estimands),
-        )
+        estimands = (split.get(each.key, each) for each in plain.estimands)
+        return plain.extended((np.repeat(highs, 2) * (1 + 1e-9)).tolist(), estimands)
 
     def draw(self, request: Request[SplittingOptions], plan: Plan, start: int, stop: int) -> Draws:
         network, targets, ground = request.network, _targets(plan), _ground(request.network)
