@@ -114,9 +114,9 @@ def checkout(commit: str) -> Iterator[str]:
         yield folder
 
 
-def start(root: object, **variables: str) -> subprocess.Popen[str]:
+def start(root: object, script: str = __file__, /, **variables: str) -> subprocess.Popen[str]:
     environment, pipe = os.environ | {"PYTHONPATH": str(root)} | variables, subprocess.PIPE
-    return subprocess.Popen([sys.executable, "-P", __file__], stdin=pipe, stdout=pipe, text=True, env=environment)
+    return subprocess.Popen([sys.executable, "-P", script], stdin=pipe, stdout=pipe, text=True, env=environment)
 
 
 def seconds(tree: subprocess.Popen[str], name: str) -> float:

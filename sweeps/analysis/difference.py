@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -21,6 +22,7 @@ class Replicates(NamedTuple):
     """`values` have the estimate as their mean and its error as their spread, and lie from `low` to `high`.
 
     The method widens their interval by `down` and `up` for what they may have missed, and may have a `doubt`.
+    `unseen` is as in `Layout`.
     """
 
     values: Floats
@@ -29,6 +31,7 @@ class Replicates(NamedTuple):
     down: float
     up: float
     doubt: str
+    unseen: float = 0.0
 
 
 def paired_difference(first: Point, second: Point, key: MetricKey, samples: int) -> Estimate:
@@ -40,7 +43,7 @@ def paired_difference(first: Point, second: Point, key: MetricKey, samples: int)
         return Estimate(math.nan, math.nan, -math.inf, math.inf, "no job was seen at one of the points")
     unit = float(np.abs(a.values - b.values).max()) or 1.0  # squares of very small probabilities would underflow
     limits = np.array([a.low - b.high, a.high - b.low]) / unit
-    layout = Layout(limits[:1], limits[1:], (Estimand(key, 0, scale=unit),))
+    layout = Layout(limits[:1], limits[1:], (Estimand(key, 0, scale=unit),), unseen=(a.unseen + b.unseen) / unit)
     found = intervals(Sums.of(((a.values - b.values) / unit)[:, None], layout), layout, first.confidence)
     low, high = found.low.item() - a.down - b.up, found.high.item() + a.up + b.down
     return Estimate(found.estimate.item(), found.std_error.item(), low, high, a.doubt or b.doubt)
@@ -70,7 +73,7 @@ def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
         draws = method.draw(point.request, plan, *batch)
         parts.append(draws.values[:, columns])
         tallies = [Tally.merge([*tallies, Tally(Sums.of(draws.values, layout), draws.occupancy)])]
-    plain = intervals(tallies[0].sums, layout, point.confidence)
+    plain = intervals(tallies[0].sums, replace(layout, leap=0.0), point.confidence)
     solution = method.conclude(point.request, plan, tallies[0], point.confidence)
     with np.errstate(invalid="ignore"):
         down, up = np.fmax([plain.low[place] - solution[key].ci_low, solution[key].ci_high - plain.high[place]], 0)
@@ -79,14 +82,16 @@ def _replicates(point: Point, key: MetricKey, samples: int) -> Replicates:
     if wanted.curve:
         values = _percentile_replicates(wanted.curve, counted, below, solution[key])
         return Replicates(values, -math.inf, math.inf, float(down), float(up), doubt)
-    (above,) = counted
+    (above,), (unseen, unseen_below) = counted, np.broadcast_to(layout.unseen, len(layout.low))[columns]
     low, high = float(layout.low[wanted.column]), float(layout.high[wanted.column])
     if wanted.denominator is not None and high > 0:  # the delta method
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = above.mean() / below.mean()
+            unseen = (unseen + ratio * unseen_below) / below.mean()
             above, low, high = ratio + (above - ratio * below) / below.mean(), -math.inf, math.inf
     low, high = sorted(wanted.offset + wanted.scale * end for end in (low, high))
-    return Replicates(wanted.offset + wanted.scale * above, low, high, float(down), float(up), doubt)
+    values = wanted.offset + wanted.scale * above
+    return Replicates(values, low, high, float(down), float(up), doubt, float(abs(wanted.scale) * unseen))
 
 
 def _percentile_replicates(curve: Curve, beyond: list[Floats], jobs: Floats, found: Estimate) -> Floats:

@@ -45,11 +45,15 @@ class Snapshot:
 
     @cached_property
     def study(self) -> Study:
-        from sweeps.study.study import Study
-
         with tempfile.TemporaryDirectory(prefix="psim-") as scratch:
             (Path(scratch) / store.STUDY).write_text(self.study_text, encoding="utf-8")
-            return Study(Path(scratch) / store.STUDY)
+            return self.read_study(Path(scratch) / store.STUDY)
+
+    def read_study(self, path: Path) -> Study:
+        """As the run that made this folder understood it. Format 1 had no control variates."""
+        from sweeps.study.study import Study
+
+        return Study(path, [] if "edition" in self.manifest else ["++sampler.controls=false"])
 
     def open(self, name: str) -> BinaryIO:
         """One of the manifest's files, with exactly the content that the manifest describes."""

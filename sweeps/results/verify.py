@@ -48,7 +48,8 @@ def verify(folder: Path, tasks: int) -> Verdict:
     if manifest["code_hash"] != provenance.code_hash():
         verdict.notes.append(f"The run used psim code {manifest['code_hash']}; this is {provenance.code_hash()}.")
     try:
-        snapshot, study = Snapshot(folder), Study(folder / store.STUDY)
+        snapshot = Snapshot(folder)
+        study = snapshot.read_study(folder / store.STUDY)
         survey = _survey(study, verdict)
         if survey:
             is_edited = survey.fingerprint != snapshot.study.survey().fingerprint

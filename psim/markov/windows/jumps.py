@@ -62,13 +62,18 @@ class Tables(NamedTuple):
     rates: Integers
 
 
+def steps_per_time(dynamics: Dynamics) -> float:
+    """Of a window."""
+    return (events_of(dynamics) if dynamics.is_plain else tables_of(dynamics, False)).rate
+
+
 @functools.lru_cache(maxsize=16)
 def jumps_of(dynamics: Dynamics) -> tuple[Basis, Tables] | None:
     """None if a batch can spread over several stations, or there are too many jumps."""
     rows = len(dynamics.speeds) + len(dynamics.phases)
     if any(flow.jobs > (1 if flow.destinations[1:] else _MOST_OUTCOMES) for flow in dynamics.flows):
         return None
-    event_rate = (events_of(dynamics) if dynamics.is_plain else tables_of(dynamics, False)).rate
+    event_rate = steps_per_time(dynamics)
     ways = list(itertools.islice(_ways(dynamics), _MOST_OUTCOMES * rows + 1))
     outcomes = [(each, Jump(each.shifts, way.rate * way.span / event_rate)) for way in ways for each in way.outcomes]
     if not 0 < len(outcomes) <= _MOST_OUTCOMES * rows:

@@ -122,9 +122,9 @@ def measure_batches(
     party = _Party(dynamics, columns, stride, [_Member(capacities, states, readings)])
     walkers = _walkers(party, _limits(party, BATCHES * batch), seed, start, 0, len(states))
     controls, measures = [], []
-    for first in range(0, BATCHES * batch, batch):
+    for number in range(BATCHES):
         drifts = Drifts(dynamics, capacities, scales, walkers, 0)
-        measures.append(_read(walkers, party, {0: drifts}, first)[:, 0].T / readings)
+        measures.append(_read(walkers, party, {0: drifts}, number * batch)[:, 0].T / readings)
         controls.append(drifts.means())
     return Batches(np.stack(controls, axis=1), np.stack(measures, axis=1), batch, readings)
 
