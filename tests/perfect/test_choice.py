@@ -253,7 +253,7 @@ def test_a_sample_is_the_state_of_a_study_and_laws_match_metrics(algorithm):
     network = EXAMPLES[algorithm]()
     drawn = psim.sample(network, 50, 7, algorithm=algorithm)
     assert np.array_equal(drawn.states, PERFECT.draw(*planned(network, 7, algorithm=algorithm), 0, 50).states)
-    solution = psim.solve(network, "perfect", samples=50, sampler={"algorithm": algorithm})
+    solution = psim.solve(network, "perfect", samples=50, sampler={"algorithm": algorithm, "controls": False})
     for name in network.index:
         law = solution.distribution(name)
         assert law @ np.arange(len(law)) == pytest.approx(solution[f"{name}.mean_jobs"].estimate, rel=1e-12)

@@ -93,7 +93,7 @@ def test_mean_coupling_time_of_a_balanced_queue(capacity):
 
 @pytest.mark.parametrize(("load", "mean"), [(0.5, 1), (2, 299_999)])
 def test_a_huge_buffer_keeps_its_law_consistent_with_its_metrics(load, mean):
-    solution = solved(topology("single_queue", arrival_rate=load, capacity=300_000), 40, window=50_000)
+    solution = solved(topology("single_queue", arrival_rate=load, capacity=300_000), 40, window=50_000, controls=False)
     assert not misses(solution, {"queue.mean_jobs": mean})
     assert len(solution.laws.jobs) < 100
     assert solution.laws.jobs @ solution.laws.probability == pytest.approx(solution["queue.mean_jobs"].estimate, 1e-12)

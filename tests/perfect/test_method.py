@@ -124,7 +124,7 @@ def test_a_window_from_given_states_takes_infinite_capacities():
     network = queue(rate=2, capacity=math.inf)
     (draws,) = measure([network], [np.array([[0], [120]])], [4800], 1, 0)
     assert draws.occupancy.jobs.max() >= 120
-    layout = PERFECT.layout(psim.contract.Request(network, SamplerOptions()), None)
+    layout = layout_of(network)
     highs = {str(each.key): layout.high[each.column] for each in layout.estimands}
     assert (highs["q.mean_jobs"], highs["q.p_full"], highs["network.loss_rate"]) == (math.inf, 0, 0)
 
@@ -154,11 +154,11 @@ def test_rare_rows_get_a_wide_interval_and_a_message():
 def test_the_client_side_needs_no_numba():
     script = """
 import sys, psim
-from psim.contract import Request
+from psim.contract import Plan, Request
 from psim import sampling
 from psim.perfect import method
 request = Request(psim.Network.from_dict({"topology": "delta"}), method.SamplerOptions())
-method.PERFECT.family(request), method.PERFECT.layout(request, None)
+method.PERFECT.family(request), method.PERFECT.layout(request, Plan(1, 1, settings={"window": 0}))
 assert "numba" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -46,12 +46,12 @@ def assert_shows_what_the_release_did(folder):
 
 
 def assert_resumes(folder, sweep):
-    """It ends as a fresh run does, draws nothing twice, and keeps what the release showed in its history."""
+    """Without controls it ends as a fresh run does, draws nothing twice, and keeps its old tables as history."""
     before = sweeps.load(folder)
     reusable = all(methods.load(name).version == version for name, version in before.manifest["methods"].items())
     old_files = set(folder.glob("work/*.journal"))
-    resumed = sweep(folder / "study.yaml", folder=folder)
-    fresh = sweep(folder / "study.yaml", folder=folder.with_name(f"{folder.name}-fresh"))
+    resumed = sweep(folder / "study.yaml", "sampler.controls=false", folder=folder)
+    fresh = sweep(folder / "study.yaml", "sampler.controls=false", folder=folder.with_name(f"{folder.name}-fresh"))
     assert_same_results(resumed, fresh, has_older_work=True)
     if reusable and before.dimension.empty:
         assert set(before.points["point_id"]) <= set(resumed.points["point_id"])

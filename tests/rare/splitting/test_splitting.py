@@ -95,7 +95,9 @@ def test_several_targets_share_a_run_with_the_ordinary_metrics():
         assert_agrees(solution, target, expected[target].estimate)
     assert list(solution.estimates) == list(expected.estimates)
     assert solution[LOSS].estimate == pytest.approx(solution["a.loss_rate"].estimate + solution["b.loss_rate"].estimate)
-    assert solution["b.mean_jobs"] == psim.solve(model, "perfect", samples=32)["b.mean_jobs"]
+    assert (
+        solution["b.mean_jobs"] == psim.solve(model, "perfect", samples=32, sampler={"controls": False})["b.mean_jobs"]
+    )
 
 
 def test_the_default_target_is_the_loss_probability_and_others_point_to_stop_metrics():
