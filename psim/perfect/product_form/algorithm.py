@@ -106,7 +106,9 @@ def _draws(
     tables, extras, seconds = tables_of(network), state_extras(request.options.extras), _terms(form) * _TERM_SECONDS
     most = readings_of_a_call(len(network.stations), seconds) if extras else 0
     counts = np.empty((most, len(tables.stations.slots)), np.int64)
-    kernel = functools.partial(read, tables, np.uint64(request.seed), indices, readings, counts)
+    chains = len(tables.closed.populations)
+    room = np.zeros((len(network.stations), chains + 1), np.int64), np.zeros(chains, np.int64)
+    kernel = functools.partial(read, tables, np.uint64(request.seed), indices, readings, counts, *room)
     shape = (stop - start, readings, feature_count(form, extras), len(network.stations))
     shares_of = functools.partial(class_shares, form, counts) if len(network.classes) > 1 else None
     return read_windows(kernel, sheet_of(network, extras), shape, seconds, watcher, shares_of)

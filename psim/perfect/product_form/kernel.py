@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
 from numpy.typing import NDArray
 
 from psim.kernels.array_types import Floats, Integers
@@ -26,6 +25,8 @@ def read(
     indices: NDArray[U64],
     readings: int,
     kept: Integers,
+    counts: Integers,
+    left: Integers,
     first: int,
     totals: Floats,
     jobs: Integers,
@@ -33,9 +34,9 @@ def read(
     """See `psim.markov.windows.feature_sums.read_windows`. Every reading is a fresh state.
 
     If `kept[reading, slot]` has any room, it gets the jobs of each slot, and the features of lines are added too.
+    `counts[station, source]` and `left[chain]` are zeros to work in: a kernel that allocates is slower to compile.
     """
-    stations, sources = jobs.shape[1], len(tables.closed.populations) + 1
-    counts, left = np.zeros((stations, sources), np.int64), np.zeros(sources - 1, np.int64)
+    stations, sources = counts.shape
     for row in range(len(jobs)):
         replicate, reading = divmod(first + row, readings)
         block = _place_closed(tables.closed, seed, indices[replicate], reading << _BLOCK_BITS, flat(counts), flat(left))
