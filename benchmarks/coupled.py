@@ -4,10 +4,13 @@ Each method is timed once with two replicates and once with many. The first is i
 includes writing and compiling the network's step; the rest shrinks the interval as one over its square root. LDES pays
 neither for starting up nor for a warm-up. It has no run with blocking: it does not finish on the line, and refuses the
 rings, whose jobs do not fit into one station.
+
+A second table has the gain from control variates. `python -m benchmarks.coupled controls` prints it alone.
 """
 
 from __future__ import annotations
 
+import functools
 import importlib.util
 import itertools
 import json
@@ -51,6 +54,56 @@ BLOCKING = {
 }
 UNLIMITED = {"ring of 10 MAPs, no limits": chain(10, _MAP, "reject", 50)}
 LONG_LINE = chain(50, {"rate": 1, "capacity": 10, "breakdowns": _BREAKDOWNS}, "block_after_service", source=math.inf)
+
+
+def twelve_machines(capacities: list[int]) -> dict[str, Any]:
+    """A saturated line, as an optimiser of buffers would try it."""
+    data, rates = (
+        chain(12, {}, "block_after_service", source=math.inf),
+        [14, 15, 10, 13, 16, 10.5, 10, 15, 17, 12, 14, 16],
+    )
+    machines = zip(data["stations"], rates, [1, *capacities], strict=True)
+    return data | {"stations": {name: {"rate": rate / 10, "capacity": room} for name, rate, room in machines}}
+
+
+def _saturated(count: int, **station: Any) -> dict[str, Any]:
+    return chain(count, {"rate": 1, "capacity": 10} | station, "block_after_service", source=math.inf)
+
+
+CONTROLLED = {
+    "12 machines, 22 places": twelve_machines([2] * 11),
+    "12 machines, 62 places": twelve_machines([3, 6, 9, 5, 6, 12, 7, 3, 4, 5, 2]),
+    "12 machines, 88 places": twelve_machines([8] * 11),
+    "12 machines, 275 places": twelve_machines([25] * 11),
+    "5 machines": _saturated(5),
+    "5 machines that break down": _saturated(5, breakdowns=_BREAKDOWNS),
+    "10 machines that break down": _saturated(10, breakdowns=_BREAKDOWNS),
+    "30 machines": _saturated(30, capacity=4),
+    **BLOCKING,
+    **UNLIMITED,
+}
+
+
+def _control_rows() -> Iterator[list[object]]:
+    """Default runs, with their pilots. The step is compiled before, as it is for most points of a sweep."""
+    from benchmarks.measure import timed
+
+    for name, data in CONTROLLED.items():
+        network = psim.Network.from_dict(data)
+        keys = ["network.throughput", f"q{len(network.stations) // 2}.mean_jobs"]
+        solve = functools.partial(psim.solve, network, "coupled")
+        (before, plain), (after, found) = (
+            timed(functools.partial(solve, sampler={"controls": c}), 3) for c in (False, True)
+        )
+        gains = [(plain[key].std_error / found[key].std_error) ** 2 * before / after for key in keys]
+        yield [name, before, after, *gains]
+
+
+def print_controls() -> None:
+    from benchmarks.measure import print_table
+
+    header = ["Network", "CPU s without", "CPU s with", "Throughput", "A middle station's mean jobs"]
+    print_table("Variance times CPU time: without controls over with them", header, _control_rows())
 
 
 def seconds_to_width(data: dict[str, Any], method: str) -> dict[str, float]:
@@ -111,7 +164,11 @@ def main() -> None:
     found = solution["network.throughput"]
     row = [found.estimate, f"{(found.ci_high - found.ci_low) / 2 / found.estimate:.2%}", seconds]
     print_table("A saturated line of 50 machines with breakdowns, 128 replicates", ["Throughput", "±", "CPU s"], [row])
+    print_controls()
 
 
 if __name__ == "__main__":
-    print(json.dumps(seconds_to_width(json.loads(sys.argv[1]), sys.argv[2]))) if sys.argv[1:] else main()
+    if sys.argv[2:]:
+        print(json.dumps(seconds_to_width(json.loads(sys.argv[1]), sys.argv[2])))
+    else:
+        print_controls() if sys.argv[1:] == ["controls"] else main()

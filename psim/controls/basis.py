@@ -7,9 +7,11 @@ z = y / (1 + SQUASH |y|). They act as polynomials where the row usually is, but 
 
 from __future__ import annotations
 
+import copy
+import functools
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -50,15 +52,29 @@ class Basis:
     """Controls are numbered row by row, and then pair by pair. Rates are numbered by shift, and then by joint.
 
     `ties` name rows that act on each other with no jump in common, such as neighbours in an overflow list.
+    A row that takes only a few `values` has fewer functions that differ, and fits leave out the others.
     """
 
-    def __init__(self, rows: int, jumps: Sequence[Jump], ties: Sequence[Jump] = ()) -> None:
+    def __init__(
+        self, rows: int, jumps: Sequence[Jump], ties: Sequence[Jump] = (), values: Mapping[int, float] = {}
+    ) -> None:
+        self._degrees = [int(min(values.get(row, np.inf) - 1, SINGLES)) for row in range(rows)]
         self.rows, self.pace = rows, np.zeros(rows)
         for jump in jumps:
             for row, size in jump.shifts:
                 self.pace[row] += jump.peak * abs(size)
         self._links = _strongest_links(rows, [*jumps, *ties])
         self.pairs = {pair: number for number, pair in enumerate(self._pairs())}
+        self._list(jumps)
+
+    def with_jumps(self, jumps: Sequence[Jump]) -> Basis:
+        """The same controls, with rates for these jumps."""
+        other = copy.copy(self)
+        other._list(jumps)
+        return other
+
+    def _list(self, jumps: Sequence[Jump]) -> None:
+        rows = self.rows
         shifts = sorted({shift for jump in jumps for shift in jump.shifts})
         joints = sorted({joint for jump in jumps for joint in self._joints(jump)}, key=self._by_pair)
         self._rates = {each: number for number, each in enumerate([*shifts, *joints])}
@@ -84,12 +100,15 @@ class Basis:
 
         Unless one fit can take all, these are about `most`: all of the nearest rows, and the quadratic ones of more.
         """
-        if self.size <= MOST_FITTED:
-            near = wide = list(range(self.rows))
-        else:
-            near, wide = self._nearest(row, most * _NEAR, 4, 5), self._nearest(row, most * (1 - _NEAR), 2, 1)
+        if self.rows <= MOST_FITTED and len(self._all) <= MOST_FITTED:
+            return self._all
+        near, wide = self._nearest(row, most * _NEAR, 4, 5), self._nearest(row, most * (1 - _NEAR), 2, 1)
         found = {each for each in self._controls(wide) if each[0] <= 2} | set(self._controls(near))
         return tuple(control for _, control in sorted(found))
+
+    @functools.cached_property
+    def _all(self) -> tuple[int, ...]:
+        return tuple(control for _, control in sorted(self._controls(range(self.rows))))
 
     def largest(self, by_row: Floats) -> Floats:
         """For each control, the largest of these numbers among its rows."""
@@ -125,9 +144,12 @@ class Basis:
 
     def _controls(self, rows: Sequence[int]) -> list[tuple[int, int]]:
         """The degree and the number of each."""
-        singles = [(k + 1, SINGLES * row + k) for row in rows for k in range(SINGLES)]
-        pairs = [self.pairs[pair] for pair in itertools.combinations(sorted(rows), 2) if pair in self.pairs]
-        return singles + [(sum(each), _size(self.rows, pair) + k) for pair in pairs for k, each in enumerate(PRODUCTS)]
+        top = self._degrees
+        found = [(k + 1, SINGLES * row + k) for row in rows for k in range(top[row])]
+        for one, other in (pair for pair in itertools.combinations(sorted(rows), 2) if pair in self.pairs):
+            first = _size(self.rows, self.pairs[one, other])
+            found += [(a + b, first + k) for k, (a, b) in enumerate(PRODUCTS) if a <= top[one] and b <= top[other]]
+        return found
 
     def _joints(self, jump: Jump) -> list[tuple[Shift, Shift]]:
         return [(a, b) for a, b in itertools.combinations(sorted(jump.shifts), 2) if (a[0], b[0]) in self.pairs]

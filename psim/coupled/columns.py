@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from psim.controls.linear import Linear
 from psim.coupled.sites import Site, can_be_refused, sites_of
 from psim.estimation.layout import Estimand, Layout
 from psim.kernels.array_types import Floats
@@ -36,6 +37,7 @@ class Columns(NamedTuple):
     read: tuple[Tally, ...]
     terms: list[Terms[Tally]]
     layout: Layout
+    linear: Linear  # the terms again, without the constant ones
 
     def values(self, means: Floats) -> Floats:
         """From (tallies, replicates) to (replicates, columns), in an order that no split of the replicates changes."""
@@ -59,7 +61,11 @@ def columns_of(network: Network, extras: Extras) -> Columns:
         for (key, formula), place in zip(formulas.items(), placed, strict=True)
     )
     counted, read = (tuple(each for each in used if (each[0] in _COUNTED) == kind) for kind in (True, False))
-    return Columns(counted, read, terms, Layout(low, high, estimands))
+    numbers = {tally: number for number, tally in enumerate(counted + read)}
+    listed = [(column, numbers[tally], w) for column, own in enumerate(terms) for tally, w in own if tally != _ONE]
+    places, weights = np.array(listed).reshape(-1, 3).T[:2].astype(np.int64), np.array([w for *_, w in listed], float)
+    linear = Linear(places[0].copy(), places[1].copy(), weights, len(terms))
+    return Columns(counted, read, terms, Layout(low, high, estimands), linear)
 
 
 class _Tallies:
@@ -74,7 +80,7 @@ class _Tallies:
             elif each.trigger == "patience":
                 rate = each.weight * self.sites[each.origin].most_impatient
             else:
-                rate = each.weight * _top_speed(self.sites[each.origin])
+                rate = each.weight * top_speed(self.sites[each.origin])
             for kind, station, placed in each.counts:
                 peaks[kind, station] += rate if placed is not False or can_be_refused(network, each) else 0
             if each.effect == "remove" and self.sites[each.to[0]].bound:
@@ -136,7 +142,7 @@ class _Tallies:
         return {(kind, i): 1.0} if (kind, i) in self.peaks else {}
 
 
-def _top_speed(site: Site) -> float:
+def top_speed(site: Site) -> float:
     """The most services that can end per unit of time, in the long run."""
     if not site.bound or site.station.rates:
         return max(site.station.rates or [0]) * bool(site.bound)

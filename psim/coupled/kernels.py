@@ -24,11 +24,11 @@ from psim.markov.events.uniformization import LANES as HALF
 U64 = np.uint64
 
 _NEXT_STREAM = U64(1 << STREAM_SHIFT)
-_NEXT_ROUND = U64((KEY_STEP << 32) % (1 << 64))
+NEXT_ROUND = U64((KEY_STEP << 32) % (1 << 64))
 
 
 @extending.intrinsic  # type: ignore[untyped-decorator]
-def _call(typing: Any, address: Any, arguments: Any) -> Any:
+def call(typing: Any, address: Any, arguments: Any) -> Any:
     """The function at this address, with a tuple of arrays and numbers of 64 bits."""
 
     def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -55,7 +55,7 @@ def walk(machine: Any, tile: Any, first: int, stop: int, leg: int, stride: int, 
             if not advance(machine, tile, copy, start, start + leg, copy < tallied):
                 return -1
             if copy < tallied and (start + leg) % stride == 0:
-                _read(machine, tile, copy)
+                _read(machine, tile, copy, start + leg)
         if copies == 2 and _note_meetings(tile.rows, machine.width, start + leg, tile.met):
             return start + leg
         if tallied and tile.read[0] == tile.trail.shape[2]:
@@ -67,7 +67,7 @@ def walk(machine: Any, tile: Any, first: int, stop: int, leg: int, stride: int, 
 def start_copy(machine: Any, tile: Any, copy: int, step: int) -> None:
     """A step without an event, in which jobs take their servers and saturated sources fill their stations."""
     tile.extra[:] = 0
-    _call(
+    call(
         machine.address,
         (tile.rows[copy], machine.constants, machine.tables, tile.extra, 1, tile.seed, step, tile.indices),
     )
@@ -129,7 +129,7 @@ def advance(machine: Any, tile: Any, copy: int, step: int, stop: int, is_tallied
     while True:
         events, steps = (tile.extra, 1) if turn else (tile.events[step % LEG :], stop - step)
         arguments = rows, machine.constants, machine.tables, events, steps, seed, step - (turn > 0), tile.indices
-        taken = _call(machine.address, arguments)
+        taken = call(machine.address, arguments)
         step += 0 if turn else taken
         if is_tallied:
             _add(rows, machine.width, 0, machine.counted, tile.totals[copy])
@@ -137,7 +137,7 @@ def advance(machine: Any, tile: Any, copy: int, step: int, stop: int, is_tallied
             above = lanes(rows, HALF)[row * LANES] > machine.ceiling
             if bits(above | (lanes(rows, HALF)[row * LANES + HALF] > machine.ceiling)):
                 return False
-        turn, seed = turn + 1, seed + _NEXT_ROUND
+        turn, seed = turn + 1, seed + NEXT_ROUND
         if not (len(machine.excess.rows) and _draw_excess(machine.excess, tile, rows, step - 1, seed, turn == 1)):
             if step == stop:
                 return True
@@ -178,11 +178,12 @@ def _add(rows: Any, width: int, first: int, stop: int, totals: Any) -> None:
 
 
 @helper
-def _read(machine: Any, tile: Any, copy: int) -> None:
+def _read(machine: Any, tile: Any, copy: int, step: int) -> None:
     _add(tile.rows[copy], machine.width, machine.counted, tile.totals.shape[1], tile.totals[copy])
     rows, trail = lanes(tile.rows[copy], LANES), lanes(tile.trail[copy], LANES)
-    for station in range(len(machine.jobs)):
-        trail[(station * tile.trail.shape[2] + tile.read[copy]) * LANES] = rows[machine.jobs[station] * LANES]
+    for k in range(len(tile.kept)):
+        trail[(k * tile.trail.shape[2] + tile.read[copy]) * LANES] = rows[tile.kept[k] * LANES]
+    tile.moments[copy, tile.read[copy]] = step
     tile.read[copy] += 1
 
 

@@ -14,9 +14,12 @@ from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
 from psim.contract import CouplingTimes, Draws, Plan, Request, Sampler, Tally
+from psim.controls.fit import Fit, controlled
 from psim.coupled import coverage
 from psim.coupled.code.program import LANES
 from psim.coupled.columns import QUANTITIES, Columns, columns_of
+from psim.coupled.control_pilot import controlled_values, with_controls
+from psim.coupled.controls.drifts import Drifts
 from psim.coupled.forecast import is_too_slow, step_seconds
 from psim.coupled.machine import Model
 from psim.coupled.pairs import Pairs, with_room
@@ -42,6 +45,7 @@ class Options:
     extras: Extras = ()
     coupling_samples: int = field(default=200, compare=False)
     max_horizon: int = field(default=10**8, compare=False)
+    controls: bool = field(default=True, metadata={"released": False})
 
 
 class Coupled(Sampler[Options]):
@@ -57,7 +61,7 @@ class Coupled(Sampler[Options]):
         """`sampler.algorithm` is for `perfect` alone."""
         block = {"max_horizon": Options.max_horizon, **fields.mapping(blocks.get("sampler"), "sampler")}
         given = SamplerOptions.read(block | {"algorithm": "auto"}, ())
-        return Options(given.window, extras_among(targets), given.coupling_samples, given.max_horizon)
+        return Options(given.window, extras_among(targets), given.coupling_samples, given.max_horizon, given.controls)
 
     def refusal(self, network: Network, options: Options) -> str | None:
         return coverage.refusal(network)
@@ -77,20 +81,28 @@ class Coupled(Sampler[Options]):
         steps = burn_in + lag + pilot.usual
         settings = {"burn_in": burn_in, "lag": lag, "stride": pilot.stride, "event_rate": pilot.event_rate}
         seconds = steps * step_seconds(request.network)
-        return Plan(steps, seconds, LANES, settings | {"slots": [list(each) for each in pilot.slots]})
+        plan = Plan(steps, seconds, LANES, settings | {"slots": [list(each) for each in pilot.slots]})
+
+        def revise(model: Model) -> Plan:
+            return with_controls(model, _columns(request), request.seed, plan, self.default_samples)
+
+        return with_room(request.network, pilot.slots, _columns(request), revise) if request.options.controls else plan
 
     def layout(self, request: Request[Options], plan: Plan) -> Layout:
-        return _columns(request).layout
+        return controlled(_columns(request).layout, plan.settings.get("controls"))
 
     def draw(self, request: Request[Options], plan: Plan, start: int, stop: int) -> Draws:
         burn_in, lag, stride = (plan.settings[key] for key in ("burn_in", "lag", "stride"))
+        columns, fitted = _columns(request), Fit.of(found) if (found := plan.settings.get("controls")) else None
 
         def run(model: Model) -> Draws:
-            seen = LengthCounts()
-            means = [
-                each.estimate(burn_in, lag, stride, seen) for each in _tiles(model, request, SAMPLE_STREAM, start, stop)
-            ]
-            return Draws(_columns(request).values(np.concatenate(means, axis=1)), seen.occupancy())
+            seen, drifts, parts = LengthCounts(), Drifts(model, fitted.scales) if fitted else None, []
+            for pairs in _tiles(model, request, SAMPLE_STREAM, start, stop):
+                means = pairs.estimate(burn_in, lag, stride, seen, drifts)
+                parts.append([means, *(drifts.take_means(lag // stride) if drifts else ())])
+            means, *rest = (np.hstack(each)[:, : stop - start] for each in zip(*parts, strict=True))
+            values = controlled_values(columns, fitted, means, *rest) if fitted else columns.values(means)
+            return Draws(values, seen.occupancy())
 
         return with_room(request.network, _slots(plan), _columns(request), run)
 
@@ -109,7 +121,7 @@ class Coupled(Sampler[Options]):
     ) -> Solution:
         _check_no_standstill(request.network, draft)
         seen = exposure(request.network, plan.settings)
-        return allow_for(note_few_hits(found, draft), survey(request.network), seen, _ADVICE)
+        return allow_for(note_few_hits(found, draft, request.options.controls), survey(request.network), seen, _ADVICE)
 
 
 def _check_no_standstill(network: Network, draft: Solution) -> None:

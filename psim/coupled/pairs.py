@@ -10,18 +10,19 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from psim.coupled.code.program import LANES
 from psim.coupled.columns import Columns
+from psim.coupled.controls.drifts import Drifts
 from psim.coupled.coverage import MOST_JOBS
 from psim.coupled.machine import LEG, Model, model_of
 from psim.coupled.sites import Site, population_of, sites_of
 from psim.coupled.starts import extreme_jobs, fullest
 from psim.coupled.step.network_step import Slots
+from psim.coupled.tile import Tile, aligned
 from psim.errors import ComputationError, UnstableError
 from psim.interrupt import checkpoint
 from psim.kernels.array_types import Floats, Integers
@@ -35,28 +36,10 @@ Result = TypeVar("Result")
 ORIGIN = 1 << 52
 _CEILINGS = (1023, 16383, 1 << 18, MOST_JOBS)
 _ROW_STEPS_IN_A_CALL = 1 << 21
+_NEVER = 1 << 62
 _TRAIL_ROWS = 1 << 12
 _RUNAWAY, _ALIKE = 5000, 0.5
 _FINEST = 128  # a meeting time is rounded up by at most one part in so many
-
-
-class Tile(NamedTuple):
-    """`rows`, `totals`, `trail` and `read` have a part for each copy. Lanes beyond the `used` repeat the last one.
-
-    `trail[copy, station, entry]` holds the jobs at the latest readings, of which there are `read[copy]`.
-    """
-
-    seed: np.uint64
-    indices: NDArray[np.uint64]
-    used: int
-    rows: NDArray[Any]
-    totals: Integers
-    trail: NDArray[Any]
-    read: Integers
-    met: Integers
-    cells: NDArray[np.uint16]
-    events: NDArray[Any]
-    extra: NDArray[Any]
 
 
 class _OutgrownError(ComputationError):
@@ -78,16 +61,20 @@ class Pairs:
             np.uint64(seed),
             indices + np.uint64(stream << STREAM_SHIFT),
             stop - start,
-            _aligned((2, machine.width + model.step.code.outputs, LANES), model.dtype),
-            _aligned((2, model.tallies, LANES), np.int64),
-            _aligned((2, len(machine.jobs), 0, LANES), model.dtype),
+            aligned((2, machine.width + model.step.code.outputs, LANES), model.dtype),
+            aligned((2, model.tallies, LANES), np.int64),
+            machine.jobs,
+            aligned((2, 0, 0, LANES), model.dtype),
+            np.zeros((2, 0), np.int64),
             np.zeros(2, np.int64),
             np.full(LANES, -1),
-            _aligned((2 * LEG * LANES + 1,), np.uint16),
-            _aligned((LEG, LANES), events),
-            _aligned((1, LANES), events),
+            aligned((2 * LEG * LANES + 1,), np.uint16),
+            aligned((LEG, LANES), events),
+            aligned((1, LANES), events),
         )
-        self._order = np.zeros((0, LANES))
+        self._order, self._window_end = np.zeros((0, LANES)), _NEVER
+        self._lengths: LengthCounts | None = None
+        self._drifts: Drifts | None = None
         self._starts, self._is_pilot = 0, stream == PILOT_STREAM
 
     def begin(self, copy: int, opposite: bool = False) -> None:
@@ -138,17 +125,31 @@ class Pairs:
         self.begin(1, opposite=True)
         return self.meet(ORIGIN)
 
-    def estimate(self, burn_in: int, lag: int, stride: int, lengths: LengthCounts) -> Floats:
-        """The means of the tallies as (tallies, replicates). The signed counts of the queue lengths go to `lengths`.
+    def watch(self, readings: int, lengths: LengthCounts | None, drifts: Drifts | None) -> None:
+        """Pass the readings on to these. About so many come in a row."""
+        machine, self._lengths, self._drifts = self.model.machine, lengths, drifts
+        kept = np.append(machine.jobs, np.arange(machine.width if drifts else 0))
+        entries = min(readings, max(_TRAIL_ROWS // len(kept), 32)) + 1 | 1  # an odd number spreads over the cache
+        trail = aligned((2, len(kept), entries, LANES), self.model.dtype)
+        self.tile = self.tile._replace(kept=kept, trail=trail, moments=np.zeros((2, entries), np.int64))
+
+    def take_means(self, readings: int, stride: int) -> Floats:
+        """The tallies of X less those of Y since the last call, over so many readings, as (tallies, lanes)."""
+        self._empty_trail()
+        means: Floats = (self.tile.totals[0] - self.tile.totals[1]) / readings
+        means[: self.model.machine.counted] *= self.model.step.events.rate / stride
+        self.tile.totals[:] = 0
+        return means
+
+    def estimate(self, burn_in: int, lag: int, stride: int, lengths: LengthCounts, drifts: Drifts | None) -> Floats:
+        """The means of the tallies. The same signed readings go to `lengths` and `drifts`.
 
         The stride is a multiple of `LEG`, and the other two are multiples of it.
         """
         origin = ORIGIN - ORIGIN % stride
         second, end = origin - burn_in + lag, origin + lag
-        machine, stations = self.model.machine, len(self.model.machine.jobs)
-        entries = min(lag // stride, max(_TRAIL_ROWS // stations, 32)) + 1 | 1  # an odd number spreads over the cache
-        self.tile = self.tile._replace(trail=_aligned((2, stations, entries, LANES), self.model.dtype))
-        self._lengths = lengths
+        self._window_end = end
+        self.watch(lag // stride, lengths, drifts)
         self.begin(0)
         marks = sorted({origin - burn_in, origin, second, end})
         for first, stop in itertools.pairwise(marks):
@@ -160,10 +161,8 @@ class Pairs:
         if second == end:
             self.begin(1)
         self._correct(second, end, stride)
-        self._empty_trail()
-        lengths.close(np.repeat(np.arange(stations), LANES))
-        means: Floats = (self.tile.totals[0] - self.tile.totals[1])[:, : self.tile.used] / (lag // stride)
-        means[: machine.counted] *= self.model.step.events.rate / stride
+        means = self.take_means(lag // stride, stride)
+        lengths.close(np.repeat(np.arange(len(self.model.machine.jobs)), LANES))
         return means
 
     def signed_states(self, lag: int) -> Iterator[tuple[int, int, Integers]]:
@@ -180,10 +179,15 @@ class Pairs:
                 yield lane, 1 - 2 * copy, rows[copy, :, lane].astype(np.int64)
 
     def _empty_trail(self) -> None:
-        tile = self.tile
+        """Readings that cancel stay out of the drifts, whose rounding would else depend on the other lanes."""
+        tile, stations = self.tile, len(self.model.machine.jobs)
+        until = np.where(tile.met < 0, _NEVER, np.maximum(tile.met, self._window_end + 1))
         for copy in np.flatnonzero(tile.read).tolist():
-            stops = tile.read[copy] * (np.arange(LANES) < tile.used)
-            self._lengths.add(tile.trail[copy : copy + 1], 0, stops[None], 1 - 2 * copy)
+            if self._lengths:
+                stops = tile.read[copy] * (np.arange(LANES) < tile.used)
+                self._lengths.add(tile.trail[copy, :stations][None], 0, stops[None], 1 - 2 * copy)
+            if self._drifts:
+                self._drifts.add(tile, copy, until)
         tile.read[:] = 0
 
     def _correct(self, second: int, end: int, stride: int) -> None:
@@ -229,10 +233,3 @@ def with_room(network: Network, slots: Slots, columns: Columns, work: Callable[[
     if network.station(station).is_finite:
         raise ComputationError(f"{cause}, which is more than lagged pairs can follow")
     raise UnstableError(f"{cause}: the network seems to be unstable")
-
-
-def _aligned(shape: tuple[int, ...], dtype: Any) -> NDArray[Any]:
-    """Zeros that begin on a cache line."""
-    size = int(np.prod(shape)) * np.dtype(dtype).itemsize
-    raw = np.zeros(size + 64, np.uint8)
-    return np.ndarray(shape, dtype, raw.data, -raw.ctypes.data % 64)

@@ -35,6 +35,12 @@ class Phases(NamedTuple):
     def size(self) -> int:
         return len(self.cases[0])
 
+    @property
+    def pace(self) -> float:
+        """The highest rate at which the number of the phase moves."""
+        moves = list(zip(self.cases, self.rates, strict=True))
+        return max(sum(rate * abs(case[phase][0] - phase) for case, rate in moves) for phase in range(self.size))
+
 
 @functools.lru_cache(maxsize=256)
 def process_phases(law: Distribution) -> Phases:

@@ -58,7 +58,12 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
             correlation = np.where(spread > 0, np.clip((product - mean[above] * mean[below]) / spread, -1, 1), 0)
             is_ratio = [each.denominator is not None for each in parts]
             divisors = _mirrored(table[:, below], confidence) if few_dips else table[:, below]
-            rows[:, is_ratio] = _ratios(table[:, above], divisors, correlation)
+            ratios = _ratios(table[:, above], divisors, correlation)
+            # Beside a column with controls, the other's margin is nearly all there is, and its range may have cut it.
+            is_controlled = np.broadcast_to(layout.unseen, mean.shape)[layout.ratios].any(axis=1)
+            margin = np.where(is_controlled, special.ndtri((1 + confidence) / 2) * ratios[1], np.nan)
+            ratios[2:4] = np.fmin(ratios[2], np.maximum(ratios[0] - margin, 0)), np.fmax(ratios[3], ratios[0] + margin)
+            rows[:, is_ratio] = ratios
         rows[:4] *= [each.scale for each in parts]
         rows[[0, 2, 3]] += [each.offset for each in parts]
         if falling := [place for place, each in enumerate(parts) if each.scale < 0]:

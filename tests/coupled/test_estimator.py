@@ -37,7 +37,7 @@ BUSY = psim.Network.from_dict(
 
 def hasty(network):
     """No burn-in, and a lag of one reading: far less than the network takes to forget its start."""
-    request = request_for(network)
+    request = request_for(network, controls=False)
     return request, with_settings(COUPLED.plan(request), burn_in=0, lag=64, stride=64)
 
 

@@ -1,5 +1,7 @@
 """Lagged pairs in a study."""
 
+import pytest
+
 import psim
 from tests.coupled.support import exact_values, line
 from tests.support.statistics import FALSE_ALARM, SIGMAS
@@ -15,24 +17,30 @@ def truth(capacity):
     return exact_values(psim.Network.from_dict(data))["network.throughput"]
 
 
-def test_a_grid_resumes_and_gives_meeting_times_and_paired_differences(sweep):
-    study = STUDY | {"grid": {CAPACITY: [2, 4, 5]}}
+@pytest.mark.parametrize("controls", [False, True])
+def test_a_grid_resumes_and_gives_meeting_times_and_paired_differences(sweep, controls):
+    study = STUDY | {"grid": {CAPACITY: [2, 4, 5]}, "sampler": STUDY["sampler"] | {"controls": controls}}
     sweep(study, "stop.samples=50")
     resumed, fresh = (sweep(study, "stop.samples=200", folder=name) for name in ("out", "fresh"))
     assert_same_results(resumed, fresh)
     rows = fresh.metric("network.throughput")
-    alone = psim.solve(psim.Network.from_dict(line(3)), "coupled", samples=200)["network.throughput"]
+    alone, plain = (
+        psim.solve(psim.Network.from_dict(line(3)), "coupled", samples=200, sampler={"controls": each})[
+            "network.throughput"
+        ]
+        for each in (controls, False)
+    )
     assert rows["estimate"][1] == alone.estimate and set(rows["guarantee"]) == {"unbiased"}
     assert set(fresh.coupling["measure"]) == set(fresh.scaling["measure"]) == {"meeting time"}
     assert fresh.coupling["samples"].tolist() == [70] * 3 and not fresh.distribution.empty
     found = fresh.difference("network.throughput", {CAPACITY: 5}, {CAPACITY: 4})
-    assert abs(found.estimate - truth(5) + truth(4)) < SIGMAS * found.std_error < SIGMAS * alone.std_error
+    assert abs(found.estimate - truth(5) + truth(4)) < SIGMAS * found.std_error < SIGMAS * plain.std_error
 
 
 def test_a_precision_target_is_met(sweep):
-    results = sweep(STUDY | {"stop": {"rel_error": 0.003, "metrics": ["network.throughput"]}})
+    results = sweep(STUDY | {"stop": {"rel_error": 0.0003, "metrics": ["network.throughput"]}})
     (row,) = results.metric("network.throughput").itertuples()
-    assert row.samples > 128 and row.ci_low <= truth(4) <= row.ci_high <= 1.003 * row.estimate
+    assert row.samples > 128 and row.ci_low <= truth(4) <= row.ci_high <= 1.0003 * row.estimate
 
 
 def test_a_search_finds_the_least_buffer(sweep):

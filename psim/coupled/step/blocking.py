@@ -50,6 +50,9 @@ class BlockedJobs:
         self._listed = [self._held[route] for route in line.listed]
         self._counted = None if line.counted is None else self._held[line.counted]
 
+    def counts(self) -> dict[Transition, Value]:
+        return {route: each.count for route, each in self._held.items()}
+
     def add(self, route: Transition, mask: Value, tick: Tick) -> None:
         rank = sum((each.count for each in self._listed), self.code.number(1))
         self._held[route].add(mask, tick, rank, self.code.zero if self._counted is None else self._counted.count.now())

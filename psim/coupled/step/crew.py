@@ -9,7 +9,7 @@ from psim.coupled.events import Clock
 from psim.coupled.phases import health_phases, job_phases, process_phases
 from psim.coupled.sites import Site
 from psim.coupled.step.lists import Rows, count, nth, pick
-from psim.coupled.step.queue import Free, Queue
+from psim.coupled.step.queue import Free, Mark, Queue
 from psim.coupled.step.ticks import Tick, Timer
 from psim.kernels.code.values import Value
 
@@ -36,6 +36,10 @@ class Crew(Queue):
         if self.breakdowns:
             self._aging, self._first_down = health_phases(self.breakdowns)
             self.free_rows += [Free(row, self._aging.size) for row in self._healths.items]
+
+    def marks(self) -> list[Mark]:
+        phases = self._processes.items + self._phases.items
+        return self._health_marks(self._healths.items) + self._marks(phases, self.phases, self._size)
 
     def down(self) -> Value:
         return count(self.code, [~each for each in self._up()])

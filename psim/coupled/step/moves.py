@@ -25,6 +25,7 @@ class Moves:
         self.counters = {tally: code.variable(code.zero) for tally in counted}
         self._lines = [BlockedJobs(code, line, queues) for line in lines_of(network)]
         self._line_of = {route: each for each in self._lines for route in each.line.routes}
+        self.held = {route: count for each in self._lines for route, count in each.counts().items()}
         self._saturated = [each for each in transitions_of(network) if each.trigger == "saturated"]
         self._constant = functools.cache(lambda stations, capacity: code.constant(capacity))
         self._newcomers = {j: code.variable(code.zero) for kind, j in counted if kind == "delays"}

@@ -15,7 +15,7 @@ from psim.coupled.sites import Form, sites_of
 from psim.coupled.step.crew import Crew
 from psim.coupled.step.moves import Moves
 from psim.coupled.step.phased import Pool, Single, Stack
-from psim.coupled.step.queue import Free, Queue
+from psim.coupled.step.queue import Free, Mark, Queue
 from psim.coupled.step.ticks import Tick, Timer, dispatch
 from psim.kernels.code.values import Value, either
 from psim.markov.transitions import OUTSIDE, Transition, known_transitions
@@ -43,7 +43,8 @@ class Slots(NamedTuple):
 class Step:
     """The rows that the program gives out are the `counted` tallies, the `read` ones, and the loads of elastic clocks.
 
-    Row `beyond` is added to the slot of an event. `free_rows` are the `Free` ones, by number.
+    Row `beyond` is added to the slot of an event. `free_rows` are the `Free` ones, by number. `held` has the row that
+    counts the jobs blocked on each route.
     """
 
     def __init__(
@@ -54,6 +55,9 @@ class Step:
         moves = Moves(code, network, queues, counted)
         self._free = [each for queue in queues for each in queue.free_rows]
         self.owners: list[tuple[str, int]] = []
+        self.marks = [each for queue in queues for each in queue.marks()]
+        self.counted = counted
+        self.held = {route: code.number_of(row) for route, row in moves.held.items()}
         timers = list(self._timers(network, slots, moves))
         elastic = {number: timer for number, timer in enumerate(timers) if timer.clock.elastic}
         beyond = code.row() if elastic else code.zero
@@ -94,6 +98,7 @@ class Step:
             return Timer(clock, lambda lanes, slot: (lanes, zero), functools.partial(moves.arrive, arrival))
         phases, phase = process_phases(arrival.law), self.code.row()
         self._free.append(Free(phase, phases.size))
+        self.marks.append(Mark([phase], phases.size, phases.pace, arrival.to))
 
         def act(tick: Tick) -> None:
             phase.set(tick.next, tick.fired)

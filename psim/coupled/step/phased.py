@@ -6,7 +6,7 @@ from psim.coupled.code.program import Program
 from psim.coupled.phases import job_phases, process_phases
 from psim.coupled.sites import Site
 from psim.coupled.step.lists import Rows, count, nth
-from psim.coupled.step.queue import Free, Queue
+from psim.coupled.step.queue import Free, Mark, Queue
 from psim.coupled.step.ticks import Tick
 from psim.kernels.code.values import Value
 
@@ -19,6 +19,9 @@ class Single(Queue):
         self.phases = process_phases(site.law) if site.is_process else job_phases(site.law)
         self._phase = code.row()
         self.free_rows.append(Free(self._phase, self.phases.size, None if site.is_process else site.number))
+
+    def marks(self) -> list[Mark]:
+        return super().marks() + self._marks([self._phase], self.phases, 1)
 
     def serves(self, lanes: Value, slot: Value) -> tuple[Value, Value]:
         return lanes & self.is_at_work(slot), self._phase.now()
@@ -40,6 +43,10 @@ class Pool(Queue):
         self.phases = job_phases(site.law)
         self._counts = [code.row() for _ in range(1, self.phases.size)]
         self._shares = site.station.discipline == "ps" and (site.bound > site.servers or site.can_stall)
+
+    def marks(self) -> list[Mark]:
+        counts = (self._marks([row], self.phases, self.site.servers) for row in self._counts)
+        return sum(counts, super().marks())
 
     def serves(self, lanes: Value, slot: Value) -> tuple[Value, Value]:
         lanes = lanes & self.is_at_work(slot)

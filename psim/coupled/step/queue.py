@@ -22,6 +22,15 @@ class Free(NamedTuple):
     job_at: int | None = None
 
 
+class Mark(NamedTuple):
+    """Rows whose sum tells what some `stations` will do next. It has so many `values`, and moves at most at `pace`."""
+
+    rows: list[Variable]
+    values: float
+    pace: float
+    stations: tuple[int, ...]
+
+
 class Queue:
     """Methods act in the lanes of their mask.
 
@@ -43,6 +52,21 @@ class Queue:
             aging = site.has_aging_servers
             states = health_phases(self.breakdowns)[0].size if aging else int(site.station.servers) + 1
             self.free_rows.append(Free(self._health, states))
+
+    def marks(self) -> list[Mark]:
+        """The health of its servers, and its phases."""
+        return self._health_marks([] if self._health is None else [self._health])
+
+    def _health_marks(self, rows: list[Variable]) -> list[Mark]:
+        return (
+            self._marks(rows, health_phases(self.breakdowns)[0], self.site.station.servers) if self.breakdowns else []
+        )
+
+    def _marks(self, rows: list[Variable], phases: Phases | None, servers: float) -> list[Mark]:
+        """One for the sum of the phases of so many servers, if any rows hold them."""
+        if not (rows and phases):
+            return []
+        return [Mark(rows, (phases.size - 1) * servers + 1, phases.pace * servers, (self.site.number,))]
 
     def unblocked(self) -> Value:
         return self.jobs - self.blocked

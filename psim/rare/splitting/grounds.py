@@ -115,7 +115,7 @@ class LaggedPairs(Ground):
 
     def options(self, options: SamplerOptions) -> Options:
         is_default = options.max_horizon == SamplerOptions.max_horizon
-        return Options(None, options.extras, 0, Options.max_horizon if is_default else options.max_horizon)
+        return Options(None, options.extras, 0, Options.max_horizon if is_default else options.max_horizon, False)
 
     def plan(self, request: Request[Any], replicates: int) -> Plan:
         return COUPLED.plan(request)

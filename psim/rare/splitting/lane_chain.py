@@ -17,9 +17,10 @@ from psim.contract import Plan
 from psim.coupled import coverage
 from psim.coupled.code.program import LANES
 from psim.coupled.machine import Machine, Model, model_of
-from psim.coupled.pairs import Pairs, Tile
+from psim.coupled.pairs import Pairs
 from psim.coupled.sites import population_of
 from psim.coupled.step.network_step import Slots
+from psim.coupled.tile import Tile
 from psim.kernels.array_types import Integers
 from psim.markov.transitions import transitions_of
 from psim.metrics import MetricKey
