@@ -106,7 +106,7 @@ def test_a_chosen_window_is_kept():
     assert plans[0]["window"] == plans[1]["window"] and "controls" in plans[0]
 
 
-def test_a_family_and_any_split_give_the_same_numbers(either_kernel):
+def test_a_family_and_any_split_give_the_same_numbers(every_leg):
     """The last member has no controls, and the others differ in their windows."""
     requests = [Request(tandem(capacity=each), SamplerOptions(controls=each > 2), 7) for each in (9, 30, 14, 200, 2)]
     members = list(zip(requests, PERFECT.plan_together(requests), strict=True))
