@@ -14,8 +14,11 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
+from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
+
+import yaml
 
 import psim
 
@@ -61,10 +64,10 @@ def _sweep(name: str) -> dict[str, float]:
     with tempfile.TemporaryDirectory() as folder:
         results = sweeps.run(name, [f"output={folder}", "cluster.workers=1"], progress=False)
         rows = results.summary.query("method == 'perfect' and std_error > 0")
-        keys = [each for each in rows.columns[: rows.columns.get_loc("station")] if each != "point_id"]
+        keys = [each for each in rows.columns if "." in each]
         rows = rows.assign(key=rows["station"] + "." + rows["metric"])
-        shown = results.snapshot.study.report.metrics
-        rows = rows[rows["key"].isin([str(each) for each in shown] or METRICS)]
+        study = yaml.safe_load(Path(folder, "study.yaml").read_text())
+        rows = rows[rows["key"].isin((study.get("report") or {}).get("metrics") or METRICS)]
         return dict(zip(map(str, rows[[*keys, "key"]].values.tolist()), rows["std_error"].tolist(), strict=True))
 
 
@@ -106,8 +109,6 @@ def studies(trees: list[subprocess.Popen[str]], names: list[str]) -> Iterator[li
 
 
 def main(what: str = "networks", *names: str) -> None:
-    from pathlib import Path
-
     from benchmarks.against_commit import ROOT, checkout, start
     from benchmarks.measure import print_table
     from benchmarks.yardstick import without_avx512
