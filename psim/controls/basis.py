@@ -106,6 +106,11 @@ class Basis:
         found = {each for each in self._controls(wide) if each[0] <= 2} | set(self._controls(near))
         return tuple(control for _, control in sorted(found))
 
+    @property
+    def depth(self) -> int:
+        """The most links between the first row and another."""
+        return sum(1 for _ in self._rings(0))
+
     @functools.cached_property
     def _all(self) -> tuple[int, ...]:
         return tuple(control for _, control in sorted(self._controls(range(self.rows))))

@@ -35,14 +35,18 @@ _STEPS_FOR_READINGS = 2.0  # the cost of the steps over that of the readings, un
 _READINGS_IN_A_BURN_IN = 16  # fewer than these
 _CONTROL_SECONDS, _FIT_SECONDS = 3e-10, 2e-7  # on a nominal core: for a control in a reading, and for two in a fit
 _MOST_PILOT = 2.0  # in default runs
-_LEAST_GAIN = 1.2
+_LONGEST_LINE = 16  # beyond it, most of a station's noise comes from too far away for its fit
+_LEAST_GAIN, _LEAST_NET_GAIN = 1.2, 1.5  # of a column, and of a point for the same nominal time
 
 
 def with_controls(model: Model, columns: Columns, seed: int, plan: Plan, replicates: int) -> Plan:
     """For a default run of so many replicates. A plan that gets none gives the numbers of `controls: false`."""
-    if model.step.loads or not features_of(model).basis.rows:  # some events are beyond the table, or nothing moves
+    if model.step.loads:  # some events are beyond the table
         return plan
-    network, size, rate = model.network, features_of(model).basis.size, plan.settings["event_rate"]
+    basis = features_of(model).basis
+    if not basis.rows or basis.depth > _LONGEST_LINE:
+        return plan
+    network, size, rate = model.network, basis.size, plan.settings["event_rate"]
     step, burn_in, lag = step_seconds(network), plan.settings["burn_in"], plan.settings["lag"]
     reading = len(model.step.events.codes) * step + size * _CONTROL_SECONDS
     legs = min(ladder(_STEPS_FOR_READINGS * reading / step / LEG), burn_in // (_READINGS_IN_A_BURN_IN * LEG))
@@ -58,7 +62,7 @@ def with_controls(model: Model, columns: Columns, seed: int, plan: Plan, replica
     if is_cheap or not are_met(causes_of(network), Exposure(span / rate, span / stride), REPLICATES):
         return plan
     fitted, gains = _fit(model, columns, seed, (burn_in, batch, stride), lag)
-    if _usual_gain(columns, gains) < _LEAST_GAIN * seconds / plan.seconds:
+    if _usual_gain(columns, gains) < _LEAST_NET_GAIN * seconds / plan.seconds:
         return dataclasses.replace(plan, pilot_seconds=pilot)
     settings = {"burn_in": burn_in, "lag": lag, "stride": stride, "controls": fitted.settings()}
     return Plan(steps, seconds, plan.grain, plan.settings | settings, pilot)

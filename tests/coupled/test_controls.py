@@ -110,9 +110,14 @@ def test_numbers_depend_neither_on_the_split_nor_on_the_changes_met_before(monke
 
 
 @pytest.mark.parametrize(
-    ("network", "sampler"), [(queue({"rate": 20}, rate=1, servers="inf"), {}), (UNRELIABLE, {"window": 64})]
+    ("network", "sampler"),
+    [
+        (queue({"rate": 20}, rate=1, servers="inf"), {}),
+        (UNRELIABLE, {"window": 64}),
+        (psim.Network.from_dict(line(20, capacity=1)), {}),
+    ],
 )
-def test_controls_stand_aside_for_events_beyond_the_table_and_for_short_windows(network, sampler):
+def test_no_fit_is_tried_for_events_beyond_the_table_a_short_window_or_a_long_line(network, sampler):
     plans = [COUPLED.plan(request_for(network, controls=each, **sampler)) for each in (False, True)]
     assert plans[0] == plans[1]
 
