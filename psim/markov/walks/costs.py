@@ -6,6 +6,7 @@ import math
 
 from psim.markov.events.uniformization import Events
 
+MANY_EVENTS = 128  # from so many on, a masked leg for all shapes skips the events that no lane drew
 _MOST_PASSES = 1000  # code for a larger shape compiles too slowly
 
 
@@ -24,7 +25,8 @@ def indexed_seconds(events: Events, copies: int) -> float:
 
 def unshaped_seconds(events: Events, copies: int) -> float:
     """Of the masked leg that serves all shapes, without the drawing."""
-    return 1e-10 * copies * (len(events.rules) + 0.4 * events.list_work[0])
+    count = len(events.rules)
+    return (1e-10 if count < MANY_EVENTS else 5e-11) * copies * (count + 0.4 * events.list_work[0])
 
 
 def compile_seconds(events: Events, copies: int) -> float:

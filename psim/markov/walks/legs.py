@@ -14,6 +14,7 @@ from typing import NamedTuple
 from psim.kernels.code.function import Function
 from psim.kernels.code.values import Array, Number, Value, Variable, joined
 from psim.markov.events.uniformization import ARRIVE, FIRST, IDLE, LANES, LAST, LEAVE, MOVE, ORIGIN, REJECTS, Shape
+from psim.markov.walks.costs import MANY_EVENTS
 from psim.markov.walks.draws import BAND
 from psim.markov.walks.job import Job, job_at
 from psim.markov.walks.moves import OUTSIDE_JOBS, Rule, Rules, apply, move, move_to_list, served_of
@@ -55,7 +56,7 @@ def masked_text(bits: int, event_bits: int, has_lists: bool) -> str:
     for row in code.rows():
         for event in code.loop(0, code.job.events):
             rule, drew = code.rules[event], row.at(0, LANES) == event.to(event_bits)
-            is_worth = drew.any() | (code.job.events < 4 * LANES)  # among few events, a branch would be too random
+            is_worth = drew.any() | (code.job.events < MANY_EVENTS)  # among few events, a branch would be too random
             for copy in code.loop(0, is_worth.choose(code.job.width, code.literal(0))):
                 tile = code.tiles.after(copy * code.job.size)
                 apply(code, rule, tile, code.limits, code.rules.lists, drew.to(bits), has_lists)

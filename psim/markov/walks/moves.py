@@ -128,7 +128,7 @@ def _join_shortest(code: Function, moving: Variable, stations: Stations) -> Valu
     enters = (moving > 0) & (shortest < largest)
     shortest.set(-1, ~enters)
     for there, limit in stations():
-        is_first = (there == shortest) & (there < limit)
+        is_first = (there < limit).choose(there, largest) == shortest
         there.add(is_first)
         shortest.set(-1, is_first)
     moving.subtract(enters)

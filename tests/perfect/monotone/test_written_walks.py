@@ -79,6 +79,13 @@ def test_a_shape_gets_its_own_code_only_for_a_long_walk(monkeypatch):
     assert len(shapes) == 1
 
 
+@pytest.mark.parametrize("stations", [300, 1000, 3000])
+def test_a_long_list_that_most_steps_go_through_is_walked_with_masks(stations):
+    """By index, such a step takes over four times as long."""
+    network = topology("overflow", service_rate=1, group_size=stations, arrival_rate=0.8 * stations)
+    assert walkers_of(network, range(32), copies=2).masked
+
+
 def test_a_cpu_without_wide_vectors_gives_the_same_states(every_leg, monkeypatch):
     monkeypatch.setattr(engine, "written", compiler.written.__wrapped__)
     monkeypatch.setattr(compiler, "_cpu", lambda: ("generic", ""))
