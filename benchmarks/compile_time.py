@@ -6,6 +6,7 @@ process. Both trees run at once, since the speed of a shared machine drifts. A c
 
 from __future__ import annotations
 
+import compileall
 import sys
 import tempfile
 from concurrent.futures import ThreadPoolExecutor
@@ -35,6 +36,8 @@ def main(commit: str = "f1f8dfb", *names: str) -> None:
         return name, before, now, now / before
 
     with checkout(commit) as folder, ThreadPoolExecutor(2) as pool:
+        for root in (folder, ROOT):  # or the fresh checkout alone would pay for Python's own compiling
+            compileall.compile_dir(f"{root}/psim", quiet=1)
         header = ("Workload", f"{commit}, CPU s", "This tree", "Ratio")
         print_table("Compiling in the first run", header, map(row, names or NAMES))
 
