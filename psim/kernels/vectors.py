@@ -153,8 +153,8 @@ def addresses(context: Any, builder: Any, group: Any, value: Any) -> list[Any]:
 
 @_primitive
 def lanes(typing: Any, array: Any, count: Any) -> Any:
-    """A contiguous array, accessed `count` items at a time: a constant, or a tuple of that length."""
-    size = len(count) if isinstance(count, types.BaseTuple) else getattr(count, "literal_value", None)
+    """A contiguous array, accessed `count` items at a time, which is a constant."""
+    size = getattr(count, "literal_value", None)
     return (Lanes(Vector(array.dtype, size))(array, count), _data) if size and array.layout == "C" else None
 
 
@@ -252,9 +252,3 @@ def bits(typing: Any, mask: Any) -> Any:
 def lowest_bit(typing: Any, number: Any) -> Any:
     """The place of the lowest set bit."""
     return types.int64(types.int64), lambda context, builder, _, values: builder.cttz(values[0], cgutils.false_bit)
-
-
-@_primitive
-def largest(typing: Any, like: Any) -> Any:
-    """A vector of the type of `like`, with the largest possible item in every lane."""
-    return like(like), lambda context, builder, signature, values: _llvm(like)([like.item.maxval] * like.count)

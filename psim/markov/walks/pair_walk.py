@@ -34,8 +34,6 @@ from psim.markov.walks.kernel_arrays import Crowd, Room, States
 
 U64 = np.uint64
 
-ZERO: Any = np.int64(0)  # for a literal 0, numba would compile a subroutine once more
-
 
 @kernel
 def walk(
@@ -50,8 +48,8 @@ def walk(
         for row in range(rows + 1):
             state[row] = bounds[2 * row] = bounds[2 * row + 1] = tiles[tile, row, lane] if row < rows else PLENTY
         for done in range(0, steps, RUN):
-            first, length = ZERO, min(RUN, steps - done)
-            draw_run(future[0], seed, index, start + done, events, ZERO, length)
+            first, length = 0, min(RUN, steps - done)
+            draw_run(future[0], seed, index, start + done, events, 0, length)
             while first < length:
                 last = min(length, first + stride - (done + first) % stride)
                 follow_phases(future, seed, index, start + done, state, events, first, last)
@@ -92,7 +90,7 @@ def draw_run(table: Any, seed: Any, index: Any, start: int, events: Any, first: 
             for part in range(4 if (one | two | three | four) < 0 else 0):
                 cell = (bits >> (16 * part)) & 0xFFFF
                 if lookup[cell] < 0:
-                    low, high = ZERO + ~lookup[cell], ZERO + max(lookup[cell + 1], ~lookup[cell + 1])
+                    low, high = ~lookup[cell], max(lookup[cell + 1], ~lookup[cell + 1])
                     events[at + part] = settle(boundaries, low, high, U64(cell), seed, step + 4 * word + part, index)
 
 

@@ -15,7 +15,7 @@ from psim.markov.events import general_events as col
 from psim.markov.events.general_events import REVERSAL_SIZE, RULE_SIZE, RUN, Rules
 from psim.markov.events.uniformization import BLOCK, CHOICE_OFFSET, START_OFFSET, Indices
 from psim.markov.walks.kernel_arrays import Room
-from psim.markov.walks.pair_walk import ZERO, advance, draw_run, follow_phases, pointers, tick
+from psim.markov.walks.pair_walk import advance, draw_run, follow_phases, pointers, tick
 
 _BUDGET = 1 << 20  # steps, after which a kernel returns to Python
 
@@ -72,9 +72,9 @@ def replay(
     """Take `room.state` back from step `stop` to `start`. If it `moves`, take the bounds from `start` to `stop`."""
     future, moving = pointers(tables, limits, room.bounds, room.words)
     past = _past(tables, future, room.words)
-    _rewind(past, seed, index, start, flat(room.state), flat(room.events), ZERO, stop - start)
+    _rewind(past, seed, index, start, flat(room.state), flat(room.events), 0, stop - start)
     if moves:
-        advance(moving, flat(room.events), ZERO, stop - start)
+        advance(moving, flat(room.events), 0, stop - start)
 
 
 @kernel
@@ -93,7 +93,7 @@ def meet(tables: Rules, limits: Integers, room: Room, seed: np.uint64, indices: 
             if budget < 0:
                 return replicate
             start = steps[replicate]
-            first, last = ZERO, min(max(start, 8 * BLOCK), RUN)
+            first, last = 0, min(max(start, 8 * BLOCK), RUN)
             draw_run(future[0], seed, index, start, events, first, last)
             follow_phases(future, seed, index, start, flat(states[replicate]), events, first, last)
             advance(moving, events, first, last)
@@ -108,7 +108,7 @@ def meet(tables: Rules, limits: Integers, room: Room, seed: np.uint64, indices: 
 @helper
 def _first_meeting(moving: Any, events: Any, met: int, before: Any, bounds: Any, size: int, stations: int) -> int:
     """By bisection, from the bounds `before` the events. It leaves the bounds at the meeting."""
-    apart = ZERO
+    apart = 0
     while True:
         middle = (apart + met + 1) >> 1
         _copy(before, bounds, size)
