@@ -123,7 +123,8 @@ def _centred(batches: Floats) -> tuple[Floats, Floats]:
     rows = batches.reshape(len(batches), -1)
     moves = rows - rows[:, :1]
     means = moves.mean(axis=1)
-    return moves - means[:, None], means + rows[:, 0]
+    moves -= means[:, None]
+    return moves, means + rows[:, 0]
 
 
 def _is_common(rows: Floats) -> Any:

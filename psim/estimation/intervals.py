@@ -25,6 +25,7 @@ _UNBOUNDED_REACH = 1000.0
 # However well the two columns of a ratio line up, about this many hits' worth of scatter may have been missed.
 _HITS_OFF_LINE = 3.0
 _FEW_DIPS = 10
+_USUAL_SIGMAS = 1.96  # `Layout.unseen` is sized for 95%
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,9 @@ class Intervals:
 def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FEW_DIPS) -> Intervals:
     """With `few_dips=0`, the intervals that the stopping rules of result format 1 looked at."""
     parts, limits = layout.parts, _with_shares_bounded(layout, sums)
+    sigmas = special.ndtri((1 + confidence) / 2)
+    # How many replicates a rare state can miss by chance grows as the square of `sigmas`, and so must its margin.
+    limits = replace(limits, unseen=layout.unseen * max(sigmas / _USUAL_SIGMAS, 1.0))
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         mean, square, product = sums.moments()
         mean = np.minimum(np.maximum(mean, sums.smallest), sums.largest)
@@ -53,7 +57,7 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
         rows = table[:, [each.column for each in parts]]
         if len(product):
             above, below = layout.ratios.T
-            deviation = np.sqrt(_with_unseen(variance, sums, layout))
+            deviation = np.sqrt(_with_unseen(variance, sums, limits))
             spread = deviation[above] * deviation[below]
             correlation = np.where(spread > 0, np.clip((product - mean[above] * mean[below]) / spread, -1, 1), 0)
             is_ratio = [each.denominator is not None for each in parts]
@@ -61,7 +65,7 @@ def intervals(sums: Sums, layout: Layout, confidence: float, few_dips: int = _FE
             ratios = _ratios(table[:, above], divisors, correlation)
             # Beside a column with controls, the other's margin is nearly all there is, and its range may have cut it.
             is_controlled = np.broadcast_to(layout.unseen, mean.shape)[layout.ratios].any(axis=1)
-            margin = np.where(is_controlled, special.ndtri((1 + confidence) / 2) * ratios[1], np.nan)
+            margin = np.where(is_controlled, sigmas * ratios[1], np.nan)
             ratios[2:4] = np.fmin(ratios[2], np.maximum(ratios[0] - margin, 0)), np.fmax(ratios[3], ratios[0] + margin)
             rows[:, is_ratio] = ratios
         rows[:4] *= [each.scale for each in parts]

@@ -86,3 +86,15 @@ def test_a_dip_below_equal_replicates_leaves_the_upper_end_open():
     layout = Layout(np.zeros(1), np.full(1, 6.0), (Estimand(MetricKey("q", "throughput"), 0),))
     found = intervals(Sums.of(np.array([[0.99], *[[1.0]] * 299]), layout), layout, 0.95)
     assert found.high[0] > 1 + 5 / 300
+
+
+@pytest.mark.parametrize("risk", [0.05, 1e-2, 1e-4, 1e-6])
+def test_the_allowance_for_unseen_states_holds_at_any_confidence(risk):
+    """Perfect controls leave no spread. A state that adds 1.9 to a replicate is missed by all with this chance."""
+    count, key = 10_000, MetricKey("q", "mean_jobs")
+    estimands, unseen = (Estimand(key, 0), Estimand(key, 0, 1)), np.array([3.0, 0.0])
+    layout = Layout(np.array([0.0, 1.0]), np.array([100.0, 1.0]), estimands, unseen=unseen)
+    values = np.column_stack([np.random.default_rng(1).normal(5, 1e-6, count), np.ones(count)])
+    found, missing = intervals(Sums.of(values, layout), layout, 1 - risk), -1.9 * np.log(risk) / count
+    assert (found.low < 5 - missing).all() and (found.high > 5 + missing).all()
+    assert (found.high < 5 + 2 * missing).all()
