@@ -26,6 +26,7 @@ def describe(study: Study, survey: Survey) -> Manifest:
         "warnings": survey.warnings,
         "confidence": study.example(0).confidence,
         "methods": survey.versions,
+        "knows_controls": True,
         "code_hash": provenance.code_hash(),
         "versions": provenance.versions(),
         "study": study.to_yaml(),

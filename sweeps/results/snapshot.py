@@ -50,10 +50,11 @@ class Snapshot:
             return self.read_study(Path(scratch) / store.STUDY)
 
     def read_study(self, path: Path) -> Study:
-        """As the run that made this folder understood it. Format 1 had no control variates."""
+        """As the run that made this folder understood it."""
+        from sweeps.results.before_controls import StudyWithoutControls
         from sweeps.study.study import Study
 
-        return Study(path, [] if "edition" in self.manifest else ["++sampler.controls=false"])
+        return (Study if self.manifest.get("knows_controls") else StudyWithoutControls)(path)
 
     def open(self, name: str) -> BinaryIO:
         """One of the manifest's files, with exactly the content that the manifest describes."""

@@ -12,6 +12,7 @@ from psim.contract import Method
 from psim.errors import UnsupportedError
 from psim.metrics import MetricKey
 from psim.model.network import Network
+from sweeps.results.before_controls import StudyWithoutControls
 from sweeps.store.journal import Journal
 from sweeps.study.point import Point, digest
 from sweeps.study.study import Study
@@ -64,7 +65,7 @@ class ReleasedPoint(Point):
         return digest([self.work_id.hex(), *(rule if METHODS[self.method.name].default_samples else [])]).hex()[:16]
 
 
-class ReleasedStudy(Study):
+class ReleasedStudy(StudyWithoutControls):
     """The journal, not today's `auto`, says which method and algorithm a point had."""
 
     def __init__(self, study: Study, used: Mapping[str, int], journal: Journal) -> None:
