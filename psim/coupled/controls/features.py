@@ -68,7 +68,8 @@ class Features:
 
     def admit(self, changes: Integers) -> None:
         """Each row has two (feature, size) that came together, or the same twice."""
-        self._jumps += [Jump(tuple({(a, b), (c, d)}), 0) for a, b, c, d in changes.tolist() if b]
+        # A new list, since another thread may be going through the old one.
+        self._jumps = self._jumps + [Jump(tuple({(a, b), (c, d)}), 0) for a, b, c, d in changes.tolist() if b]
         self.basis = self.basis.with_jumps(self._jumps)
 
     def of_states(self, rows: NDArray[np.integer]) -> Integers:
