@@ -93,6 +93,18 @@ def test_controls_narrow_the_intervals_around_the_exact_values():
         assert found[name].std_error < plain[name].std_error / 2
 
 
+def test_a_rare_metric_that_the_correction_takes_below_0_is_cut():
+    request = request_for(psim.Network.from_dict(line(2, 0.7, capacity=25)))
+    plan, negative = with_settings(COUPLED.plan(request), burn_in=0), 0
+    for index in range(20):
+        ((tally, _),) = COUPLED.tally([(request, plan)], index, index + 1)
+        negative += (tally.sums.smallest[COUPLED.layout(request, plan).unseen == 0] < 0).any()
+        for key, found in COUPLED.conclude(request, plan, tally, 0.95).estimates.items():
+            top = 1 if key.declaration.unit == "probability" else math.inf
+            assert math.isnan(found.estimate) or 0 <= found.ci_low <= found.estimate <= found.ci_high <= top, key
+    assert negative
+
+
 def test_the_correction_covers_the_controls_too():
     request = request_for(UNRELIABLE, metrics=[f"{name}.p_down" for name in UNRELIABLE.index])
     plan = with_settings(COUPLED.plan(request), burn_in=0, lag=64, stride=64)
