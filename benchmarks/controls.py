@@ -24,7 +24,7 @@ import psim
 
 RELEASE = "f1f8dfb"
 METRICS = ("network.mean_jobs", "network.loss_probability")
-TURNS = 3
+TURNS, ENOUGH_SECONDS = 3, 40.0
 
 _TANDEM = {"topology": "line", "length": 3, "arrival_rate": 0.9, "service_rate": 1, "when_full": "reject"}
 _TIERS = {
@@ -87,7 +87,9 @@ def compare(trees: list[subprocess.Popen[str]], name: str) -> tuple[float, float
         seconds, errors = json.loads(tree.stdout.readline())
         return seconds, errors
 
-    turns = [[ask(tree) for tree in trees] for _ in range(TURNS)]
+    turns: list[list[Found]] = []
+    while len(turns) < TURNS and sum(seconds for turn in turns for seconds, _ in turn) < ENOUGH_SECONDS:
+        turns.append([ask(tree) for tree in trees])
     (before, old), (now, new) = (min(own, key=lambda found: found[0]) for own in zip(*turns, strict=True))
     return before, now, {key: (old[key] / new[key]) ** 2 * before / now for key in old if key in new}
 

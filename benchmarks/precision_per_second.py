@@ -1,16 +1,20 @@
-"""CPU time to a given interval width: `method: perfect` against LINE's LDES (target 30 times) and Ciw (1,000 times).
+"""CPU time to a given interval width: `method: perfect` against LINE's LDES and Ciw.
 
 The cost of a method is the variance of its estimate times its CPU time. psim pays for all of `psim.solve`, its pilot
 included. A peer's variance comes from independent runs, and it pays neither for starting up nor for a warm-up.
 
 LDES reports no losses. To count them, arrivals pass through an added delay station, which leaves them Poisson. Its
 variance is taken from that model and its time from the model without the addition.
+
+`--without-avx512` keeps psim to AVX2.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import math
+import subprocess
+import sys
 from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
@@ -19,6 +23,7 @@ import numpy as np
 import psim
 from benchmarks import peers
 from benchmarks.measure import print_table, timed
+from benchmarks.yardstick import without_avx512
 from psim.kernels.array_types import Floats
 
 METRICS = ("network.mean_jobs", "network.loss_probability")
@@ -103,6 +108,8 @@ def compare(case: Case) -> Iterator[list[object]]:
 
 
 if __name__ == "__main__":
+    if "--without-avx512" in sys.argv:
+        raise SystemExit(subprocess.call([sys.executable, "-m", __spec__.name], env=without_avx512()))
     header = ["Network", "Peer", "Metric", "Estimates (psim, peer)", "psim, variance × s", "Peer, variance × s"]
     header.append("Times better (95% bootstrap of the peer's runs)")
     print_table("Precision for CPU time", header, (row for case in CASES for row in compare(case)))
