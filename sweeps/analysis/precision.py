@@ -14,7 +14,8 @@ from psim.contract import Sampler
 from psim.errors import ComputationError
 from psim.foregone import Overloaded
 from psim.solution import Estimate, Solution
-from sweeps.execution.driver import Job
+from sweeps.analysis.headway import toward_target
+from sweeps.execution.job import Headway, Job
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
 from sweeps.study.point import Point
@@ -63,6 +64,7 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
         first, limit = _first_and_last(method, point)
         work = Work(journal, point, first, method.coupling_samples(point.request), with_states)
         doubts = 0
+        yield Headway("", None if first < limit else 1.0)
         while True:
             yield work
             gap = math.inf if stop.has_target or work.samples < limit else 0.0
@@ -78,6 +80,7 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
             count = min(limit, next_look(work.samples, gap))
             if stop.max_seconds and work.sample_seconds() * count / work.samples > stop.max_seconds:
                 return Outcome(work, "imprecise", f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples.")
+            yield toward_target(work, count, gap, limit)
             work = replace(work, samples=count)
     except ComputationError as error:
         return Outcome(work, "failed", str(error))

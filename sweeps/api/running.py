@@ -123,7 +123,12 @@ class Sweep:
                     log.warning("Failed at %s: %s", spell(failed[0].work.point.values), failed[0].message)
                 return not (failed and study.fail_fast)
 
-            return Driver(jobs(study, journal), journal, self._connect, study.cluster, finished, shown.update).run()
+            def name(index: int) -> str:
+                return spell(study.grid.values(index)) if len(study) > 1 else ""
+
+            return Driver(
+                jobs(study, journal), journal, self._connect, study.cluster, finished, shown.update, name
+            ).run()
 
     def _this_run(self) -> dict[str, Any]:
         this_run = {"started": store.now(), "client": provenance.machine(), "code_hash": provenance.code_hash()}

@@ -1,28 +1,25 @@
-"""Drive jobs to their end: compute the work that they ask for and the journal lacks.
-
-A job is a generator. It yields the `Work` that it needs next, and is resumed once the journal holds it, or gets a
-`ComputationError` if it cannot be had. So a job reads as plain sequential code, its decisions do not depend on the
-order of tasks, and `replay` can run it again from the journal alone.
-"""
+"""Drive jobs to their end: compute the work that they ask for and the journal lacks."""
 
 from __future__ import annotations
 
 import math
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
-from typing import Generic, TypeVar
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, field
+from typing import Any, Generic
 
 from psim.errors import ComputationError
 from sweeps.execution.bundles import Bundle, bundle
+from sweeps.execution.job import Job as Job
+from sweeps.execution.job import Need, Result, pieces, resume
+from sweeps.execution.job import replay as replay
 from sweeps.execution.pool import Pool, Reply
+from sweeps.execution.progress import Stage
 from sweeps.execution.task import Order, failure
 from sweeps.store import codec
 from sweeps.store.journal import Journal, Kind
 from sweeps.store.work import Missing, Work
 from sweeps.study.cluster_settings import ClusterSettings
-
-Result = TypeVar("Result")
-Job = Generator[Work, None, Result]
 
 # Jobs are taken up in batches, so that families find each other, and only so many are held at once.
 _ADMIT_AT_ONCE = 1024
@@ -32,24 +29,22 @@ _POINTS_PER_TASK = 512
 _LOSSES_ALLOWED = 3
 
 
-def replay(job: Job[Result]) -> Result | None:
-    """The job's result from the journal alone, or None if it is unfinished."""
-    try:
-        work = next(job)
-        while True:
-            if work.missing() is None:
-                work = next(job)
-            elif (cause := work.failure()) is not None:
-                work = job.throw(cause)
-            else:
-                return None
-    except StopIteration as end:
-        result: Result = end.value
-        return result
+@dataclass(eq=False)
+class _Running:
+    """A job, its latest need, and how many pieces of that it still waits for."""
+
+    job: Job[Any]
+    stage: Stage
+    need: Need | None = None
+    open: int = 0
+    failures: dict[int, bytes] = field(default_factory=dict)  # by the id of the piece
 
 
 class Driver(Generic[Result]):
-    """`finished` gets each job's result and says whether to go on. `progress` gets the done share of running work."""
+    """`finished` gets each job's result and says whether to go on.
+
+    `progress` gets the stages of the running jobs, and the replicates drawn so far. `name` names the nth job there.
+    """
 
     def __init__(
         self,
@@ -58,16 +53,18 @@ class Driver(Generic[Result]):
         connect: Callable[[], Pool],
         settings: ClusterSettings,
         finished: Callable[[Result], bool],
-        progress: Callable[[float], None],
+        progress: Callable[[Collection[Stage], int], None],
+        name: Callable[[int], str] = lambda number: "",
     ) -> None:
-        self._jobs, self._journal, self._connect, self._settings = jobs, journal, connect, settings
-        self._finished, self._progress = finished, progress
-        self._waiting: dict[bytes, list[tuple[Job[Result], Work]]] = {}  # the first of each list is being computed
+        self._jobs, self._journal, self._connect, self._settings = enumerate(jobs), journal, connect, settings
+        self._finished, self._progress, self._name = finished, progress, name
+        self._waiting: dict[bytes, list[tuple[_Running, Work]]] = {}  # the first of each list is being computed
         self._unbundled: list[tuple[Work, Missing, bool]] = []
         self._queue: deque[Bundle] = deque()
         self._failures: dict[bytes, bytes] = {}  # packed, since an error that is raised gathers tracebacks
         self._losses: dict[bytes, int] = {}
-        self._shares: dict[bytes, float] = {}
+        self._stages: dict[Stage, None] = {}  # of the running jobs, in their order
+        self._samples = 0
         self._pilot_seconds = settings.task_seconds
         self._go_on = True
 
@@ -85,7 +82,7 @@ class Driver(Generic[Result]):
             reply = pool.wait(0.1)
             if reply is not None:
                 self._receive(reply)
-            self._progress(sum(self._shares.values()))
+            self._progress(self._stages, self._samples)
             if self._is_running_low(pool.slots):
                 self._admit()
         return self._go_on
@@ -98,27 +95,46 @@ class Driver(Generic[Result]):
 
     def _admit(self) -> None:
         stations, before = 0, len(self._unbundled)
-        for job in self._jobs:
-            work = self._advance(job)
-            stations += len(work.point.network.stations) if work else 0
+        for number, job in self._jobs:
+            running = _Running(job, Stage(self._name(number)))
+            self._stages[running.stage] = None
+            self._advance(running)
+            if running.open and running.need is not None:
+                stations += sum(len(work.point.network.stations) for work in pieces(running.need))
             if not self._go_on or len(self._unbundled) - before >= _ADMIT_AT_ONCE or stations > _ADMIT_STATIONS:
                 return
 
-    def _advance(self, job: Job[Result], work: Work | None = None) -> Work | None:
-        """Run a job until it needs work that the journal lacks, and return that work."""
-        try:
-            work = work or next(job)
-            while (missing := work.missing()) is None or work.point.work_id in self._failures:
-                cause = None if missing is None else codec.unpack_failure(self._failures[work.point.work_id])
-                work = next(job) if cause is None else job.throw(cause)
-        except StopIteration as end:
-            self._go_on &= self._finished(end.value)
-            return None
-        waiting = self._waiting.setdefault(work.point.work_id, [])
-        waiting.append((job, work))
+    def _advance(self, running: _Running) -> None:
+        """Run a job until it needs work that the journal lacks."""
+        stage = running.stage
+        while not running.open:
+            had = [] if running.need is None else pieces(running.need)
+            packed = [running.failures.get(id(work)) for work in had]
+            causes = [None if each is None else codec.unpack_failure(each) for each in packed]
+            running.failures.clear()
+            stage.close_request()
+            try:
+                running.need = resume(running.job, running.need, causes, stage.hear)
+            except StopIteration as end:
+                del self._stages[stage]
+                self._go_on &= self._finished(end.value)
+                return
+            stage.asked = sum(self._request(running, work) for work in pieces(running.need))
+
+    def _request(self, running: _Running, work: Work) -> int:
+        """Make the job wait for a piece of work, unless that is there or has failed. Return the replicates missing."""
+        work_id = work.point.work_id
+        if (missing := work.missing()) is None:
+            return 0
+        if work_id in self._failures:
+            running.failures[id(work)] = self._failures[work_id]
+            return 0
+        running.open += 1
+        waiting = self._waiting.setdefault(work_id, [])
+        waiting.append((running, work))
         if len(waiting) == 1:
-            self._unbundled.append((work, missing, work.point.work_id in self._losses))
-        return work
+            self._unbundled.append((work, missing, work_id in self._losses))
+        return sum(stop - start for start, stop in missing.samples + missing.couplings)
 
     def _submit(self, pool: Pool) -> None:
         """Fill one task with orders, leaving enough for the other workers."""
@@ -152,9 +168,9 @@ class Driver(Generic[Result]):
             if record.kind == Kind.FAILURE:
                 self._failures[record.work_id] = record.payload
             elif record.kind in (Kind.SAMPLES, Kind.COUPLINGS):
-                work = self._waiting[record.work_id][0][1]
-                share = (record.stop - record.start) / (work.samples + work.couplings)
-                self._shares[record.work_id] = self._shares.get(record.work_id, 0) + share
+                self._samples += (record.stop - record.start) * (record.kind == Kind.SAMPLES)
+                for running, _ in self._waiting[record.work_id]:
+                    running.stage.got += record.stop - record.start
         if reply.orders and not bundles[0].is_planned:
             self._pilot_seconds = max(reply.seconds / reply.orders, self._pilot_seconds / 8)
         for each in bundles:
@@ -171,7 +187,6 @@ class Driver(Generic[Result]):
     def _settle(self, done: Bundle) -> None:
         """Whatever became of a bundle's tasks, the journal says what its jobs still miss."""
         for work_id in [work.point.work_id for work in done.works]:
-            self._shares.pop(work_id, None)
             if done.lost:
                 self._losses[work_id] = self._losses.get(work_id, 0) + 1
                 if self._losses[work_id] >= _LOSSES_ALLOWED:
@@ -179,5 +194,7 @@ class Driver(Generic[Result]):
                     record = failure(work_id, cause)
                     self._failures[work_id] = record.payload
                     self._journal.append([record])
-            for job, work in self._waiting.pop(work_id):
-                self._advance(job, work)
+            for running, work in self._waiting.pop(work_id):
+                running.open -= 1
+                self._request(running, work)
+                self._advance(running)

@@ -109,7 +109,7 @@ def test_a_point_that_keeps_killing_its_workers_fails_alone(tmp_path):
         return True
 
     with Journal(tmp_path) as journal:
-        assert Driver(jobs(study, journal), journal, Deadly, study.cluster, finished, lambda share: None).run()
+        assert Driver(jobs(study, journal), journal, Deadly, study.cluster, finished, lambda *progress: None).run()
     assert (found[2][0], found[3][0], found[4][0]) == ("ok", "failed", "ok") and "KilledWorker" in found[3][1]
 
 

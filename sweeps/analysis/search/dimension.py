@@ -25,6 +25,7 @@ from sweeps.analysis import evidence
 from sweeps.analysis.precision import Outcome, first_look
 from sweeps.analysis.search.answer import Answer, answer
 from sweeps.analysis.search.exclusion import Exclusion
+from sweeps.analysis.search.headway import narrowed
 from sweeps.analysis.search.lattice import Lattice
 from sweeps.analysis.search.probe import Condition, Probe
 from sweeps.analysis.stability import at_the_edge, instability
@@ -178,6 +179,7 @@ class Search:
         if known and (known.level >= self._level or all(known.verdict(each) is not None for each in conditions)):
             return known
         value, method = self._lattice[place], None
+        yield narrowed(self._asked, self._probes, value)
         try:
             self._latest = self._study.point(self._index, value)
             method = self._latest.method

@@ -7,8 +7,7 @@ import psim
 from psim.errors import UnsupportedError
 from sweeps.analysis.search.dimension import Search
 from sweeps.analysis.search.lattice import Lattice
-from sweeps.execution.task import Member, Order, carry_out
-from sweeps.store.journal import Kind
+from sweeps.execution.in_process import compute
 from sweeps.study.study import Study
 
 X = "${params.x}"
@@ -17,16 +16,7 @@ TOLERANCE = 0.1  # a lattice of two digits, which is quick to scan
 
 def search(study, journal, kind=Search):
     """The row of the study's first search."""
-    job = kind(Study({"save_samples": False} | study), journal, 0).run()
-    try:
-        work = next(job)
-        while True:
-            if (missing := work.missing()) and not work.of_kind(Kind.FAILURE):
-                member = Member(work.point.work_id, work.point.request, None if missing.start else work.plan())
-                journal.append(carry_out(Order(work.point.method.name, (member,), missing.samples)))
-            work = job.throw(work.failure()) if work.missing() else next(job)
-    except StopIteration as end:
-        return end.value.row
+    return compute(kind(Study({"save_samples": False} | study), journal, 0).run()).row
 
 
 def asking(network, between, require, goal="smallest", method="exact", tolerance=None):
