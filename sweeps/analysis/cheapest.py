@@ -38,7 +38,7 @@ def rank(candidates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
     for row in candidates:
         groups.setdefault(row["group"], []).append(row)
     ranked = []
-    for rows in groups.values():
+    for number, rows in enumerate(groups.values()):
         least = min((row["cost"] for row in rows if row["status"] == "feasible"), default=math.inf)
         rows.sort(key=lambda row: row["cost"])
         open_below = [row for row in rows if row["status"] == "undecided" and row["cost"] < least]
@@ -46,5 +46,7 @@ def rank(candidates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         doubt += next((f" At cost {row['cost']:g}: {row['message']}" for row in open_below if row["message"]), "")
         for row in rows:
             wins = row["status"] == "feasible" and row["cost"] == least
-            ranked.append(row | {"cheapest": wins} | ({"message": doubt} if wins and open_below else {}))
+            ranked.append(
+                row | {"cheapest": wins, "group": number} | ({"message": doubt} if wins and open_below else {})
+            )
     return ranked

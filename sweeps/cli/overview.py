@@ -13,6 +13,7 @@ from sweeps.api.results import Results
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
+from sweeps.report.standings import Standings
 from sweeps.report.words import sentences, spell_absence, spell_counts, spell_state, when, without_numbers
 from sweeps.study.point import spell
 
@@ -114,22 +115,21 @@ def _print_dimension(results: Results, most: int) -> None:
 
 
 def _print_cheapest(results: Results) -> None:
-    table = results.cheapest
-    if table.empty:
+    if results.cheapest.empty:
         return
-    keys, winners = results.manifest["columns"], table[table["cheapest"]]
-    counts = spell_counts(table["status"].value_counts().items())
-    say(f"{'No point is proven feasible' if winners.empty else 'Cheapest feasible points'} ({counts}).")
+    standings = Standings(results)
+    keys, winners = [*standings.unpriced, *standings.priced], standings.winners
+    say(standings.lead("every requirement"))
     if not winners.empty:
         if used := attribution.method_by_point(results):
             keys, winners = list(dict.fromkeys([*keys, "method"])), winners.assign(method=winners["point_id"].map(used))
         shown = _selected(winners, 30)
         rows = abridged(shown, lambda row: [*_values(row, [*keys, "cost"]), row["requirement"], reading(row)])
         print_table([*keys, "cost", "tightest requirement", "value"], rows)
-        if (winners["ci_high"] > winners["ci_low"]).any():
-            say("The intervals of this table hold for all points together.")
-    for message in attribution.doubts_of_cheapest(table):
-        say(message)
+    for line in (*standings.losers(), *attribution.doubts_of_cheapest(standings.table)):
+        say(line)
+    is_sampled = (standings.table["ci_high"] > standings.table["ci_low"]).any()
+    say(sentences(standings.tally(), when(is_sampled, "These verdicts and intervals hold all together.")) + "\n")
 
 
 def _print_scaling(results: Results) -> None:

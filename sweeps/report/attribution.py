@@ -84,8 +84,9 @@ def of_searches(table: pd.DataFrame) -> str:
 
 
 def doubts_of_cheapest(table: pd.DataFrame) -> list[str]:
-    """The first few messages of the winners, or without a winner, of the undecided points."""
-    rows = table[table["cheapest"] if table["cheapest"].any() else table["status"] == "undecided"]
+    """The first few messages of the winners, and of the undecided points in the groups that have none."""
+    groups = table["group"] if "group" in table else pd.Series(0, table.index)
+    rows = table[table["cheapest"] | ((table["status"] == "undecided") & ~groups.isin(groups[table["cheapest"]]))]
     return [message for message in rows["message"].unique() if message][:3]
 
 

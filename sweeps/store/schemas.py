@@ -66,6 +66,7 @@ COLUMNS: dict[str, dict[str, Any]] = {
         "requirement": _TEXT,
         "estimate": _REAL,
         **_INTERVAL,
+        "group": _WHOLE,
     },
 }
 

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from sweeps.report.figures.costs import cheapest_plates
 from sweeps.report.figures.coupling import coupling_plates
 from sweeps.report.figures.curves import curve_plates
-from sweeps.report.figures.decisions import cheapest_plates, dimension_plates
+from sweeps.report.figures.decisions import dimension_plates
 from sweeps.report.figures.drawing.style import Plate, house_style
 from sweeps.report.figures.heat_maps import heat_map_plates
 from sweeps.report.figures.network.shapes import network_plates

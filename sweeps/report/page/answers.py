@@ -8,8 +8,9 @@ from sweeps.report import attribution
 from sweeps.report.axes import Axis, spread
 from sweeps.report.formatting import grid_value, is_missing, reading
 from sweeps.report.page.blocks import MOST_ROWS, Block, Table, tabulate
+from sweeps.report.standings import Standings
 from sweeps.report.view import Quantity, Row, View, first_row, records
-from sweeps.report.words import counted, spell_counts, spell_requirement, spell_value, when
+from sweeps.report.words import counted, spell_requirement, spell_value, when
 
 _MOST_OPEN_ROWS = 30
 _MOST_REMARKS = 4
@@ -68,14 +69,13 @@ def _search(view: View) -> Block:
 
 
 def _cheapest(view: View) -> Block:
-    table = view.results.cheapest
-    winners, used = table[table["cheapest"]], attribution.method_by_point(view.results)
+    standings, used = Standings(view.results), attribution.method_by_point(view.results)
 
     def cells(row: Row) -> dict[str, str]:
         has_numbers = not is_missing(row["requirement"])
         instead = when(row["status"] == "infeasible", "the network is unstable")
         return {
-            **_grid_cells(view, row),
+            **{key: spell_value(row[key]) for key in (*standings.unpriced, *standings.priced)},
             **({"method": used[row["point_id"]]} if used else {}),
             "cost": grid_value(row["cost"]),
             "status": row["status"],
@@ -84,17 +84,11 @@ def _cheapest(view: View) -> Block:
         }
 
     prose = ("status", "deciding requirement")
-    block = Block(f"No point is proven to meet {_requirements(view)}.")
-    if len(winners):
-        which = "point that meets" if len(winners) == 1 else "points that meet"
-        block.lead = f"The cheapest {which} {_requirements(view)}."
-        block.tables.append(tabulate(winners, cells, "cheapest", prose, "cost"))
-    ranked = tabulate(table.sort_values("cost", kind="stable"), cells, "cheapest", prose)
-    block.tables.append(replace(ranked, folded="Points by cost"))
-    block.remarks.append(f"Of {counted(len(table), 'point')}: {spell_counts(table['status'].value_counts().items())}.")
-    block.remarks.append(attribution.of_points(view.points, "simultaneous"))
-    if winners["cost"].nunique() > 1:
-        block.remarks.append("Points compete only with those that agree in every key without a price.")
+    block = Block(standings.lead(_requirements(view)))
+    if len(standings.winners):
+        block.tables.append(tabulate(standings.winners, cells, "cheapest", prose, "cost"))
+    block.tables.append(replace(tabulate(standings.table, cells, "cheapest", prose), folded="Points by cost"))
+    block.remarks += [*standings.losers(), standings.tally(), attribution.of_points(view.points, "simultaneous")]
     return block
 
 

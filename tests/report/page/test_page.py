@@ -59,7 +59,7 @@ def test_a_limit_that_varies_is_given_with_each_answer(sweep):
     assert "meets every requirement" in page.text and page.row("0.01")[4].endswith("limit 0.01")
 
 
-@pytest.mark.parametrize(("limit", "lead"), [(0.01, "The cheapest point that meets"), (1e-9, "No point is proven")])
+@pytest.mark.parametrize(("limit", "lead"), [(0.01, "The cheapest point that meets"), (1e-9, "No point meets")])
 def test_the_cheapest_point_leads(sweep, limit, lead):
     cheapest = {"cost": {CAPACITY: 2}, "require": [f"{LOSS} <= {limit}"]}
     page = Page(sweep(queue({CAPACITY: "range(1, 10)"}, cheapest=cheapest)))

@@ -104,6 +104,14 @@ class Chart:
             style = {"linewidth": 1.1, "solid_capstyle": "butt"} | style
             self.line(np.repeat(x[wide], 3), ends.ravel(), colour, **style)
 
+    def label(self, x: float, y: float, text: str, colour: str) -> None:
+        """Words above a place, moved sideways as far as needed to stay over the axes."""
+        text = literal(text, 54)
+        half = min(0.9 * _CHARACTER * len(text) / (_WIDTH - 1.3) / 2, 0.5)
+        share = min(max(float(self.across.scale.share(np.array(x))), half), 1 - half)
+        place: Any = {"xycoords": ("axes fraction", "data"), "xytext": (0, 7), "textcoords": "offset points"}
+        self.axes.annotate(text, (share, y), size=8, color=colour, ha="center", **place)
+
     def explain(self, label: str, colour: str, is_series: bool = False, **style: Any) -> None:
         """Add a line or a mark to the legend: among the series, under their title, or among the symbols below them."""
         (self._series if is_series else self._symbols)[label] = Line2D([], [], color=colour, **style)
