@@ -5,9 +5,11 @@ A module that defines a method must import quickly: it imports its kernels insid
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
@@ -25,6 +27,8 @@ from psim.solution import Estimate, Solution
 
 Options = TypeVar("Options")
 
+QUICK_SECONDS = 2.0
+
 _BATCH_VALUES = 1 << 21
 
 
@@ -35,6 +39,35 @@ class Request(Generic[Options]):
     network: Network
     options: Options
     seed: int = 0
+
+
+@dataclass(frozen=True)
+class Forecast:
+    """Seconds on a nominal core, never a measured time: of a solution or a pilot, and of each replicate after that.
+
+    An infinite `setup` stands for a cost that is not known.
+    """
+
+    setup: float
+    replicate: float = 0.0
+
+    def seconds(self, samples: float = 0) -> float:
+        return self.setup + samples * self.replicate
+
+    @property
+    def is_quick(self) -> bool:
+        return self.setup <= QUICK_SECONDS
+
+
+class Standing(Enum):
+    """`auto` starts with the first method that covers a network; unless that is `FIRM`, a quick solver goes before it.
+
+    A method that may take minutes or fail is `LAST`, and all others are tried first.
+    """
+
+    FIRM = auto()
+    YIELDING = auto()
+    LAST = auto()
 
 
 class Method(ABC, Generic[Options]):
@@ -72,12 +105,16 @@ class Method(ABC, Generic[Options]):
         """`version`, unless the numbers of this request have changed since, while those of others have not. Cheap."""
         return self.version
 
-    def reluctance(self, network: Network, options: Options, has_targets: bool) -> bool:
-        """Whether `auto` should take a solver instead, if one is quick. Cheap."""
-        return False
+    def forecast(self, network: Network, options: Options) -> Forecast:
+        """What a network that is not refused will cost, from the model alone: no kernel, no large array."""
+        return Forecast(math.inf)
 
-    def is_last_resort(self, network: Network, options: Options) -> bool:
-        """Whether `auto` should try the other methods first, since this one may take minutes or fail. Cheap."""
+    def standing(self, network: Network, options: Options, has_targets: bool) -> Standing:
+        """How `auto` is to treat the method for this network, which it may yet refuse. Cheap."""
+        return Standing.FIRM
+
+    def sees_rare(self, key: MetricKey, options: Options) -> bool:
+        """Whether its relative error in this metric stays small, however rare the event."""
         return False
 
     def gives(self, key: MetricKey, options: Options) -> bool:
@@ -97,9 +134,8 @@ class Method(ABC, Generic[Options]):
 class Solver(Method[Options]):
     """A method without randomness: one task for each network."""
 
-    def is_quick(self, network: Network, options: Options) -> bool:
-        """Whether a network that is not refused should take a few seconds at most. Cheap."""
-        return False
+    def sees_rare(self, key: MetricKey, options: Options) -> bool:
+        return self.guarantee == "exact"
 
     @abstractmethod
     def solve(self, network: Network, options: Options) -> Solution:

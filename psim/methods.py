@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from psim import fields, foregone
-from psim.contract import Method, Solver
+from psim.contract import Method, Solver, Standing
 from psim.errors import ComputationError, InputError, UnsupportedError
 from psim.metrics import MetricKey
 from psim.metrics.extras import check_defined, extras_among, implied_by
@@ -21,24 +21,28 @@ from psim.model.traffic import unstable_stations
 
 @dataclass(frozen=True)
 class Row:
-    """Where a method is defined, the top-level study keys that hold its options, and whether `auto` may pick it."""
+    """Where a method is defined, and the top-level study keys that hold its options.
+
+    `auto` may start with a method that is `automatic`, and go on to a `rival` where its first look settles nothing.
+    """
 
     location: str
     description: str
     blocks: tuple[str, ...] = ()
     automatic: bool = False
+    rival: bool = False
 
 
 METHODS = {
     "perfect": Row("psim.perfect.method:PERFECT", "Exact stationary samples", ("sampler",), automatic=True),
     "coupled": Row("psim.coupled.method:COUPLED", "Unbiased estimates from lagged pairs", ("sampler",), automatic=True),
-    "exact": Row("psim.exact.method:EXACT", "Product form, else the sparse Markov chain", automatic=True),
+    "exact": Row("psim.exact.method:EXACT", "Product form, else the sparse Markov chain", automatic=True, rival=True),
     "simulate": Row("psim.simulate.method:SIMULATE", "Event simulation with warm-up", ("simulation",), automatic=True),
     "bounds": Row("psim.bounds.method:BOUNDS", "Bounds for closed MAP networks with blocking"),
     "max_entropy": Row("psim.bounds.method:MAX_ENTROPY", "A point inside those bounds, of greatest entropy"),
     "min_information": Row("psim.bounds.method:MIN_INFORMATION", "One of least mutual information"),
     "importance": Row("psim.rare.importance.method:IMPORTANCE", "Overflow of a tandem, however rare", ("overflow",)),
-    "splitting": Row("psim.rare.splitting.method:SPLITTING", "Very small stationary losses", ("sampler",)),
+    "splitting": Row("psim.rare.splitting.method:SPLITTING", "Very small stationary losses", ("sampler",), rival=True),
 }
 
 BLOCKS = tuple(dict.fromkeys(block for row in METHODS.values() for block in row.blocks))
@@ -69,32 +73,27 @@ def choose(
     def options_of(candidate: str, *more: MetricKey) -> Any:
         return _read_options(candidate, blocks, (*wanted, *more))
 
-    def lack(method: Method[Any], options: Any, key: MetricKey) -> str | None:
-        if not method.gives(key, options):
-            return f'it does not give "{key}"'
-        reason = method.extra_refusal(network, options, key) if key.declaration.on_request else None
-        return reason and f'it does not give "{key}": {reason}'
-
     def objection(candidate: str) -> str | None:
         method, options = load(candidate), options_of(candidate)
-        missing = filter(None, (lack(method, options, key) for key in wanted))
+        missing = filter(None, (_lack(method, network, options, key) for key in wanted))
         return method.refusal(network, options) or next(missing, None)
 
     def is_quick_solver(candidate: str) -> bool:
         method = load(candidate)
-        return (
-            isinstance(method, Solver) and not objection(candidate) and method.is_quick(network, options_of(candidate))
-        )
+        is_covered = isinstance(method, Solver) and not objection(candidate)
+        return is_covered and method.forecast(network, options_of(candidate)).is_quick
+
+    @functools.cache
+    def standing(candidate: str) -> Standing:
+        if name != "auto":
+            return Standing.FIRM
+        if candidate == "coupled" and blocks.get("simulation"):  # it would leave those keys unused
+            return Standing.LAST
+        return load(candidate).standing(network, options_of(candidate), bool(targets))
 
     def in_turn(candidates: list[str]) -> Iterator[str]:
-        last = []
-        for candidate in candidates:
-            is_unwanted = candidate == "coupled" and blocks.get("simulation")  # it would leave those keys unused
-            if name == "auto" and (is_unwanted or load(candidate).is_last_resort(network, options_of(candidate))):
-                last.append(candidate)
-            else:
-                yield candidate
-        yield from last
+        yield from (each for each in candidates if standing(each) is not Standing.LAST)
+        yield from (each for each in candidates if standing(each) is Standing.LAST)
 
     for block in BLOCKS:  # a misspelt key is an error even if its method is not the one in use
         if blocks.get(block) is not None:
@@ -106,11 +105,9 @@ def choose(
     for candidate in in_turn(candidates):
         reason = objection(candidate)
         if reason is None:
-            if name == "auto" and load(candidate).reluctance(network, options_of(candidate), bool(targets)):
+            if standing(candidate) is not Standing.FIRM:
                 candidate = next(filter(is_quick_solver, candidates), candidate)
-            method, options = load(candidate), options_of(candidate)
-            implied = [key for key in implied_by(network) if not lack(method, options, key)]
-            return method, options_of(candidate, *implied) if implied else options
+            return _equipped(candidate, network, blocks, wanted)
         objections[candidate] = reason
         if load(candidate).is_demanded(options_of(candidate)):
             break
@@ -145,6 +142,34 @@ def choose_or_fail(
                 method = foregone.Overloaded(*_stood_for(name, blocks, wanted), name, cause, refusal)
                 return method, _all_extras(network, wanted)
         raise
+
+
+def rivals(
+    network: Network, blocks: Mapping[str, Any], wanted: tuple[MetricKey, ...]
+) -> Iterator[tuple[Method[Any], Any]]:
+    """The methods that `auto` may go on to and that cover the network, with options for what they give of `wanted`."""
+    for name in (name for name, row in METHODS.items() if row.rival):
+        method, options = load(name), _read_options(name, blocks, wanted)
+        with suppress(ComputationError):  # of the traffic equations
+            if method.refusal(network, options) is None:
+                given = tuple(key for key in wanted if not _lack(method, network, options, key))
+                yield _equipped(name, network, blocks, given)
+
+
+def _lack(method: Method[Any], network: Network, options: Any, key: MetricKey) -> str | None:
+    if not method.gives(key, options):
+        return f'it does not give "{key}"'
+    reason = method.extra_refusal(network, options, key) if key.declaration.on_request else None
+    return reason and f'it does not give "{key}": {reason}'
+
+
+def _equipped(
+    name: str, network: Network, blocks: Mapping[str, Any], wanted: tuple[MetricKey, ...]
+) -> tuple[Method[Any], Any]:
+    """The method, with options for the wanted metrics and for those of the network's own that it can give."""
+    method, options = load(name), _read_options(name, blocks, wanted)
+    implied = [key for key in implied_by(network) if not _lack(method, network, options, key)]
+    return method, _read_options(name, blocks, (*wanted, *implied)) if implied else options
 
 
 def _read_options(name: str, blocks: Mapping[str, Any], wanted: tuple[MetricKey, ...]) -> Any:

@@ -6,6 +6,7 @@ import functools
 
 from psim.causes.refining import sketch_of
 from psim.causes.sketch import Sketch
+from psim.contract import Forecast
 from psim.coupled.blocked_lines import lines_of
 from psim.coupled.meeting_time import settling_time, turning_time
 from psim.coupled.sites import Site, sites_of
@@ -16,6 +17,8 @@ from psim.model.network import Network
 # On a nominal core, in each lane: drawing an event, and one small part of the step.
 _DRAW_SECONDS, _PART_SECONDS = 5e-10, 1.5e-11
 _STEPS_IN_MEETING_TIMES = 4000  # of a default run
+_REPLICATE_MEETINGS, _PILOT_MEETINGS = 8, 256
+_COMPILING_STEPS = 2e8  # as many steps take as long as compiling one
 _MOST_MEETING_STEPS = 1e7
 _MOST_STEP_SECONDS = 3e-8  # of about 400 stations, whose step also takes some ten seconds to compile
 # A run of more than the first is too slow if a service costs more than the second, which is several of the simulator's.
@@ -38,10 +41,22 @@ def is_too_slow(network: Network) -> bool:
         return True
     sketch = sketch_of(network)
     settling = settling_time(network, sketch)
-    steps = _event_rate(network, sketch) * (settling + turning_time(network))
+    steps = _meeting_steps(network, sketch, settling)
     is_long = steps * _STEPS_IN_MEETING_TIMES * step_seconds(network) > _QUICK_SECONDS
     is_wasteful = steps * step_seconds(network) > _SERVICE_SECONDS * settling * float(sketch.flow.sum())
     return bool(not steps <= _MOST_MEETING_STEPS or (is_long and is_wasteful))
+
+
+def nominal_cost(network: Network, window: int | None) -> Forecast:
+    sketch, seconds = sketch_of(network), step_seconds(network)
+    steps = _meeting_steps(network, sketch, settling_time(network, sketch))
+    return Forecast(
+        (_COMPILING_STEPS + _PILOT_MEETINGS * steps) * seconds, (_REPLICATE_MEETINGS * steps + (window or 0)) * seconds
+    )
+
+
+def _meeting_steps(network: Network, sketch: Sketch, settling: float) -> float:
+    return _event_rate(network, sketch) * (settling + turning_time(network))
 
 
 def _event_rate(network: Network, sketch: Sketch) -> float:

@@ -13,11 +13,11 @@ from psim import fields
 from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
-from psim.contract import CouplingTimes, Draws, Plan, Request, Sampler, Tally
+from psim.contract import CouplingTimes, Draws, Forecast, Plan, Request, Sampler, Standing, Tally
 from psim.coupled import coverage
 from psim.coupled.code.values import LANES
 from psim.coupled.columns import QUANTITIES, Columns, columns_of
-from psim.coupled.forecast import is_too_slow, step_seconds
+from psim.coupled.forecast import is_too_slow, nominal_cost, step_seconds
 from psim.coupled.machine import Model
 from psim.coupled.pairs import Pairs, with_room
 from psim.coupled.pilot import exposure, lengths, run_pilot
@@ -65,11 +65,11 @@ class Coupled(Sampler[Options]):
     def algorithm(self, network: Network, options: Options) -> str:
         return "lagged_pairs"
 
-    def reluctance(self, network: Network, options: Options, has_targets: bool) -> bool:
-        return True
+    def forecast(self, network: Network, options: Options) -> Forecast:
+        return nominal_cost(network, options.window)
 
-    def is_last_resort(self, network: Network, options: Options) -> bool:
-        return coverage.refusal(network) is None and is_too_slow(network)
+    def standing(self, network: Network, options: Options, has_targets: bool) -> Standing:
+        return Standing.LAST if coverage.refusal(network) is None and is_too_slow(network) else Standing.YIELDING
 
     def plan(self, request: Request[Options]) -> Plan:
         pilot = run_pilot(request.network, _columns(request), request.seed, request.options.max_horizon)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from psim.contract import Solver
+from psim.contract import QUICK_SECONDS, Forecast, Solver, Standing
 from psim.errors import UnsupportedError
 from psim.estimation.laws import Laws
 from psim.exact.birth_death import is_birth_death, solve_birth_death
@@ -28,7 +28,9 @@ from psim.product_form.demands import ProductForm
 from psim.product_form.marginals import Marginals
 from psim.solution import Estimate, Solution
 
-_QUICK_STATES = 200_000
+# On a nominal core.
+_STATES_IN_A_SECOND = 100_000
+_STATION_SECONDS = 3e-4
 
 
 @dataclass(frozen=True)
@@ -76,20 +78,22 @@ class Exact(Solver[ExactOptions | None]):
     def version_for(self, network: Network, options: ExactOptions | None) -> int:
         return 1000 * self.version + 1 if strikes_by_age(network) else self.version
 
-    def is_last_resort(self, network: Network, options: ExactOptions | None) -> bool:
-        """Never without a feature or a metric on request: stored work of such networks must keep its method."""
+    def standing(self, network: Network, options: ExactOptions | None, has_targets: bool) -> Standing:
+        """Never last without a feature or a metric on request: stored work of such networks must keep its method."""
         algorithm, extras = self.algorithm(network, options), self.extras(options)
         extras = extras_among([*extras, *implied_by(network)])
         if algorithm == "product_form":
             extras = () if ProductForm(network).refusal else _without_formula(network, extras)
         is_chained = algorithm != "birth_death" and bool(extras or features_of(network))
-        return is_chained and truncation.is_laborious(network, extras)
+        return Standing.LAST if is_chained and truncation.is_laborious(network, extras) else Standing.FIRM
 
-    def is_quick(self, network: Network, options: ExactOptions | None) -> bool:
+    def forecast(self, network: Network, options: ExactOptions | None) -> Forecast:
         algorithm, extras = self.algorithm(network, options), self.extras(options)
-        if algorithm == "product_form" and not (extras := _without_formula(network, extras)):
-            return True
-        return algorithm == "birth_death" or truncation.expected_states(network, extras) <= _QUICK_STATES
+        if algorithm == "birth_death" or (
+            algorithm == "product_form" and not (extras := _without_formula(network, extras))
+        ):
+            return Forecast(min(_STATION_SECONDS * len(network.stations), QUICK_SECONDS))
+        return Forecast(truncation.expected_states(network, extras) / _STATES_IN_A_SECOND)
 
     def solve(self, network: Network, options: ExactOptions | None) -> Solution:
         algorithm, extras = self.algorithm(network, options), self.extras(options)

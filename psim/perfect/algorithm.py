@@ -65,6 +65,10 @@ class Algorithm(ABC):
         return None
 
     @abstractmethod
+    def expected_pilot(self, network: Network) -> Pilot:
+        """Roughly what the pilot will find, from the model alone. Its schedule is not used."""
+
+    @abstractmethod
     def pilots(self, requests: Requests) -> list[Pilot]:
         """From `PILOT_STREAM`."""
 

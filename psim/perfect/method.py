@@ -10,7 +10,7 @@ from psim.causes.cause import Stretch, stretch
 from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import causes_of, survey
 from psim.causes.review import allow_for
-from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler, Tally
+from psim.contract import CouplingTimes, Draws, Forecast, Plan, Planned, Request, Sampler, Standing, Tally
 from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Layout
@@ -34,6 +34,7 @@ Members = Sequence[Planned[SamplerOptions]]
 
 PILOT_START = 2**47  # the first of the replicates that pilots draw, which no run reaches
 _WAIT_PILOTS = 64
+_PILOT_STATES = 16  # a pilot costs about as much as so many exact states
 _MANY_SERVERS = 50
 _GRAIN_SECONDS = 1.0
 _CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
@@ -77,19 +78,26 @@ class Perfect(Sampler[SamplerOptions]):
         revision = bool(is_lengthened) + 2 * is_mended
         return 1000 * self.version + revision if revision else self.version
 
-    def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
+    def forecast(self, network: Network, options: SamplerOptions) -> Forecast:
+        algorithm = choose(network, options)
+        pilot = algorithm.expected_pilot(network)
+        least = _least_window(network, options, self.default_samples)[0]
+        seconds = max(algorithm.window(network, each, pilot)[1] for each in (options.window, least))
+        return Forecast(_PILOT_STATES * pilot.seconds, pilot.seconds + seconds)
+
+    def standing(self, network: Network, options: SamplerOptions, has_targets: bool) -> Standing:
         """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target.
 
         So does work for very many servers, but a network with no feature and no metric on request must keep its method.
         """
-        if self.is_demanded(options):
-            return False
+        if self.is_demanded(options) or self.refusal(network, options):
+            return Standing.FIRM
         if features_of(network) or options.extras:
             loads = station_loads(network)
             if any(loads[each.name] > _MANY_SERVERS / each.servers for each in network.stations):
-                return True
+                return Standing.YIELDING
         window, needed = _least_window(network, options, self.default_samples)
-        return bool(needed.beyond or (window and has_targets))
+        return Standing.YIELDING if needed.beyond or (window and has_targets) else Standing.FIRM
 
     def family(self, request: Request[SamplerOptions]) -> Hashable | None:
         algorithm = choose(request.network, request.options)

@@ -7,14 +7,19 @@ replicates. So the stopping point is the same for any cluster.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 from psim.contract import Sampler
 from psim.errors import ComputationError
 from psim.foregone import Overloaded
-from psim.solution import Estimate, Solution
+from psim.metrics import NETWORK, MetricKey
+from psim.metrics.quantities import ALL
+from psim.metrics.rows import rows
+from psim.solution import Solution
+from sweeps.analysis.goals import Target, next_look, too_wide
 from sweeps.analysis.headway import toward_target
+from sweeps.analysis.inquiry import Inquiry
+from sweeps.analysis.outcome import Outcome as Outcome
 from sweeps.execution.job import Headway, Job
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
@@ -22,29 +27,6 @@ from sweeps.study.point import Point
 from sweeps.study.settings import Stop
 
 _FIRST_LOOK = 128
-# A method may doubt an interval that is narrow enough. More samples cure some doubts (a few large weights) but not
-# others (a simulation that has not settled), so they are tried only so often.
-_DOUBLINGS_IN_DOUBT = 6
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The work behind a point's rows. `status` is what the stopping rule made of it; a failed point has no numbers."""
-
-    work: Work
-    status: str = "ok"
-    message: str = ""
-    confidence: float | None = None
-
-    @property
-    def point_id(self) -> str:
-        return self.work.point.id(self.work.samples if self.work.point.dimension else None)
-
-    def solution(self) -> Solution:
-        solution = self.work.solution(self.confidence)
-        if self.status == "ok":
-            return solution
-        return replace(solution, status=self.status, message=" ".join(filter(None, (self.message, solution.message))))
 
 
 def first_look(point: Point) -> int:
@@ -57,63 +39,59 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
     work, method, stop = Work(journal, point), point.method, point.stop
     if isinstance(method, Overloaded):
         return Outcome(work, "failed", method.cause)
+    limit = 0
+    if isinstance(method, Sampler):
+        work = Work(journal, point, 0, method.coupling_samples(point.request), with_states)
+        if stop.has_target:
+            return (yield from _to_target(replace(work, samples=first_look(point))))
+        limit = stop.samples or (stop.limit if stop.max_seconds else min(method.default_samples, stop.limit))
+        work = replace(work, samples=min(limit, method.default_samples, _FIRST_LOOK) if stop.max_seconds else limit)
+        yield Headway("", None if work.samples < limit else 1.0)
     try:
-        if not isinstance(method, Sampler):
-            yield work
-            return Outcome(work)
-        first, limit = _first_and_last(method, point)
-        work = Work(journal, point, first, method.coupling_samples(point.request), with_states)
-        doubts = 0
-        yield Headway("", None if first < limit else 1.0)
-        while True:
-            yield work
-            gap = math.inf if stop.has_target or work.samples < limit else 0.0
-            if stop.has_target:
-                solution = work.solution()
-                gap = shortfall(solution, stop)
-                if gap <= 1 and solution.status != "ok" and doubts < _DOUBLINGS_IN_DOUBT:
-                    gap, doubts = math.inf, doubts + 1
-            if gap <= 1:
-                return Outcome(work)
-            if work.samples >= limit:
-                return Outcome(work, "imprecise", f"stop.max_samples ({limit:,}) was reached before the target.")
-            count = min(limit, next_look(work.samples, gap))
+        yield work
+        while work.samples < limit:
+            count = min(limit, next_look(work.samples, math.inf))
             if stop.max_seconds and work.sample_seconds() * count / work.samples > stop.max_seconds:
-                return Outcome(work, "imprecise", f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples.")
-            yield toward_target(work, count, gap, limit)
+                return Outcome(work, "imprecise", _out_of_time(stop))
+            yield toward_target(work, count, math.inf, limit)
             work = replace(work, samples=count)
+            yield work
     except ComputationError as error:
         return Outcome(work, "failed", str(error))
+    return Outcome(work)
 
 
-def _first_and_last(method: Sampler[Any], point: Point) -> tuple[int, int]:
-    """The sample counts of the first look and of the last possible one."""
-    stop = point.stop
-    if stop.has_target:
-        return first_look(point), stop.limit
-    if stop.max_seconds:
-        limit = stop.samples or stop.limit
-        return min(limit, method.default_samples, _FIRST_LOOK), limit
-    count = stop.samples or min(method.default_samples, stop.limit)
-    return count, count
+def _to_target(work: Work) -> Job[Outcome]:
+    point, stop = work.point, work.point.stop
+    usual = MetricKey(NETWORK, "mean_jobs")
+    given = [usual] if point.has(usual) else list(filter(point.has, rows(point.network, ALL)))
+    keys = stop.watched(given)
+    inquiry = Inquiry(work, target := Target(stop, keys))
+    try:
+        yield Headway("", None if work.samples < stop.limit or point.is_automatic else 1.0)
+        yield from inquiry.begin()
+        while (step := inquiry.next_step()) and not inquiry.is_overdue(step):
+            before = step.track.work
+            if before.samples and step.track.solution:
+                gap = target.gap(step.track.solution, list(filter(before.point.has, keys)))
+                yield toward_target(before, step.work.samples, gap, stop.limit)
+            else:
+                yield Headway(f"going on with method {before.point.method.name}")
+            yield from inquiry.take(step)
+    except ComputationError as error:
+        return inquiry.failure(error)
+    if step is None and shortfall(inquiry.solution(), stop) <= 1:  # a doubt that is left is the method's to tell
+        return inquiry.outcome(message=inquiry.obstacle())
+    spent = f"stop.max_samples ({stop.limit:,}) was reached before the target." * (
+        inquiry.first.work.samples >= stop.limit
+    )
+    return inquiry.outcome("imprecise", f"{_out_of_time(stop) if step else spent} {inquiry.obstacle()}".strip())
+
+
+def _out_of_time(stop: Stop) -> str:
+    return f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples."
 
 
 def shortfall(solution: Solution, stop: Stop) -> float:
     """How many times too wide the worst interval is."""
-    return max(_too_wide(solution[key], stop) for key in stop.watched(solution.estimates))
-
-
-def _too_wide(found: Estimate, stop: Stop) -> float:
-    if math.isnan(found.ci_low) or found.ci_low == found.ci_high:
-        return 0.0
-    if not math.isfinite(found.estimate):
-        return math.inf
-    allowed = max(stop.abs_error or 0.0, (stop.rel_error or 0.0) * abs(found.estimate))
-    return max(found.ci_high - found.estimate, found.estimate - found.ci_low) / allowed if allowed else math.inf
-
-
-def next_look(count: int, gap: float) -> int:
-    """As many as should meet the target, at most twice as many; round numbers keep a family of points in step."""
-    wanted = max(math.ceil(count * min(gap, 2) ** 2), count + 1)
-    unit = 1 << max(wanted.bit_length() - 4, 0)
-    return min(2 * count, math.ceil(wanted / unit) * unit)
+    return max(too_wide(solution[key], stop) for key in stop.watched(solution.estimates))

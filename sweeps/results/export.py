@@ -59,6 +59,8 @@ def export(manifest: Manifest, grid: Iterable[Rows | None], journal: Journal, fo
     changes: Manifest = {"files": describe_files(folder, list(layout)), "counts": dict(counts)}
     if names_methods and used and not counts["unfinished"]:
         changes["methods"] = {name: version for name, version in manifest["methods"].items() if name in used}
+    if tables.versions:
+        changes["methods"] = {**(manifest | changes)["methods"], **tables.versions}
     return changes
 
 
@@ -84,12 +86,18 @@ class _Tables:
     def __init__(self, writers: dict[str, TableWriter], journal: Journal, names_methods: bool) -> None:
         self._writers, self._journal, self._names_methods = writers, journal, names_methods
         self.observed: list[Observed] = []
+        self.versions: dict[str, int] = {}  # of the methods that took over at some point
         self._with_states: set[str] = set()
 
     def add(self, point: dict[str, Any]) -> None:
         shared = {"point_id": point["point_id"], **point["values"]}
-        used = {"method": point["about"]["method"]} if self._names_methods else {}
-        self._writers["summary"].add(shared | point["about"], point["summary"])
+        used = {"method": point.get("laws_by", point["about"]["method"])} if self._names_methods else {}
+        self.versions |= point.get("versions", {})
+        start = 0
+        for count, origin in point.get("origins") or [(len(point["summary"]["metric"]), {})]:
+            rows = {name: column[start : start + count] for name, column in point["summary"].items()}
+            self._writers["summary"].add(shared | point["about"] | origin, rows)
+            start += count
         if "distribution" in point:
             self._writers["distribution"].add(shared | used, point["distribution"])
         if row := point.get("coupling"):
@@ -97,7 +105,7 @@ class _Tables:
             named = {"measure": row.get("measure", "coupling time")}
             self._writers["coupling"].add(shared | row | named, {"steps": steps[None]}, values=len(steps))
             seconds, confidence = row["seconds_per_sample"], point["confidence"]
-            times = codec.narrow(steps)
+            times, used = codec.narrow(steps), used and {"method": row["method"]}
             self.observed.append(Observed(point["values"], row["algorithm"], times, seconds, confidence, used, **named))
         if point.get("states") and point["point_id"] not in self._with_states:
             self._with_states.add(point["point_id"])

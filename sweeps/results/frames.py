@@ -67,16 +67,20 @@ class Frames:
         with self.snapshot.open("summary.parquet") as file:
             batches = pq.ParquetFile(file).iter_batches(columns=columns, use_threads=False)
             parts = [batch.to_pandas().drop_duplicates() for batch in batches]
-        return pd.concat(parts).drop_duplicates(ignore_index=True) if parts else pd.DataFrame(columns=columns)
+        if not parts:
+            return pd.DataFrame(columns=columns)
+        # Where two methods share a point's rows, the one that took over comes second.
+        place = ["point_id", *self.manifest["columns"]]
+        rows: pd.DataFrame = pd.concat(parts).drop_duplicates()
+        return rows.drop_duplicates(place, keep="last", ignore_index=True)
 
     @cached_property
     def measure(self) -> str:
         """What the times of the coupling table are called."""
-        from sweeps.analysis.scaling import measure_of
-
-        timed = self.points["point_id"].isin(self.read("coupling", columns=["point_id"])["point_id"])
-        names = sorted(set(map(measure_of, self.points["method"][timed]))) or ["coupling time"]
-        return " or ".join(names).replace(" time or ", " or ")
+        with self.snapshot.open("coupling.parquet") as file:
+            is_named = "measure" in pq.read_schema(file).names  # format 1 has coupling times alone
+        names = sorted(set(self.read("coupling", columns=["measure"])["measure"])) if is_named else []
+        return " or ".join(names or ["coupling time"]).replace(" time or ", " or ")
 
     def metric(self, name: str) -> pd.DataFrame:
         """The summary's rows for one metric, such as `network.loss_probability`: one for each point."""
@@ -170,6 +174,9 @@ class Frames:
         for index in range(len(study)):
             with suppress(UnsupportedError):  # in a search, the value may overload another network of the grid
                 point = study.point(index, found)
-                if point.id(int(row["samples"]) if study.find else None) == point_id:
-                    return point
+                is_rival = point.is_automatic and point.method.name != row["method"]
+                for each in point.rivals() if is_rival else [point]:
+                    ids = each.id(int(row["samples"]) if study.find else None), point.id()
+                    if each.method.name == row["method"] and point_id in ids:
+                        return each
         return None

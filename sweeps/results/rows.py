@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -16,7 +17,7 @@ from psim.metrics.rows import rows as metric_rows
 from psim.solution import Estimate, Solution
 from sweeps.analysis import cheapest
 from sweeps.analysis.jobs import Finding
-from sweeps.analysis.precision import Outcome
+from sweeps.analysis.outcome import Outcome
 from sweeps.analysis.scaling import measure_of, student
 from sweeps.analysis.search.answer import Answer
 from sweeps.store.finished import Rows
@@ -43,23 +44,34 @@ def grid_rows(findings: Iterable[Finding | None], grid_size: int) -> Iterator[Ro
 
 
 def _point(outcome: Outcome, solution: Solution) -> dict[str, Any]:
-    work = outcome.work
+    work = outcome.first_work
     summary: dict[str, Any] = dict(zip(MetricKey._fields, zip(*solution.estimates, strict=True), strict=True))
     summary.update(zip(Estimate._fields, zip(*solution.estimates.values(), strict=True), strict=True))
     if solution.message:
         summary["message"] = [f"{solution.message} {note}".strip() for note in summary["message"]]
-    about = {key: getattr(solution, key) for key in ("samples", "method", "algorithm", "guarantee", "status")}
+    about = _origin(solution) | {"status": solution.status}
     point: Rows = {"point_id": outcome.point_id, "values": work.point.values, "about": about, "summary": summary}
+    if outcome.first:
+        point["versions"] = {outcome.work.point.method.name: outcome.work.point.method.version}
+    sampled = {"method": work.point.method.name, "algorithm": work.point.algorithm}
+    if outcome.kept and solution.status != "failed":
+        own, first = outcome.parts()
+        runs = itertools.groupby(key in outcome.kept for key in solution.estimates)
+        point["origins"] = [(len(list(run)), _origin(first if is_kept else own)) for is_kept, run in runs]
+        point["laws_by"] = (first if own.samples else own).method
     if (laws := solution.laws) is not None:
         columns = {"station": [laws.stations[k] for k in laws.station.tolist()], "jobs": laws.jobs}
         point["distribution"] = columns | {"probability": laws.probability, "ci_low": laws.low, "ci_high": laws.high}
     if solution.status != "failed" and work.samples:
         point |= {"work_id": work.point.work_id, "states": work.samples if work.with_states else 0}
         if work.couplings:
-            point["coupling"] = _coupling(work) | {"algorithm": solution.algorithm, "method": solution.method}
-            point["coupling"]["measure"] = measure_of(solution.method)
+            point["coupling"] = _coupling(work) | sampled | {"measure": measure_of(sampled["method"])}
             point["confidence"] = work.point.confidence
     return point
+
+
+def _origin(solution: Solution) -> dict[str, Any]:
+    return {key: getattr(solution, key) for key in ("samples", "method", "algorithm", "guarantee")}
 
 
 def _coupling(work: Work) -> dict[str, Any]:

@@ -118,7 +118,8 @@ def _recompute(study: Study, journal: Journal, tasks: int, verdict: Verdict) -> 
         finding = replay(job(study, journal, index))
         absent += finding is None
         outcomes = finding.outcomes[-1:] if isinstance(finding, Answer) else [finding] if finding else []
-        for work in (outcome.work for outcome in outcomes if outcome.status != "failed"):
+        sound = [outcome for outcome in outcomes if outcome.status != "failed"]
+        for work in (each.work for outcome in sound for each in (outcome.first, outcome) if each):
             pieces = work.sample_pieces() + work.coupling_pieces() or work.of_kind(Kind.SOLUTION)[:1]
             share = min(len(pieces), max(tasks // len(chosen), 1))
             for turn in range(share):

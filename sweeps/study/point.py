@@ -5,25 +5,31 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from psim import fields, methods
-from psim.contract import Method, Request, Sampler
+from psim.contract import Forecast, Method, Request, Sampler, Standing
 from psim.errors import InputError
 from psim.metrics import MetricKey
+from psim.metrics.extras import extras_among
 from psim.model.network import Network
 from psim.solving import read_confidence
 from sweeps.study.settings import Cheapest, Dimension, Report, Requirement, Stop
 
 Choice = Callable[..., tuple[Method[Any], Any]]
 
+_LAST_RESORT_SECONDS = 60.0
+
 
 @dataclass(frozen=True)
 class Point:
-    """`values` holds the point's grid values, as the tables show them."""
+    """`values` holds the point's grid values, as the tables show them.
+
+    If it `is_automatic`, its `rivals` may take over from its method. They read the `blocks`, and aim at the `wanted`.
+    """
 
     values: dict[str, Any]
     method: Method[Any]
@@ -32,6 +38,9 @@ class Point:
     confidence: float
     dimension: Dimension | None = None
     cheapest: Cheapest | None = None
+    is_automatic: bool = False
+    blocks: dict[str, Any] = field(default_factory=dict)
+    wanted: tuple[MetricKey, ...] = ()
 
     @classmethod
     def read(cls, config: dict[str, Any], values: dict[str, Any], choose: Choice = methods.choose) -> Point:
@@ -47,10 +56,14 @@ class Point:
         required = [each.key for question in (dimension, cheapest) if question for each in question.require]
         targets = tuple(dict.fromkeys([*stop.metrics, *required]))
         shown = tuple(key for key in Report.read(config.get("report")).metrics if key.names_part_of(network))
-        method, options = choose(config.get("method") or "auto", network, config, targets, shown)
+        name = config.get("method") or "auto"
+        method, options = choose(name, network, config, targets, shown)
         request = Request(network, options, fields.seed(config.get("seed"), "seed"))
         confidence = read_confidence(config.get("confidence"))
-        return cls(values, method, request, stop, confidence, dimension or None, cheapest or None)
+        is_automatic = str(name).strip() == "auto" and not method.is_demanded(options)
+        blocks, wanted = {key: config.get(key) for key in methods.BLOCKS}, (*targets, *extras_among(shown))
+        questions = dimension or None, cheapest or None
+        return cls(values, method, request, stop, confidence, *questions, is_automatic, blocks, wanted)
 
     @property
     def network(self) -> Network:
@@ -62,7 +75,27 @@ class Point:
         return question.require if question else ()
 
     def has(self, key: MetricKey) -> bool:
-        return key.names_part_of(self.network) and self.method.gives(key, self.request.options)
+        options = self.request.options
+        is_asked = not key.declaration.on_request or key._replace(job_class=None) in self.method.extras(options)
+        return key.names_part_of(self.network) and is_asked and self.method.gives(key, options)
+
+    def rivals(self, keys: Sequence[MetricKey] = ()) -> list[Point]:
+        """The point under each other method that `auto` may go on to. They aim at the `keys` too, but may lack some."""
+        return [
+            dataclasses.replace(self, method=method, request=Request(self.network, options, self.request.seed))
+            for method, options in methods.rivals(self.network, self.blocks, (*self.wanted, *keys))
+            if method.name != self.method.name
+        ]
+
+    @cached_property
+    def forecast(self) -> Forecast:
+        found = self.method.forecast(self.network, self.request.options)
+        if self.method.standing(self.network, self.request.options, True) is Standing.LAST:
+            return Forecast(max(found.setup, _LAST_RESORT_SECONDS), found.replicate)
+        return found
+
+    def sees_rare(self, key: MetricKey) -> bool:
+        return self.has(key) and self.method.sees_rare(key, self.request.options)
 
     @cached_property
     def work_id(self) -> bytes:

@@ -41,7 +41,7 @@ def coverage(results, metric, truth):
 )
 @pytest.mark.slow
 def test_intervals_cover(sweep, load, capacity, stop, share_without_hits):
-    results = sweep(queue(load, capacity, stop=stop, grid={"seed": f"range({SEEDS})"}))
+    results = sweep(queue(load, capacity, stop=stop, grid={"seed": f"range({SEEDS})"}, method="perfect"))
     covered = {metric: coverage(results, metric, truth) for metric, truth in exact_metrics(load, capacity).items()}
     print(covered, "runs without a loss:", np.mean(results.metric("network.loss_probability")["estimate"] == 0))
     assert min(covered.values()) >= 0.93
@@ -54,11 +54,11 @@ def test_intervals_cover(sweep, load, capacity, stop, share_without_hits):
 
 def test_work_goes_to_the_points_that_need_it_on_any_cluster(sweep, tmp_path):
     stop = {"rel_error": 0.05, "metrics": ["queue.p_full"], "max_samples": 30_000}
-    study = queue(0.6, 1, stop=stop, grid={"network.capacity": [2, 8, 40]}, report={"html": False})
+    study = queue(0.6, 1, stop=stop, grid={"network.capacity": [2, 8, 40]}, report={"html": False}, method="perfect")
     results = sweep(study)
     rows = results.metric("queue.p_full")
     assert rows["status"].tolist() == ["ok", "ok", "imprecise"]
-    assert rows["samples"][0] < rows["samples"][1] < rows["samples"][2] == 30_000
+    assert rows["samples"][0] < rows["samples"][1] <= 30_000 and rows["samples"][2] < 1000
     assert ((rows["ci_high"] - rows["estimate"]) <= 0.05 * rows["estimate"])[:2].all()
     assert rows["ci_high"][2] > queue_law(0.6, 40)[-1] and "max_samples" in rows["message"][2]
     other = study | {"cluster": {"workers": 1, "batch_size": 1001}, "output": tmp_path / "other"}
@@ -67,7 +67,7 @@ def test_work_goes_to_the_points_that_need_it_on_any_cluster(sweep, tmp_path):
 
 def test_an_absolute_target_suits_an_event_that_is_never_seen(sweep):
     (row,) = (
-        sweep(queue(0.5, 60, stop={"abs_error": 1e-3, "metrics": "queue.p_full"}))
+        sweep(queue(0.5, 60, stop={"abs_error": 1e-3, "metrics": "queue.p_full"}, method="perfect"))
         .metric("queue.p_full")
         .to_dict("records")
     )
@@ -75,7 +75,7 @@ def test_an_absolute_target_suits_an_event_that_is_never_seen(sweep):
 
 
 def test_a_time_budget_ends_on_a_prefix_of_the_samples(sweep):
-    study = queue(0.8, 10, stop={"rel_error": 1e-6, "max_seconds": 0.02, "max_samples": 1e9})
+    study = queue(0.8, 10, stop={"rel_error": 1e-6, "max_seconds": 0.02, "max_samples": 1e9}, method="perfect")
     timed = sweep(study).summary
     assert set(timed["status"]) == {"imprecise"} and "max_seconds" in timed["message"][0]
     assert sweep(study).manifest["runs"][-1]["tasks"] == 0

@@ -64,6 +64,10 @@ class AllStates(Algorithm):
             return f"the {_space(network).size:,} states of the Markov chain may be slow to merge"
         return None
 
+    def expected_pilot(self, network: Network) -> Pilot:
+        moves = min(forecast_moves(_space(network)), 1e18)
+        return Pilot(0.0, moves, moves * _MOVE_SECONDS, {})
+
     def pilots(self, requests: Requests) -> list[Pilot]:
         return [_pilot(request) for request in requests]
 

@@ -69,6 +69,9 @@ class Enclosing(Algorithm):
             // dynamics.largest_batch
         )
 
+    def expected_pilot(self, network: Network) -> Pilot:
+        return _pilot(min(self.forecast(network), 1e18))
+
     def pilots(self, requests: Requests) -> list[Pilot]:
         return [_pilot(float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for request in requests]
 

@@ -62,6 +62,11 @@ class Monotone(Algorithm):
     def family(self, network: Network) -> Hashable:
         return dynamics_of(network)
 
+    def expected_pilot(self, network: Network) -> Pilot:
+        dynamics = dynamics_of(network)
+        steps = math.ceil(min(coupling_steps(dynamics, spans_of(network)), 1e18))
+        return _pilot([steps, steps], step_seconds(events_of(dynamics), 2))
+
     def pilots(self, requests: Requests) -> list[Pilot]:
         room = [float(sum(spans_of(request.network))) for request in requests]
         seconds = step_seconds(_events(requests), 2)

@@ -57,9 +57,12 @@ class DirectSampling(Algorithm):
         terms = _terms(form_of(network))
         return too_slow(terms) if terms > AUTOMATIC_TERMS * len(network.stations) else None
 
+    def expected_pilot(self, network: Network) -> Pilot:
+        terms = _terms(form_of(network))
+        return Pilot(0.0, terms, terms * _TERM_SECONDS, {})
+
     def pilots(self, requests: Requests) -> list[Pilot]:
-        terms = [_terms(form_of(request.network)) for request in requests]
-        return [Pilot(0.0, each, each * _TERM_SECONDS, {}) for each in terms]
+        return [self.expected_pilot(request.network) for request in requests]
 
     def window(self, network: Network, wanted: int | None, pilot: Pilot) -> tuple[int, float]:
         stride = stride_of(network)

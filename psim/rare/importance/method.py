@@ -59,6 +59,9 @@ class Importance(Sampler[OverflowOptions]):
     def algorithm(self, network: Network, options: OverflowOptions) -> str:
         return f"linear_in_{options.twist}"
 
+    def sees_rare(self, key: MetricKey, options: OverflowOptions) -> bool:
+        return True
+
     def plan(self, request: Request[OverflowOptions]) -> Plan:
         (tandem, level), twist, given = _problem(request), request.options.twist, request.options.b
         if _LOG_FACTOR - tandem.decay * level < _LOG_SMALLEST:

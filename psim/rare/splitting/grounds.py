@@ -28,7 +28,7 @@ from psim.rare.splitting.state_rows import with_phases
 # A replicate, a sign, and a state for it and each of those that follow.
 Starts = list[tuple[int, int, Integers]]
 
-_PILOT_STATES = 512
+PILOT_STATES = 512
 
 
 class Ground(ABC):
@@ -91,7 +91,7 @@ class ExactSamples(Ground):
 
     def typical_states(self, request: Request[Any], plan: Plan) -> Integers:
         alone = dataclasses.replace(plan, settings=plan.settings | {"window": 0})
-        return self.draw(request, alone, PILOT_START, PILOT_START + _PILOT_STATES)[1][0][2]
+        return self.draw(request, alone, PILOT_START, PILOT_START + PILOT_STATES)[1][0][2]
 
     def draw(self, request: Request[Any], plan: Plan, start: int, stop: int) -> tuple[Draws, Starts]:
         draws = PERFECT.draw(request, plan, start, stop)
@@ -123,7 +123,7 @@ class LaggedPairs(Ground):
         return lane_chain(network, plan)
 
     def typical_states(self, request: Request[Any], plan: Plan) -> Integers:
-        starts = self._starts(request, plan, PILOT_START_STREAM, 0, _PILOT_STATES)
+        starts = self._starts(request, plan, PILOT_START_STREAM, 0, PILOT_STATES)
         return np.concatenate([state for _, sign, state in starts if sign > 0])
 
     def draw(self, request: Request[Any], plan: Plan, start: int, stop: int) -> tuple[Draws, Starts]:

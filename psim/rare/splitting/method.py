@@ -14,7 +14,7 @@ from psim.causes.cause import Exposure
 from psim.causes.few_hits import SPLITTING_METRICS, note_few_hits
 from psim.causes.finding import survey
 from psim.causes.review import allow_for
-from psim.contract import Draws, Plan, Request, Sampler, Tally
+from psim.contract import Draws, Forecast, Plan, Request, Sampler, Tally
 from psim.estimation.intervals import Intervals
 from psim.estimation.layout import Estimand, Layout
 from psim.markov.windows.options import SamplerOptions
@@ -25,11 +25,11 @@ from psim.model.network import Network
 from psim.perfect.method import ADVICE, PERFECT
 from psim.perfect.waits.columns import allow_for_unseen_lengths
 from psim.rare.splitting.ensemble import SAMPLE_STREAM
-from psim.rare.splitting.grounds import ExactSamples, Ground, LaggedPairs, further_state
+from psim.rare.splitting.grounds import PILOT_STATES, ExactSamples, Ground, LaggedPairs, further_state
 from psim.rare.splitting.guide import Guide, measure
 from psim.rare.splitting.parts import parts_of, shared_parts
 from psim.rare.splitting.review import doubt, unreached
-from psim.rare.splitting.targets import Target, plan_targets
+from psim.rare.splitting.targets import Target, expected_cost, plan_targets
 from psim.solution import Solution
 
 DEFAULT_TARGET = MetricKey(NETWORK, "loss_probability")
@@ -69,6 +69,15 @@ class Splitting(Sampler[SplittingOptions]):
 
     def algorithm(self, network: Network, options: SplittingOptions) -> str:
         return _ground(network).method.algorithm(network, options.sampler)
+
+    def sees_rare(self, key: MetricKey, options: SplittingOptions) -> bool:
+        return str(key) in options.targets
+
+    def forecast(self, network: Network, options: SplittingOptions) -> Forecast:
+        ground = _ground(network)
+        plain = ground.method.forecast(network, ground.options(options.sampler))
+        own = expected_cost(network, _keys(options))
+        return Forecast(own.setup + plain.seconds(PILOT_STATES), own.replicate + plain.replicate)
 
     def plan(self, request: Request[SplittingOptions]) -> Plan:
         network, ground = request.network, _ground(request.network)

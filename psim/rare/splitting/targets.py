@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+from psim.contract import Forecast
 from psim.kernels.array_types import Integers
 from psim.metrics import MetricKey
 from psim.model.network import Network
@@ -15,6 +16,9 @@ from psim.rare.splitting.pilot import Finding, Pilot
 from psim.rare.splitting.views import Typical
 
 _STEP_SECONDS, _TURN_SECONDS, _WEIGHT_SECONDS = 6e-9, 2e-8, 1e-9
+# Of a part: the steps of a replicate for each station and squared place, as measured on lines, and their range.
+_CLIMB_STEPS, _FEWEST_STEPS, _MOST_STEPS = 180, 1.5e5, 1e7
+_PILOT_REPLICATES = 30
 
 
 class Target(NamedTuple):
@@ -64,6 +68,14 @@ def plan_targets(
     ]
     steps, seconds = sum(each.steps for each in findings.values()), sum(map(_seconds, findings.values()))
     return Outcome([findings[part].guide for part in parts], targets, steps, seconds)
+
+
+def expected_cost(network: Network, keys: tuple[MetricKey, ...]) -> Forecast:
+    """Before any pilot. A climb has more levels, and each takes longer, the more places there are to fill."""
+    places = (sum(network.stations[each].capacity for each in part.full) for part in shared_parts(network, keys))
+    climbs = (_CLIMB_STEPS * len(network.stations) * each**2 for each in places)
+    seconds = sum(min(max(steps, _FEWEST_STEPS), _MOST_STEPS) for steps in climbs) * 2 * _STEP_SECONDS
+    return Forecast(_PILOT_REPLICATES * seconds, seconds)
 
 
 def _total(factors: dict[Part, float], values: dict[Part, float]) -> float:

@@ -8,7 +8,7 @@ from typing import Any
 
 from sweeps.analysis import evidence
 from sweeps.analysis.guarantees import rank
-from sweeps.analysis.precision import Outcome
+from sweeps.analysis.outcome import Outcome
 from sweeps.analysis.search.probe import Probe
 from sweeps.study.point import Point
 
@@ -33,7 +33,7 @@ def answer(
     assert asked is not None
     row: dict[str, Any] = {"find": asked.find, "goal": asked.goal, "status": status, "message": message}
     row |= {"value": feasible and feasible.value, "probes": len(probes), "method": latest.method.name}
-    row |= {"total_samples": sum(probe.solution.samples for probe in probes if probe.solution)}
+    row |= {"total_samples": sum(probe.samples for probe in probes)}
     basis = [probe.solution for probe in ((feasible, infeasible) if feasible else probes) if probe and probe.solution]
     if basis and status != "failed":
         weakest = max(basis, key=lambda solution: rank(solution.guarantee))
@@ -48,5 +48,6 @@ def answer(
                 found |= evidence.decisive(probe.solution, asked.require)
                 found |= {"point_id": probe.outcome.point_id, "samples": probe.solution.samples}
             row |= {f"{side}_{name}": item for name, item in found.items()}
-    used = {row["method"], *(probe.solution.method for probe in probes if probe.solution)}
+    works = [work for probe in probes if probe.outcome for work in (probe.outcome.work, probe.outcome.first_work)]
+    used = {row["method"], *(work.point.method.name for work in works)}
     return Answer(latest.values | row, outcomes, tuple(sorted(used)))

@@ -2,11 +2,11 @@
 
 From the start of the range, the search moves on to the first value that meets the requirements missed so far, and again
 from there, until all are met. If there seems to be none, it looks where a stride may have jumped: next to the values
-that have no numbers. It follows the estimates, and repeats with four times the samples until the intervals rule out all
-that it passed (see `exclusion`); values already decided cost nothing more.
+that have no numbers. It follows the estimates, and repeats with one more look at each open value (see `prober`) until
+the intervals rule out all that it passed (see `exclusion`); values already decided cost nothing more.
 
 Every interval has a confidence so high that all those the search could ever compute hold together (Bonferroni over
-values, sample counts and requirements). So the stated confidence covers the whole search, however it adapts.
+values, methods, sample counts and requirements). So the stated confidence covers the whole search, however it adapts.
 """
 
 from __future__ import annotations
@@ -18,24 +18,24 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from psim.contract import Sampler
 from psim.errors import ComputationError, InputError, UnstableError, UnsupportedError
 from psim.markov.chain.coverage import unbounded_stations
-from sweeps.analysis import evidence
-from sweeps.analysis.precision import Outcome, first_look
+from sweeps.analysis.goals import GROWTH
+from sweeps.analysis.outcome import Outcome
+from sweeps.analysis.search.aim import aim
 from sweeps.analysis.search.answer import Answer, answer
 from sweeps.analysis.search.exclusion import Exclusion
 from sweeps.analysis.search.headway import narrowed
 from sweeps.analysis.search.lattice import Lattice
 from sweeps.analysis.search.probe import Condition, Probe
+from sweeps.analysis.search.prober import Prober
 from sweeps.analysis.stability import at_the_edge, instability
-from sweeps.execution.driver import Job
+from sweeps.execution.job import Job, together
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
-from sweeps.study.point import Point
 from sweeps.study.study import Study
 
-_GROWTH = 4
+_MOST_AIMS = 5  # in one stretch; then the estimates are no guide
 _REAL_TOLERANCE = 0.02
 _MOST_BLANK_PROBES = 50
 
@@ -53,10 +53,18 @@ class Search:
         self._last = self._lattice.size - 1
         self._require = asked.require
         self._probes: dict[int, Probe] = {}
+        self._prober = Prober(journal, (1 - self._example.confidence) / self._lattice.size, study.save_samples)
         self._level = 0
         self._edges_sought: set[bool] = set()
 
     def run(self) -> Job[Answer]:
+        found = yield from self._search()
+        outcomes = yield from together(map(self._prober.with_first_look, found.outcomes))
+        pairs = zip(outcomes, found.outcomes, strict=True)
+        drawn = sum(new.first_work.samples - old.first_work.samples for new, old in pairs)
+        return replace(found, row=found.row | {"total_samples": found.row["total_samples"] + drawn}, outcomes=outcomes)
+
+    def _search(self) -> Job[Answer]:
         try:
             while True:
                 place, start, missed = yield from self._follow_estimates()
@@ -70,7 +78,7 @@ class Search:
                     yield from self._look(below, missed)
                     if self._is_proven(above, below):
                         return self._answer("ok", above, self._nearest_miss(above, below))
-                if not self._can_go_on():
+                if not self._can_go_on() or self._is_hopeless(place):
                     return (yield from self._bracket(place))
                 self._level += 1
         except (ComputationError, InputError) as error:
@@ -129,12 +137,15 @@ class Search:
     ) -> Job[int | None]:
         """The first place beyond `start` that passes the test: double the stride until one `passes`, then bisect.
 
-        Large values are often the costly ones, so none is tried before it is needed.
+        Large values are often the costly ones, so none is tried before it is needed. Once `auto` is past the first
+        looks any value may be costly, so it goes straight to where the estimates point.
         """
         room = self._last - start if direction > 0 else start
-        fails = 0
+        fails, aims = 0, _MOST_AIMS * (self._example.is_automatic and self._level > 0 and test is Probe.seems_to_meet)
         while (passes or room + 1) - fails > 1:
             offset = _stride(fails, room) if passes is None else (fails + passes) // 2
+            if aims and (aimed := aim(self._probes, conditions)) is not None:
+                offset, aims = min(max(aimed - start, fails + 1), (passes or room + 1) - 1), aims - 1
             if test((yield from self._look(start + direction * offset, conditions)), conditions):
                 passes = offset
             else:
@@ -178,33 +189,19 @@ class Search:
         known = self._probes.get(place)
         if known and (known.level >= self._level or all(known.verdict(each) is not None for each in conditions)):
             return known
-        value, method = self._lattice[place], None
+        value = self._lattice[place]
         yield narrowed(self._asked, self._probes, value)
         try:
             self._latest = self._study.point(self._index, value)
-            method = self._latest.method
-            self._probes[place] = yield from self._measure(self._latest, value)
+            self._probes[place] = yield from self._prober.measure(self._latest, value, conditions, self._level)
         except (UnsupportedError, ComputationError) as error:
             network = self._study.network(self._index, value)
             # Where a queue has no limit it may be too long, and the answer may lie elsewhere.
             if not (unbounded_stations(network) or any(region.waits for region in network.limiting_regions)):
                 raise ComputationError(f"at {self._asked.find}={value}: {error}") from None
-            cause, overloaded = error.with_traceback(None), instability(network, method, error)
+            cause, overloaded = error.with_traceback(None), instability(network, self._prober.culprit(value), error)
             self._probes[place] = Probe(value, math.inf, error=cause, overloaded=overloaded)
         return self._probes[place]
-
-    def _measure(self, point: Point, value: float) -> Job[Probe]:
-        work, looks, is_last = Work(self._journal, point), 1, True
-        if isinstance(point.method, Sampler):
-            first, limit = first_look(point), point.stop.limit
-            work = Work(self._journal, point, min(first * _GROWTH**self._level, limit), 0, self._study.save_samples)
-            looks, is_last = math.ceil(math.log(limit / first, _GROWTH)) + 1, work.samples == limit
-        yield work
-        confidence = 1 - max((1 - point.confidence) / (self._lattice.size * looks * len(self._require)), 1e-15)
-        outcome = Outcome(work, confidence=confidence)
-        solution = outcome.solution()
-        blank = not all(evidence.has_number(solution, each) for each in self._require)
-        return Probe(value, math.inf if is_last else self._level, outcome, solution, blank)
 
     def _exclusion(self, up_to: int | None = None) -> Exclusion:
         """What a metric does beyond an answer has no bearing on the values before it."""
@@ -238,7 +235,11 @@ class Search:
         if budget is None or not current:
             return bool(current)
         spent = sum(probe.outcome.work.sample_seconds() for probe in self._probes.values() if probe.outcome)
-        return spent + (_GROWTH - 1) * sum(outcome.work.sample_seconds() for outcome in current) <= budget
+        return spent + (GROWTH - 1) * sum(outcome.work.sample_seconds() for outcome in current) <= budget
+
+    def _is_hopeless(self, place: int | None) -> bool:
+        """Whether no method at hand could prove the value that seems to be the answer, nor one with a rarer event."""
+        return place is not None and self._prober.inquiries[self._lattice[place]].is_hopeless()
 
     def _infeasible(self) -> Answer:
         """The evidence is the last value that has numbers, since they say more than that a later one is unstable."""
@@ -277,9 +278,12 @@ class Search:
                 raise ComputationError(f"at {cause}")
             return f"A value without numbers is not proven unstable. At {cause.rstrip('.')}."
         if unknown:
+            inquiries = [self._prober.inquiries[probe.value] for probe in unknown]
+            hopeless = next((each for each in inquiries if each.is_hopeless()), None)
             message = "The intervals cannot tell the values near the answer apart."
-            if any(probe.solution and probe.solution.samples for probe in unknown):
+            if not hopeless and any(probe.solution and probe.solution.samples for probe in unknown):
                 message += " Raise stop.max_samples, stop.max_seconds or dimension.tolerance."
+            message = f"{message} {(hopeless or inquiries[0]).obstacle()}".strip()
             noted = [(probe.value, probe.solution.message) for probe in unknown if probe.solution]
             return message + next((f" At {find}={value}: {note}" for value, note in reversed(noted) if note), "")
         if self._exclusion().irregular or not (nearest and between):
@@ -295,6 +299,10 @@ class Search:
             message += " a feasible value; sweep the key on a grid."
         sides = [None if place is None else self._probes[place] for place in (feasible, infeasible)]
         probes = [self._probes[place] for place in sorted(self._probes)]
+        if setbacks := [(probe.value, note) for probe in probes if probe.outcome and (note := probe.outcome.message)]:
+            value, note = setbacks[-1]
+            others = f" and {len(setbacks) - 1} more" * (len(setbacks) > 1)
+            message += f" At {self._asked.find}={value}{others}: {note}"
         return answer(self._latest, status, message.strip(), probes, *sides)
 
 

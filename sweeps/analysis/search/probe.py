@@ -9,7 +9,7 @@ from psim.errors import PsimError
 from psim.metrics import MetricKey
 from psim.solution import Solution
 from sweeps.analysis import evidence
-from sweeps.analysis.precision import Outcome
+from sweeps.analysis.outcome import Outcome
 from sweeps.study.settings import Requirement
 
 Condition = Requirement | None  # None stands for having numbers at all, which every requirement presumes
@@ -31,6 +31,7 @@ class Probe:
     error: PsimError | None = None
     overloaded: frozenset[str] | None = None
     edge: Mapping[MetricKey, float] = field(default_factory=dict)
+    samples: int = 0  # of all methods
 
     @property
     def unstable(self) -> bool:

@@ -10,7 +10,9 @@ from psim.errors import ComputationError
 from psim.estimation.intervals import intervals
 from psim.metrics import MetricKey
 from psim.solution import Estimate, Solution
-from sweeps.analysis.precision import Outcome, next_look, shortfall
+from sweeps.analysis.goals import next_look
+from sweeps.analysis.outcome import Outcome
+from sweeps.analysis.precision import shortfall
 from sweeps.execution.driver import Job
 from sweeps.results.format_1.points import METHODS
 from sweeps.store.journal import Journal

@@ -89,9 +89,10 @@ def test_infeasible_shows_the_end_of_the_range(sweep):
 
 def test_a_limit_that_sampling_cannot_settle_is_undecided(sweep):
     study = question("network.capacity", [1, 50], ["queue.p_full <= 0.1"], arrival_rate=1)  # exactly 0.1 at 9
-    row = only(sweep(study, "stop.max_samples=20000"))
+    row = only(sweep(study, "stop.max_samples=20000", "method=perfect"))
     assert (row["status"], row["infeasible_value"], row["value"]) == ("undecided", 8, 10)
-    assert only(sweep(study, "method=exact"))["value"] == 9
+    assert row["message"].count("Use method: exact") == 1
+    assert only(sweep(study, "method=exact"))["value"] == only(sweep(study))["value"] == 9
 
 
 def test_a_metric_that_is_not_monotone_is_reported(sweep):
@@ -104,7 +105,7 @@ def test_a_metric_that_is_not_monotone_is_reported(sweep):
 
 def test_a_failing_probe_fails_the_search(sweep):
     study = question("network.capacity", [1, 500], ["queue.p_full <= 0.004"], arrival_rate=1)
-    results = sweep(study, "sampler.max_horizon=5000")
+    results = sweep(study, "sampler.max_horizon=5000", "method=perfect")
     assert only(results)["status"] == "failed" and "max_horizon" in only(results)["message"]
     assert set(results.summary["status"]) == {"failed"}
 

@@ -1,0 +1,105 @@
+"""The job that decides whether one point meets its requirements."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+from psim.contract import Sampler
+from psim.errors import ComputationError
+from psim.foregone import Overloaded
+from psim.metrics import MetricKey
+from sweeps.analysis.evidence import feasibility
+from sweeps.analysis.goals import Limits
+from sweeps.analysis.inquiry import Inquiry, name_soonest
+from sweeps.analysis.outcome import Outcome
+from sweeps.analysis.precision import first_look
+from sweeps.analysis.stability import instability
+from sweeps.execution.job import Job
+from sweeps.store.journal import Journal
+from sweeps.store.work import Work
+from sweeps.study.point import Point
+from sweeps.study.settings import Requirement
+
+
+class Verdict(NamedTuple):
+    """`feasible` is None if the point is undecided, or has failed without being proven unstable."""
+
+    feasible: bool | None
+    outcome: Outcome
+
+
+def settle(
+    journal: Journal,
+    point: Point,
+    require: Sequence[Requirement],
+    error: float,
+    start: Outcome | None = None,
+    go_on: bool = True,
+) -> Job[Verdict]:
+    """The verdict is wrong with a chance of at most `error`, over all looks and methods.
+
+    `start` is what `evaluate` gave for the point, and is then the first look. Unless it may `go_on`, that is the last.
+    """
+    if isinstance(point.method, Overloaded):
+        start = Outcome(Work(journal, point), "failed", point.method.cause)
+    if start and start.status == "failed":
+        return _failed(start)
+    work = start.first_work if start else opening(journal, point)
+    inquiry = inquire(work if work.samples or not start else opening(journal, point), require, error)
+    try:
+        yield from inquiry.begin()
+        if start and start.first:
+            yield from inquiry.resume(start.work)
+        why = ""
+        while (feasible := feasibility(inquiry.solution(), require)) is None and go_on:
+            if (step := inquiry.next_step()) is None or inquiry.is_overdue(step):
+                why = _why_undecided(inquiry, is_overdue=step is not None)
+                break
+            yield from inquiry.take(step)
+    except ComputationError as cause:
+        return _failed(inquiry.failure(cause))
+    outcome = inquiry.outcome(message=why)
+    if (
+        start
+        and start.message
+        and (outcome.work.point.work_id, outcome.work.samples)
+        == (
+            start.work.point.work_id,
+            start.work.samples,
+        )
+    ):
+        outcome = replace(outcome, status=start.status, message=start.message)
+    return Verdict(feasible, outcome)
+
+
+def opening(journal: Journal, point: Point, with_states: bool = False) -> Work:
+    """The first look at a point that may need more."""
+    return Work(journal, point, first_look(point) if isinstance(point.method, Sampler) else 0, 0, with_states)
+
+
+def inquire(work: Work, require: Sequence[Requirement], error: float) -> Inquiry:
+    """An inquiry that begins with this work, and whose intervals all hold but for a chance of `error`."""
+    point = work.point
+    return Inquiry(work, Limits(require, error, work.samples or 1, point.stop.limit, point.is_automatic))
+
+
+def advice(point: Point, keys: Sequence[MetricKey]) -> str:
+    """A sentence that names the method for these metrics, however rare; empty if there is none."""
+    return name_soonest([rival for rival in point.rivals(keys) if all(map(rival.sees_rare, keys))])
+
+
+def _why_undecided(inquiry: Inquiry, is_overdue: bool) -> str:
+    first = inquiry.first
+    stop = first.point.stop
+    why = f"stop.max_samples ({stop.limit:,}) was reached." if first.work.samples >= stop.limit else ""
+    if is_overdue:
+        why = f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples."
+    return f"{why} {inquiry.obstacle()}".strip()
+
+
+def _failed(outcome: Outcome) -> Verdict:
+    point = outcome.work.point
+    is_unstable = instability(point.network, point.method, outcome.work.failure()) is not None
+    return Verdict(False if is_unstable else None, outcome)
