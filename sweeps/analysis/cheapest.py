@@ -8,27 +8,43 @@ from dataclasses import replace
 from typing import Any
 
 from sweeps.analysis.evidence import decisive, feasibility
-from sweeps.analysis.precision import Outcome
+from sweeps.analysis.outcome import Outcome
 from sweeps.analysis.stability import instability
+from sweeps.study.point import Point
 
 _STATUS = {True: "feasible", False: "infeasible", None: "undecided"}
 
 
+def cost_of(point: Point) -> float:
+    assert point.cheapest is not None
+    return float(f"{math.fsum(price * point.values[key] for key, price in point.cheapest.cost.items()):.14g}")
+
+
+def group_of(point: Point) -> tuple[Any, ...]:
+    """Points compete only with those that agree in every key without a price."""
+    assert point.cheapest is not None
+    return tuple(value for key, value in point.values.items() if key not in point.cheapest.cost)
+
+
 def candidate(outcome: Outcome, points: int) -> dict[str, Any]:
-    """A point's cost and feasibility. The verdicts on all `points` hold together at the study's confidence."""
+    """A point's cost and feasibility. An outcome without a confidence of its own had one look, as all `points` had."""
     point = outcome.work.point
     assert point.cheapest is not None
-    cost = math.fsum(price * point.values[key] for key, price in point.cheapest.cost.items())
-    group = tuple(value for key, value in point.values.items() if key not in point.cheapest.cost)
-    row = {"point_id": outcome.point_id, **point.values, "cost": float(f"{cost:.14g}"), "group": group, "message": ""}
+    row = {
+        "point_id": outcome.point_id,
+        **point.values,
+        "cost": cost_of(point),
+        "group": group_of(point),
+        "message": "",
+    }
     row["method"] = point.method.name  # a grid over `method` may say `auto`
     if outcome.status == "failed":
         is_unstable = instability(point.network, point.method, outcome.work.failure()) is not None
         return row | {"status": "infeasible" if is_unstable else "undecided", "message": outcome.message}
-    confidence = 1 - (1 - point.confidence) / (points * len(point.cheapest.require))
+    confidence = outcome.confidence or 1 - (1 - point.confidence) / (points * len(point.cheapest.require))
     solution = replace(outcome, status="ok", confidence=confidence).solution()
     status = _STATUS[feasibility(solution, point.cheapest.require)]
-    message = solution.message if status == "undecided" else ""
+    message = solution.message if status == "undecided" else outcome.message * (outcome.status == "ok")
     return row | {"status": status, "message": message} | decisive(solution, point.cheapest.require)
 
 
@@ -42,7 +58,7 @@ def rank(candidates: Sequence[dict[str, Any]]) -> list[dict[str, Any]]:
         least = min((row["cost"] for row in rows if row["status"] == "feasible"), default=math.inf)
         rows.sort(key=lambda row: row["cost"])
         open_below = [row for row in rows if row["status"] == "undecided" and row["cost"] < least]
-        doubt = f"{len(open_below)} cheaper point(s) are undecided, and one of them may be feasible."
+        doubt = f"Cheaper points that are undecided, and may be feasible: {len(open_below):,}."
         doubt += next((f" At cost {row['cost']:g}: {row['message']}" for row in open_below if row["message"]), "")
         for row in rows:
             wins = row["status"] == "feasible" and row["cost"] == least

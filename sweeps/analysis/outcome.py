@@ -24,6 +24,7 @@ class Outcome:
     confidence: float | None = None
     first: Outcome | None = None
     kept: frozenset[MetricKey] = frozenset()
+    own_id: str = ""  # where points of one id came to have different rows
 
     @property
     def first_work(self) -> Work:
@@ -35,7 +36,7 @@ class Outcome:
         point = self.work.point
         if point.dimension:
             return point.id(self.work.samples)
-        return (point if "method" in point.values else self.first_work.point).id()
+        return self.own_id or (point if "method" in point.values else self.first_work.point).id()
 
     def parts(self) -> list[Solution]:
         """The solution of each method that has rows."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,10 +37,12 @@ def settle(
     error: float,
     start: Outcome | None = None,
     go_on: bool = True,
+    veto: Callable[[float], str] | None = None,
 ) -> Job[Verdict]:
     """The verdict is wrong with a chance of at most `error`, over all looks and methods.
 
     `start` is what `evaluate` gave for the point, and is then the first look. Unless it may `go_on`, that is the last.
+    `veto` is given the nominal seconds of each further look, and may end the looks by giving a reason.
     """
     if isinstance(point.method, Overloaded):
         start = Outcome(Work(journal, point), "failed", point.method.cause)
@@ -56,6 +58,8 @@ def settle(
         while (feasible := feasibility(inquiry.solution(), require)) is None and go_on:
             if (step := inquiry.next_step()) is None or inquiry.is_overdue(step):
                 why = _why_undecided(inquiry, is_overdue=step is not None)
+                break
+            if veto and (why := veto(step.track.seconds_to(step.work.samples))):
                 break
             yield from inquiry.take(step)
     except ComputationError as cause:

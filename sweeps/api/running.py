@@ -17,7 +17,7 @@ from psim.errors import InputError, PsimError
 from psim.foregone import Overloaded
 from psim.interrupt import Interrupted, interruptible
 from sweeps import provenance
-from sweeps.analysis.jobs import Finding, jobs
+from sweeps.analysis.jobs import Agenda, Finding, Found
 from sweeps.analysis.search.answer import Answer
 from sweeps.execution.clusters import open_pool
 from sweeps.execution.driver import Driver
@@ -112,8 +112,11 @@ class Sweep:
         log.info("%s: %s", study.name, "1 point" if len(study) == 1 else f"{len(study):,} points")
         with meter(len(study), self._progress) as shown:
 
-            def finished(ended: tuple[int, Finding]) -> bool:
-                index, finding = ended
+            def finished(found: Found) -> bool:
+                shown.open += not found
+                return all([store_rows(index, finding) for index, finding in found.items()])  # noqa: C419
+
+            def store_rows(index: int, finding: Finding) -> bool:
                 rows.put(index, rows_of(finding, len(study)))
                 shown.done += 1
                 outcomes = finding.outcomes if isinstance(finding, Answer) else [finding]
@@ -126,9 +129,9 @@ class Sweep:
             def name(index: int) -> str:
                 return spell(study.grid.values(index)) if len(study) > 1 else ""
 
-            return Driver(
-                jobs(study, journal), journal, self._connect, study.cluster, finished, shown.update, name
-            ).run()
+            agenda = Agenda(study, journal)
+            driver = Driver(agenda.jobs, journal, self._connect, study.cluster, finished, shown.update, name)
+            return driver.run(agenda.closing() if study.config.get("cheapest") else None)
 
     def _this_run(self) -> dict[str, Any]:
         this_run = {"started": store.now(), "client": provenance.machine(), "code_hash": provenance.code_hash()}

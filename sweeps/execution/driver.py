@@ -10,9 +10,7 @@ from typing import Any, Generic
 
 from psim.errors import ComputationError
 from sweeps.execution.bundles import Bundle, bundle
-from sweeps.execution.job import Job as Job
-from sweeps.execution.job import Need, Result, pieces, resume
-from sweeps.execution.job import replay as replay
+from sweeps.execution.job import Job, Need, Result, pieces, resume
 from sweeps.execution.pool import Pool, Reply
 from sweeps.execution.progress import Stage
 from sweeps.execution.task import Order, failure
@@ -56,7 +54,8 @@ class Driver(Generic[Result]):
         progress: Callable[[Collection[Stage], int], None],
         name: Callable[[int], str] = lambda number: "",
     ) -> None:
-        self._jobs, self._journal, self._connect, self._settings = enumerate(jobs), journal, connect, settings
+        self._jobs: Iterator[tuple[int, Job[Result]]] = enumerate(jobs)
+        self._journal, self._connect, self._settings = journal, connect, settings
         self._finished, self._progress, self._name = finished, progress, name
         self._waiting: dict[bytes, list[tuple[_Running, Work]]] = {}  # the first of each list is being computed
         self._unbundled: list[tuple[Work, Missing, bool]] = []
@@ -68,11 +67,18 @@ class Driver(Generic[Result]):
         self._pilot_seconds = settings.task_seconds
         self._go_on = True
 
-    def run(self) -> bool:
-        """Whether every job reached its end."""
+    def run(self, closing: Job[Result] | None = None) -> bool:
+        """Whether every job reached its end. The `closing` one starts when all others have."""
+        self._drive()
+        if closing and self._go_on:
+            self._jobs = iter([(-1, closing)])
+            self._drive()
+        return self._go_on
+
+    def _drive(self) -> None:
         self._admit()
         if not self._waiting:
-            return self._go_on
+            return
         pool = self._connect()
         while self._waiting and self._go_on:
             self._queue += bundle(self._unbundled)
@@ -85,7 +91,6 @@ class Driver(Generic[Result]):
             self._progress(self._stages, self._samples)
             if self._is_running_low(pool.slots):
                 self._admit()
-        return self._go_on
 
     def _is_running_low(self, slots: int) -> bool:
         queued = len(self._queue) + len(self._unbundled)
@@ -96,7 +101,7 @@ class Driver(Generic[Result]):
     def _admit(self) -> None:
         stations, before = 0, len(self._unbundled)
         for number, job in self._jobs:
-            running = _Running(job, Stage(self._name(number)))
+            running = _Running(job, Stage(self._name(number) if number >= 0 else ""))
             self._stages[running.stage] = None
             self._advance(running)
             if running.open and running.need is not None:

@@ -51,8 +51,8 @@ def resume(
     return step
 
 
-def together(jobs: Iterable[Job[Result]]) -> Job[list[Result]]:
-    """Run jobs side by side, and end with their results in order. Their `Headway` is dropped.
+def together(jobs: Iterable[Job[Result]], headway: Callable[[], Headway] | None = None) -> Job[list[Result]]:
+    """Run jobs side by side, and end with their results in order. `headway` speaks in place of theirs.
 
     They go in rounds: each is resumed in turn once the needs of all are met. So they may share state, and points of
     one family reach the workers together. An error that one of them lets out ends them all.
@@ -72,6 +72,8 @@ def together(jobs: Iterable[Job[Result]]) -> Job[list[Result]]:
         if not asked:
             return [results[place] for place in range(len(listed))]
         needs = dict(asked)
+        if headway:
+            yield headway()
         causes = iter((yield [work for need in asked.values() for work in pieces(need)]))
 
 

@@ -54,6 +54,7 @@ class Stage:
 class Meter:
     def __init__(self, total: int, live: Live | None = None, clock: Callable[[], float] = time.monotonic) -> None:
         self.total, self.done, self.failed = total, 0, 0
+        self.open = 0  # the points that have had their first look, and wait for a closing job
         self._live, self._clock = live, clock
         self._began = self._moved = clock()
         self._next_line = self._began + _FIRST_LINE_SECONDS
@@ -61,7 +62,7 @@ class Meter:
 
     def update(self, stages: Collection[Stage] = (), samples: int = 0) -> None:
         """`stages` are those of the running jobs, and `samples` counts the replicates that this run has drawn."""
-        now, share = self._clock(), (self.done + sum(stage.share for stage in stages)) / self.total
+        now, share = self._clock(), min((self.done + self.open + sum(stage.share for stage in stages)) / self.total, 1)
         if (share, samples) != self._reached:
             self._reached, self._moved = (share, samples), now
         if self._live is None and now < self._next_line:
@@ -70,7 +71,8 @@ class Meter:
         is_known = not is_still and all(stage.headway.portion is not None for stage in stages)
         parts = [f"{self.done:,} of {self.total:,} points", *[f"{self.failed:,} failed"] * bool(self.failed)]
         parts += [f"{samples:,} samples"] * bool(samples)
-        parts.append(f"{int(100 * share + 1e-9)}%" if is_known else "total work unknown")
+        percent = f"{int(100 * share + 1e-9)}%" + " of the first looks" * (bool(self.open) and self.done < self.total)
+        parts.append(percent if is_known else "total work unknown")
         parts += [f"in a pilot, a solver or a long sample for {now - self._moved:.0f} s"] * is_still
         lines = [", ".join(parts), *_notes(stages)]
         if self._live is None:

@@ -31,11 +31,14 @@ def rows_of(finding: Finding, grid_size: int) -> Rows:
     if isinstance(finding, Answer):
         points = [_point(outcome, _solution(outcome)) for outcome in finding.outcomes]
         return {"status": finding.row["status"], "points": points, "dimension": finding.row, "methods": finding.methods}
-    solution = _solution(finding)
+    is_priced = finding.work.point.cheapest is not None
+    # `cheapest` judges by wider intervals than the summary's, and says in its own table why it went no further.
+    plain = replace(finding, confidence=None, message="" if is_priced and finding.status == "ok" else finding.message)
+    solution = _solution(plain)
     rows: Rows = {"status": solution.status, "points": [_point(finding, solution)]}
-    if finding.work.point.cheapest:
-        concluded = replace(finding, status=solution.status, message=solution.message)
-        rows["cheapest"] = cheapest.candidate(concluded, grid_size)
+    if is_priced:
+        failed = replace(finding, status="failed", message=solution.message)
+        rows["cheapest"] = cheapest.candidate(failed if solution.status == "failed" else finding, grid_size)
     return rows
 
 

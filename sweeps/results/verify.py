@@ -13,9 +13,9 @@ from psim import methods
 from psim.contract import Sampler
 from psim.errors import InputError, UnsupportedError
 from sweeps import provenance
-from sweeps.analysis.jobs import job
+from sweeps.analysis.jobs import job, replayed
 from sweeps.analysis.search.answer import Answer
-from sweeps.execution.driver import replay
+from sweeps.execution.job import replay
 from sweeps.execution.task import Member, Order, carry_out
 from sweeps.results.description import edition
 from sweeps.results.export import export
@@ -65,8 +65,7 @@ def verify(folder: Path, tasks: int) -> Verdict:
             f"work/{name}: {size:,} unreadable bytes passed over." for name, size in journal.damaged.items()
         ]
         if survey and edition(study, survey) == manifest.get("edition"):  # then the stored rows can be checked too
-            findings = (replay(job(study, journal, index)) for index in range(len(study)))
-            derived = export(manifest, grid_rows(findings, len(study)), journal, Path(scratch))
+            derived = export(manifest, grid_rows(replayed(study, journal), len(study)), journal, Path(scratch))
         else:
             derived = snapshot.export(journal, Path(scratch))
         if unfinished := derived["counts"].get("unfinished"):

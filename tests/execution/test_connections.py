@@ -5,7 +5,7 @@ import pytest
 from distributed import Security
 
 import sweeps
-from sweeps.analysis.jobs import jobs
+from sweeps.analysis.jobs import Agenda
 from sweeps.execution import jobqueue
 from sweeps.execution.driver import Driver
 from sweeps.execution.pool import Reply
@@ -104,12 +104,13 @@ def test_a_point_that_keeps_killing_its_workers_fails_alone(tmp_path):
     study, found = Study(None, ["network=single_queue", "network.capacity=2,3,4"]), {}
 
     def finished(ended):
-        _, outcome = ended
+        (outcome,) = ended.values()
         found[outcome.work.point.values["network.capacity"]] = outcome.status, outcome.message
         return True
 
     with Journal(tmp_path) as journal:
-        assert Driver(jobs(study, journal), journal, Deadly, study.cluster, finished, lambda *progress: None).run()
+        jobs = Agenda(study, journal).jobs
+        assert Driver(jobs, journal, Deadly, study.cluster, finished, lambda *progress: None).run()
     assert (found[2][0], found[3][0], found[4][0]) == ("ok", "failed", "ok") and "KilledWorker" in found[3][1]
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from psim.errors import UnsupportedError
 from sweeps.analysis.jobs import Finding
-from sweeps.execution.driver import replay
+from sweeps.execution.job import replay
 from sweeps.results.description import describe_tables
 from sweeps.results.format_1.points import ReleasedStudy
 from sweeps.results.format_1.search import Search

@@ -19,7 +19,7 @@ from sweeps.analysis import evidence
 from sweeps.analysis.precision import Outcome
 from sweeps.analysis.search.answer import Answer
 from sweeps.analysis.search.lattice import Lattice
-from sweeps.execution.driver import Job
+from sweeps.execution.job import Job
 from sweeps.results.format_1.stopping import as_released, first_look
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work

@@ -13,7 +13,7 @@ from psim.solution import Estimate, Solution
 from sweeps.analysis.goals import next_look
 from sweeps.analysis.outcome import Outcome
 from sweeps.analysis.precision import shortfall
-from sweeps.execution.driver import Job
+from sweeps.execution.job import Job
 from sweeps.results.format_1.points import METHODS
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work

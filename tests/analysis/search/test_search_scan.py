@@ -229,8 +229,9 @@ def priced(network, values, require, method):
 
 
 def test_cheapest_passes_on_the_doubts_of_its_method(sweep, doubting, psim_command):
-    results = sweep(priced({"topology": "single_queue", "capacity": X}, [9], "queue.p_full <= 0.5", "perfect"))
-    assert results.cheapest[["status", "message"]].to_numpy().tolist() == [["undecided", doubting]]
+    study = priced({"topology": "single_queue", "capacity": X}, [9], "queue.p_full <= 0.5", "perfect")
+    results = sweep(study, "stop.max_samples=2000")
+    assert results.cheapest["status"][0] == "undecided" and results.cheapest["message"][0].endswith(doubting)
     assert doubting in psim_command("show", results.folder)[1].partition("No point is proven")[2]
 
 
