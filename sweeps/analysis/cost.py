@@ -1,87 +1,145 @@
-"""The likely cost of a study, from a short pilot on a spread of its points."""
+"""The likely cost of a study, from rehearsals of a spread of its points; or why it cannot be known."""
 
 from __future__ import annotations
 
-import math
+import itertools
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 
-from psim.contract import Sampler, Solver
-from psim.errors import ComputationError
-from psim.foregone import Foregone
-from psim.interrupt import Interrupted, interruptible
+from psim.contract import Sampler, Tally
+from psim.interrupt import interruptible
 from psim.timing import work_seconds
-from sweeps.analysis.precision import first_look, shortfall
-from sweeps.study.point import Point
+from sweeps.analysis.goals import is_unseen
+from sweeps.analysis.jobs import Agenda, asks
+from sweeps.analysis.rehearsal import Rehearsal
+from sweeps.store.journal import Journal, Kind, Record
+from sweeps.store.work import Work
+from sweeps.study.point import Point, spell
 from sweeps.study.study import Study
 
-_POINTS = 12
-_SECONDS_PER_POINT = 1.5
-_ENOUGH_SECONDS = 0.05
-_BUDGET_SECONDS = 8.0
-_OVERHEAD_PER_POINT = 0.002
+BUDGET_SECONDS = 12.0
+_ENOUGH_PARTIES = 24
+_WHOLE_CONTEST = 200
+_FIRST_ALLOWANCE = 0.03
+# Stand-ins show how narrow intervals will get, but not on which side of a limit. So they may outnumber the real
+# replicates only so far, where the number of replicates hangs on that.
+_MOST_STRETCH = 16
+_MOST_ERROR = 0.4  # of an estimate from the real replicates, for a precision target to be forecast
+_NEAR = "it hangs on how near its limit a metric lies, which only the run can show"
+# Rows, tables and tasks.
+_SECONDS_PER_RUN, _SECONDS_PER_POINT, _SECONDS_PER_STATION = 0.1, 0.004, 1e-4
 
 
 @dataclass
 class Cost:
-    """CPU seconds by point index. With `at_least`, a pilot was cut short or the study searches, and more is likely."""
+    """CPU seconds: in all, of each point tried, and of the longest pilot or solution, which no two workers can share.
+
+    If `unknown` gives a reason, `total` is only of the work that was seen.
+    """
 
     seconds: dict[int, float] = field(default_factory=dict)
-    failures: dict[int, str] = field(default_factory=dict)
+    failures: list[str] = field(default_factory=list)
     total: float = 0.0
-    at_least: bool = False
+    serial: float = 0.0
+    unknown: str = ""
 
 
-def estimate_cost(study: Study) -> Cost:
-    """Tries the ends of the grid and a fixed random choice between; regular steps would fall in with an axis."""
-    cost = Cost(at_least=study.find is not None)
-    last = len(study) - 1
-    between = np.random.default_rng(0).permutation(max(last - 1, 0))[: _POINTS - 2] + 1
-    began = work_seconds()
-    for index in dict.fromkeys([last, 0, *between.tolist()]):
-        if work_seconds() - began > _BUDGET_SECONDS:
-            break
-        start = work_seconds()
-        try:
-            with interruptible(lambda start=start: work_seconds() - start > _SECONDS_PER_POINT):  # type: ignore[misc]
-                cost.seconds[index] = _pilot(study.example(index), warm_up=index == last)
-        except Interrupted:
-            cost.seconds[index], cost.at_least = work_seconds() - start, True
-        except ComputationError as error:
-            cost.seconds[index], cost.failures[index] = work_seconds() - start, str(error)
-    inner = [seconds for index, seconds in cost.seconds.items() if index not in (0, last)] or [*cost.seconds.values()]
+def estimate_cost(study: Study, budget: float = BUDGET_SECONDS) -> Cost:
+    """No rehearsal starts in the second half of the `budget` of CPU seconds, so one that is cut short was long."""
+    cost, began, means = Cost(), work_seconds(), []
+    with interruptible(lambda: work_seconds() - began > budget):
+        for party in itertools.islice(_parties(study), _ENOUGH_PARTIES):
+            rehearsal, cost.unknown = _rehearse(study, party)
+            means.append(rehearsal.seconds / len(party))
+            cost.seconds |= dict.fromkeys(party, means[-1])
+            cost.serial = max(cost.serial, rehearsal.serial)
+            cost.failures += [f"{spell(work.point.values)}: {cause}" for work, cause in rehearsal.failures.values()]
+            if cost.unknown or work_seconds() - began > budget / 2:
+                break
     untried = len(study) - len(cost.seconds)
-    cost.total = sum(cost.seconds.values()) + untried * sum(inner) / len(inner) + len(study) * _OVERHEAD_PER_POINT
+    overhead = _SECONDS_PER_POINT + _SECONDS_PER_STATION * len(study.example(0).network.stations)
+    cost.total = _SECONDS_PER_RUN + sum(cost.seconds.values()) + len(study) * overhead
+    if untried and len(means) < 3 and untried > 2 * len(cost.seconds):
+        cost.unknown = cost.unknown or f"there was time to try only {len(cost.seconds):,} of the points"
+    if untried and not cost.unknown:
+        cost.total += untried * float(np.mean(means[2:] or means))
     return cost
 
 
-def _pilot(point: Point, warm_up: bool) -> float:
-    method, request, stop = point.method, point.request, point.stop
-    began = work_seconds()
-    if isinstance(method, Foregone):
-        return 0.0
-    if isinstance(method, Solver):
-        method.solve(request.network, request.options)
-    else:
-        assert isinstance(method, Sampler)
-        plan = method.plan(request)
-    setup = work_seconds() - began
-    if warm_up and setup < _SECONDS_PER_POINT / 2:  # the first call also pays for imports
-        return _pilot(point, warm_up=False)
-    if not isinstance(method, Sampler):
-        return setup
-    wanted = first_look(point) if stop.has_target or point.dimension else stop.samples or method.default_samples
-    count = min(wanted, max(1, int(_ENOUGH_SECONDS / max(plan.seconds, 1e-9) / plan.grain)) * plan.grain)
-    began = work_seconds()
-    ((tally, _),) = method.tally([(request, plan)], 0, count)
-    pace = (work_seconds() - began) / count
-    if stop.has_target:
-        gap = shortfall(method.conclude(request, plan, tally, point.confidence), stop)
-        wanted = max(wanted, math.ceil(min(count * min(gap, 1e9) ** 2, stop.limit)))
-    couplings = method.coupling_samples(request)
-    if couplings and not point.dimension:
-        began = work_seconds()
-        method.coupling_times(request, plan, 0, min(count, couplings))
-        setup += (work_seconds() - began) * couplings / min(count, couplings)
-    return setup + min(pace * wanted, stop.max_seconds or math.inf)
+def _parties(study: Study) -> Iterator[list[int]]:
+    """Points that are run together. The grid's two ends come first, since they may stand for no other point.
+
+    The others follow at random: regular steps would fall in with an axis.
+    """
+    if study.config.get("cheapest") and len(study) <= _WHOLE_CONTEST:
+        yield list(range(len(study)))
+        return
+    seen: set[int] = set()
+    for index in (len(study) - 1, 0, *np.random.default_rng(0).permutation(len(study))[:1000].tolist()):
+        if index not in seen:
+            point = study.example(index)
+            party, family = [index], _family(point)
+            if family is not None and isinstance(point.method, Sampler):
+                others = (each for each in _neighbours(study, index) if each not in seen)
+                kin = (each for each in others if _family(study.example(each)) == family)
+                party += itertools.islice(kin, point.method.family_size - 1)
+            seen.update(party)
+            yield party
+
+
+def _family(point: Point) -> Hashable | None:
+    return point.method.family(point.request) if isinstance(point.method, Sampler) else None
+
+
+def _neighbours(study: Study, index: int) -> Iterator[int]:
+    """The nearest points that differ on one axis."""
+    stride = 1
+    for size in (len(axis.rows) for axis in reversed(study.grid.axes)):
+        level = index // stride % size
+        first = level // 16 * 16
+        yield from (index + (other - level) * stride for other in range(first, min(first + 16, size)) if other != level)
+        stride *= size
+
+
+def _rehearse(study: Study, party: list[int]) -> tuple[Rehearsal, str]:
+    """Rehearse with ever more real replicates until the result can be trusted; or say why it cannot."""
+    stops = [study.example(index).stop for index in party]
+    is_adaptive = asks(study) or any(stop.has_target or stop.max_seconds for stop in stops)
+    starts: dict[bytes, list[Record]] = {}
+    before, doubt, allowance = 0.0, "", _FIRST_ALLOWANCE
+    while True:
+        rehearsal = Rehearsal(allowance, starts, is_adaptive)
+        with TemporaryDirectory(prefix="psim-") as scratch, Journal(Path(scratch)) as journal:
+            rehearsal.run(Agenda(study, journal, party).whole())
+            if not rehearsal.is_finished:
+                return rehearsal, doubt or _cut_short(study, rehearsal.cut)
+            doubt = next(filter(None, (_doubt(study, *each) for each in rehearsal.stretched.values())), "")
+        if not doubt or (doubt == _NEAR and before / 2 < rehearsal.seconds < 2 * before):
+            return rehearsal, ""
+        before, allowance = rehearsal.seconds, 4 * allowance
+
+
+def _doubt(study: Study, work: Work, real: Tally) -> str:
+    """Why these real replicates may not stand for all those of the work."""
+    point, stretch = work.point, work.samples / real.sums.count
+    assert isinstance(point.method, Sampler)
+    if point.stop.has_target and stretch > 4:
+        found = point.method.conclude(point.request, work.plan(), real, point.confidence).estimates
+        for key in filter(found.__contains__, point.stop.watched(found)):
+            if is_unseen(found[key]) or found[key].std_error > _MOST_ERROR * abs(found[key].estimate):
+                return f"{real.sums.count:,} samples at {spell(point.values)} say too little of {key}"
+    return _NEAR if asks(study) and stretch > _MOST_STRETCH else ""
+
+
+def _cut_short(study: Study, work: Work | None) -> str:
+    if asks(study) or work is None:
+        return "the way to the answer shows only as the run goes, and the trial did not reach its end"
+    point = work.point
+    what = (
+        "solution" if not isinstance(point.method, Sampler) else "first samples" if work.of_kind(Kind.PLAN) else "pilot"
+    )
+    return f"the {what} of method {point.method.name} at {spell(point.values)} took longer than the trial"

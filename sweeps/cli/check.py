@@ -18,8 +18,9 @@ from sweeps.analysis.stability import instability
 from sweeps.cli.arguments import read_study
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report.formatting import duration, grid_value
+from sweeps.report.hints import quick_solver
 from sweeps.report.network_words import spell_choice, spell_limit, spell_rate, station_features
-from sweeps.report.words import shorten, when
+from sweeps.report.words import counted, shorten, when
 from sweeps.store.folder import check_output
 from sweeps.study.point import spell
 from sweeps.study.study import Study
@@ -45,12 +46,9 @@ def check(options: Namespace) -> int:
     if study.find:
         say("The search chooses anew at each value that it tries: the algorithm, and under `auto` the method too.")
     if cost is not None:
-        for index, cause in cost.failures.items():
-            say(f"The pilot failed at {spell(study.example(index).values)}: {cause}")
-        workers = study.cluster.workers or (int(CPU_COUNT) if study.cluster.kind == "local" else None)
-        shared = f", or {duration(cost.total / workers / study.cluster.cores)} on {workers} workers" if workers else ""
-        amount = f"{'more than' if cost.at_least else 'about'} {duration(cost.total)} of CPU time{shared}"
-        say(f"Likely cost from an empty folder: {amount} (pilot on {len(cost.seconds)} points).")
+        _print_cost(study, cost)
+    if solver := quick_solver(study, survey.metrics):
+        say(solver)
     if survey.overloaded:
         say(survey.tell_overloads())
     for warning in survey.warnings:
@@ -59,13 +57,27 @@ def check(options: Namespace) -> int:
     return 0
 
 
+def _print_cost(study: Study, cost: Cost) -> None:
+    for failure in cost.failures[:5]:
+        say(f"The trial failed at {failure}")
+    if cost.unknown:
+        say(f"Likely cost: unknown, since {cost.unknown}. The part that is known takes {duration(cost.total)}.")
+        return
+    workers = study.cluster.workers or (int(CPU_COUNT) if study.cluster.kind == "local" else None)
+    soonest = max(cost.total / (workers or 1) / study.cluster.cores, cost.serial)
+    shared = f", or {duration(soonest)} on {workers} workers" if workers else ""
+    tried = f"a trial of {len(cost.seconds):,} of {counted(len(study), 'point')}"
+    say(f"Likely cost from an empty folder: about {duration(cost.total)} of CPU time{shared} ({tried}).")
+    say("Starting and the report add a few seconds, and so does compiling the first time.")
+
+
 def _print_points(study: Study, cost: Cost | None) -> None:
     def cells(index: int) -> list[str]:
         point = study.example(index)
         loads, unstable = station_loads(point.network), _unstable(point.network)
         busiest = max(loads, key=loads.__getitem__)
         load = f"{loads[busiest]:.3g} at {busiest}" + (f"; unstable: {', '.join(unstable[:5])}" if unstable else "")
-        seconds = duration(cost.seconds[index]) if cost and index in cost.seconds else ""
+        seconds = duration(cost.seconds[index]) if cost and not cost.unknown and index in cost.seconds else ""
         values = [grid_value(point.values[key]) for key in study.columns]
         return [*values, point.method.name, point.algorithm, load, seconds]
 

@@ -13,6 +13,7 @@ from sweeps.api.results import Results
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
+from sweeps.report.hints import hint, is_rare
 from sweeps.report.standings import Standings
 from sweeps.report.words import sentences, spell_absence, spell_counts, spell_state, when, without_numbers
 from sweeps.study.point import spell
@@ -74,8 +75,10 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
     print_table([*keys, *tables, *extras], abridged(shown, cells))
     about = attribution.of_points(points, attribution.level(results))
     say(sentences(about, when(None in shown, f"{len(points):,} points; `psim show --all` prints them all.")))
+    better = hint(results, tables)
     for name, table in tables.items():
-        noted = table[table["message"] != ""].drop_duplicates("point_id")
+        is_told = is_rare(table) & (table["status"] == "ok") & bool(better)
+        noted = table[(table["message"] != "") & ~is_told].drop_duplicates("point_id")
         noted = noted.assign(
             cause=noted["message"].mask(noted["status"] == "failed", noted["message"].map(without_numbers))
         )
@@ -84,7 +87,7 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
             place = _place(row, keys) + when(others, f" and {others:,} more")
             if row["status"] == "ok" or name == next(iter(tables)):
                 say(f"{name if row['status'] == 'ok' else row['status'].capitalize()} at {place}: {row['message']}")
-    say("")
+    say(better + when(better, "\n"))
 
 
 def _print_dimension(results: Results, most: int) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from sweeps.report import attribution
 from sweeps.report.axes import Axis, spread
 from sweeps.report.formatting import grid_value, is_missing, reading
+from sweeps.report.hints import hint
 from sweeps.report.page.blocks import MOST_ROWS, Block, Table, tabulate
 from sweeps.report.standings import Standings
 from sweeps.report.view import Quantity, Row, View, first_row, records
@@ -98,6 +99,7 @@ def _requirements(view: View) -> str:
 
 def _metrics(view: View) -> Block:
     block = Block(remarks=[attribution.of_points(view.points, view.level), *_metric_notes(view)])
+    block.remarks += filter(None, [hint(view.results, {quantity.name: quantity.rows for quantity in view.metrics})])
     if len(view.points) == 1:
         block.lead = when(view.keys, f"At {view.place(first_row(view.points))}.")
         for quantity in (quantity for quantity in view.metrics if len(quantity.rows)):
