@@ -30,7 +30,13 @@ _CASES: dict[str, tuple[dict[str, Any], Callable[[int], float]]] = {
 def _run(network: dict[str, Any], **rest: Any) -> sweeps.Results:
     with tempfile.TemporaryDirectory() as folder:
         quiet = {"save_samples": False, "sampler": {"coupling_samples": 0}, "report": {"html": False}}
-        study = {"network": {"topology": "single_queue", **network}, "output": folder, **quiet, **rest}
+        study = {
+            "network": {"topology": "single_queue", **network},
+            "method": "perfect",
+            "output": folder,
+            **quiet,
+            **rest,
+        }
         results = sweeps.run(study, ["cluster.workers=1"], progress=False)
         _ = results.dimension
         return results

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from psim import fields, foregone
-from psim.contract import Method, Solver, Standing
+from psim.contract import Method, Sampler, Solver, Standing
 from psim.errors import ComputationError, InputError, UnsupportedError
 from psim.metrics import MetricKey
 from psim.metrics.extras import check_defined, extras_among, implied_by
@@ -154,6 +154,11 @@ def rivals(
             if method.refusal(network, options) is None:
                 given = tuple(key for key in wanted if not _lack(method, network, options, key))
                 yield _equipped(name, network, blocks, given)
+
+
+def sampling_rivals() -> int:
+    """How many of the methods that `auto` may go on to can err by chance."""
+    return sum(row.rival and isinstance(load(name), Sampler) for name, row in METHODS.items())
 
 
 def _lack(method: Method[Any], network: Network, options: Any, key: MetricKey) -> str | None:

@@ -160,7 +160,8 @@ class Limits(Question):
     """The `error` is divided among all requirements and sample counts, of the first method and of those that follow.
 
     So it does not matter how the next look is chosen. The first method looks at `first` samples times a power of four,
-    and a sampler that takes over at a power of two; or at the `limit`. Each gets half if there can be both.
+    and a sampler that takes over at a power of two; or at the `limit`. It and each of the `rivals` that sample get
+    an equal share.
     """
 
     def __init__(self, require: Sequence[Requirement], error: float, first: int, limit: int, rivals: int) -> None:

@@ -16,6 +16,7 @@ from psim.errors import ComputationError, UnstableError
 from psim.metrics import MetricKey
 from psim.solution import Solution
 from sweeps.analysis.goals import RIVAL_SAMPLES, Goal, Question, is_unseen
+from sweeps.analysis.guarantees import rank
 from sweeps.analysis.outcome import Outcome, merged
 from sweeps.analysis.track import Track
 from sweeps.execution.job import Job
@@ -127,14 +128,17 @@ class Inquiry:
         return min(trusted, key=lambda track: track.is_sampler, default=self.first)
 
     def _kept(self, lead: Track) -> frozenset[MetricKey]:
-        """The first method's rows stand where the lead has none, or no better ones."""
-        first = self.first
+        """The first method's rows stand where the lead has none, or no better ones; in doubt, only for want of any."""
+        first, goals = self.first, self._question.goals
         if lead is first or first.solution is None or lead.solution is None:
             return frozenset()
-        kept = first.solution.estimates.keys() - lead.solution.estimates.keys()
-        if first.is_trusted and lead.is_sampler:
-            kept |= {key for key in first.solution.estimates if not lead.point.sees_rare(key)}
-            kept |= {goal.key for goal in self._question.goals if first.has_reached(goal) > lead.has_reached(goal)}
+        kept, asked = first.solution.estimates.keys() - lead.solution.estimates.keys(), {goal.key for goal in goals}
+        if not first.is_trusted:
+            return frozenset(kept & asked)
+        if lead.is_sampler:
+            is_peer = rank(first.solution.guarantee) <= rank(lead.solution.guarantee)
+            kept |= {key for key in (first.solution.estimates if is_peer else asked) if not lead.point.sees_rare(key)}
+            kept |= {goal.key for goal in goals if first.has_reached(goal) and not lead.has_reached(goal)}
         return frozenset(kept)
 
     def solution(self) -> Solution:
@@ -220,17 +224,26 @@ class Inquiry:
             elif track is not self.first and track.solution and not track.is_trusted:
                 name, doubt = track.point.method.name, track.solution.message
                 yield f"Method {name} doubts its numbers, so they are left out: {doubt}"
+        if (first := self.first.solution) and (lost := first.estimates.keys() - self.solution().estimates.keys()):
+            yield f"Method {first.method} doubts its numbers, so {min(map(str, lost))} is left out: {first.message}"
 
-    def obstacle(self) -> str:
-        """Why the looks ended early, if they did, and which method would reach the open goals."""
+    def obstacle(self, elsewhere: Point | None = None) -> str:
+        """Why the looks ended early, if they did, and which method would reach the open goals, here or `elsewhere`."""
         goals, first, limit = self.open_goals(), self.first, self.first.point.stop.limit
-        unseen = ", ".join(dict.fromkeys(str(goal.key) for goal in goals if first.is_hopeless(goal)))
-        why = (
-            f"Method {first.point.method.name} did not see {unseen} in {first.work.samples:,} samples, "
-            f"and stop.max_samples ({limit:,}) is too few for so rare an event."
-        )
         able = [step.track.point for goal in goals for step in self._rival_steps(goal)]
-        return " ".join(filter(None, (why if unseen else "", name_soonest(able))))
+        unseen = list(dict.fromkeys(goal.key for goal in goals if first.is_hopeless(goal)))
+        if not unseen:
+            return name_soonest(able)
+        why = (
+            f"Method {first.point.method.name} did not see {', '.join(map(str, unseen))} in {first.work.samples:,} "
+            f"samples, and stop.max_samples ({limit:,}) is too few for so rare an event."
+        )
+        return f"{why} {advice(elsewhere, unseen) if elsewhere and able else name_soonest(able)}".strip()
+
+
+def advice(point: Point, keys: Sequence[MetricKey]) -> str:
+    """A sentence that names the method for these metrics, however rare; empty if there is none."""
+    return name_soonest([rival for rival in point.rivals(keys) if all(map(rival.sees_rare, keys))])
 
 
 def name_soonest(points: Sequence[Point]) -> str:

@@ -3,18 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple
 
+from psim import methods
 from psim.contract import Sampler
 from psim.errors import ComputationError
 from psim.foregone import Overloaded
-from psim.metrics import MetricKey
 from sweeps.analysis.evidence import feasibility
 from sweeps.analysis.goals import Limits
-from sweeps.analysis.inquiry import Inquiry, name_soonest
+from sweeps.analysis.inquiry import Inquiry
+from sweeps.analysis.inquiry import advice as advice
 from sweeps.analysis.outcome import Outcome
-from sweeps.analysis.precision import first_look
+from sweeps.analysis.precision import first_look, shortfall
 from sweeps.analysis.stability import instability
 from sweeps.execution.job import Job
 from sweeps.store.journal import Journal
@@ -48,8 +48,8 @@ def settle(
         start = Outcome(Work(journal, point), "failed", point.method.cause)
     if start and start.status == "failed":
         return _failed(start)
-    work = start.first_work if start else opening(journal, point)
-    inquiry = inquire(work if work.samples or not start else opening(journal, point), require, error)
+    work = start.first_work if start and start.first_work.samples else opening(journal, point)
+    inquiry = inquire(work, require, error)
     try:
         yield from inquiry.begin()
         if start and start.first:
@@ -64,18 +64,11 @@ def settle(
             yield from inquiry.take(step)
     except ComputationError as cause:
         return _failed(inquiry.failure(cause))
-    outcome = inquiry.outcome(message=why)
-    if (
-        start
-        and start.message
-        and (outcome.work.point.work_id, outcome.work.samples)
-        == (
-            start.work.point.work_id,
-            start.work.samples,
-        )
-    ):
-        outcome = replace(outcome, status=start.status, message=start.message)
-    return Verdict(feasible, outcome)
+    if start and start.status != "ok" and inquiry.works == [start.work]:
+        return Verdict(feasible, inquiry.outcome(start.status, why or start.message))
+    if start and point.stop.has_target and shortfall(inquiry.solution(), point.stop) > 1:
+        return Verdict(feasible, inquiry.outcome("imprecise", why or "The precision target is not met."))
+    return Verdict(feasible, inquiry.outcome(message=why))
 
 
 def opening(journal: Journal, point: Point, with_states: bool = False) -> Work:
@@ -86,12 +79,8 @@ def opening(journal: Journal, point: Point, with_states: bool = False) -> Work:
 def inquire(work: Work, require: Sequence[Requirement], error: float) -> Inquiry:
     """An inquiry that begins with this work, and whose intervals all hold but for a chance of `error`."""
     point = work.point
-    return Inquiry(work, Limits(require, error, work.samples or 1, point.stop.limit, point.is_automatic))
-
-
-def advice(point: Point, keys: Sequence[MetricKey]) -> str:
-    """A sentence that names the method for these metrics, however rare; empty if there is none."""
-    return name_soonest([rival for rival in point.rivals(keys) if all(map(rival.sees_rare, keys))])
+    rivals = methods.sampling_rivals() if point.is_automatic else 0
+    return Inquiry(work, Limits(require, error, work.samples or 1, point.stop.limit, rivals))
 
 
 def _why_undecided(inquiry: Inquiry, is_overdue: bool) -> str:

@@ -69,8 +69,8 @@ class Frames:
             parts = [batch.to_pandas().drop_duplicates() for batch in batches]
         if not parts:
             return pd.DataFrame(columns=columns)
-        # Where two methods share a point's rows, the one that took over comes second.
-        place = ["point_id", *self.manifest["columns"]]
+        # Where two methods share a point's rows, the second stands for it: the first has no part in a rare event.
+        place = ["point_id", *(key for key in self.manifest["columns"] if key != "method")]
         rows: pd.DataFrame = pd.concat(parts).drop_duplicates()
         return rows.drop_duplicates(place, keep="last", ignore_index=True)
 

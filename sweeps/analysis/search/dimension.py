@@ -16,6 +16,7 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 
 from psim.errors import ComputationError, InputError, UnstableError, UnsupportedError
@@ -33,6 +34,7 @@ from sweeps.analysis.stability import at_the_edge, instability
 from sweeps.execution.job import Job, together
 from sweeps.store.journal import Journal
 from sweeps.store.work import Work
+from sweeps.study.point import Point
 from sweeps.study.study import Study
 
 _MOST_AIMS = 5  # in one stretch; then the estimates are no guide
@@ -279,11 +281,12 @@ class Search:
             return f"A value without numbers is not proven unstable. At {cause.rstrip('.')}."
         if unknown:
             inquiries = [self._prober.inquiries[probe.value] for probe in unknown]
-            hopeless = next((each for each in inquiries if each.is_hopeless()), None)
+            if hopeless := next((each for each in inquiries if each.is_hopeless()), None):
+                return hopeless.obstacle(self._likely_answer())
             message = "The intervals cannot tell the values near the answer apart."
-            if not hopeless and any(probe.solution and probe.solution.samples for probe in unknown):
+            if any(probe.solution and probe.solution.samples for probe in unknown):
                 message += " Raise stop.max_samples, stop.max_seconds or dimension.tolerance."
-            message = f"{message} {(hopeless or inquiries[0]).obstacle()}".strip()
+            message = f"{message} {inquiries[0].obstacle()}".strip()
             noted = [(probe.value, probe.solution.message) for probe in unknown if probe.solution]
             return message + next((f" At {find}={value}: {note}" for value, note in reversed(noted) if note), "")
         if self._exclusion().irregular or not (nearest and between):
@@ -292,6 +295,14 @@ class Search:
             return f"The network is unstable, or a metric undefined, at all {len(probes)} values tried; others may do."
         low, high = sorted((nearest.value, between[0].value))
         return f"Values between {low} and {high} were not tried, and one may be feasible: search that range."
+
+    def _likely_answer(self) -> Point | None:
+        """The method to advise is the one that suits the answer, which may lie far beyond the last value seen."""
+        misses = [each for each in self._require if any(probe.misses([each]) for probe in self._probes.values())]
+        if (place := aim(self._probes, misses)) is not None:
+            with suppress(UnsupportedError):
+                return self._study.point(self._index, self._lattice[min(max(place, 0), self._last)])
+        return None
 
     def _answer(self, status: str, feasible: int | None, infeasible: int | None, message: str = "") -> Answer:
         for name in self._exclusion().irregular:
