@@ -41,14 +41,15 @@ def priced(network: dict[str, Any], limit: float, **keys: Any) -> dict[str, Any]
 
 TRUNKS = {"topology": "single_queue", "arrival_rate": 1000, "servers": "${params.n}", "capacity": "${params.n}"}
 AWKWARD: dict[str, dict[str, Any]] = {
-    "line of 500": {"network": line(500, capacity=5), "stop": {"samples": 256}},
+    "line of 500": {"network": line(500, capacity=5), "stop": {"samples": 64}, "sampler": {"coupling_samples": 0}},
     "line of 5,000": {"network": line(5000, capacity=2), "stop": {"samples": 64}, "sampler": {"coupling_samples": 0}},
-    "2,000 small points": {"network": line(2), "grid": {"network.capacity": "range(1, 21)", "seed": "range(100)"}},
+    "1,000 small points": {"network": line(2), "grid": {"network.capacity": "range(1, 21)", "seed": "range(50)"}},
     "one dear point of 40": {
         "network": line(3, 1.0),
         "grid": {"network.capacity": [*range(2, 20), 400, *range(20, 41)]},
     },
     "large chain": {"network": line(4, capacity=28), "method": "exact"},
+    "flat chain": {"network": line(2, 1.0, capacity=750), "method": "exact"},
     "target": {"network": line(8, capacity=20), "stop": {"rel_error": 0.0005}},
     "target on a grid": {
         "network": line(6),
@@ -80,7 +81,7 @@ def rows(names: list[str], ratios: list[float | None]) -> Iterator[list[object]]
             pilot, cost = timed(partial(estimate_cost, Study(source)))
             if cost.unknown:
                 ratios.append(None)
-                yield [name, pilot, f"unknown, over {cost.total:.2g}", "", cost.unknown]
+                yield [name, pilot, "unknown", "", cost.unknown]
                 continue
             with tempfile.TemporaryDirectory(prefix="psim-") as folder:
                 words = [f"output={folder}/out", "report.html=false"]

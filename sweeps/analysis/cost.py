@@ -38,7 +38,7 @@ _SECONDS_PER_RUN, _SECONDS_PER_POINT, _SECONDS_PER_STATION = 0.1, 0.004, 1e-4
 class Cost:
     """CPU seconds: in all, of each point tried, and of the longest pilot or solution, which no two workers can share.
 
-    If `unknown` gives a reason, `total` is only of the work that was seen.
+    If `unknown` gives a reason, `total` means nothing.
     """
 
     seconds: dict[int, float] = field(default_factory=dict)
@@ -65,7 +65,7 @@ def estimate_cost(study: Study, budget: float = BUDGET_SECONDS) -> Cost:
     cost.total = _SECONDS_PER_RUN + sum(cost.seconds.values()) + len(study) * overhead
     if untried and len(means) < 3 and untried > 2 * len(cost.seconds):
         cost.unknown = cost.unknown or f"there was time to try only {len(cost.seconds):,} of the points"
-    if untried and not cost.unknown:
+    if untried:
         cost.total += untried * float(np.mean(means[2:] or means))
     return cost
 
@@ -142,4 +142,6 @@ def _cut_short(study: Study, work: Work | None) -> str:
     what = (
         "solution" if not isinstance(point.method, Sampler) else "first samples" if work.of_kind(Kind.PLAN) else "pilot"
     )
-    return f"the {what} of method {point.method.name} at {spell(point.values)} took longer than the trial"
+    return (
+        f"the {what} of method {point.method.name} at {spell(point.values)} took longer than the few seconds of a trial"
+    )

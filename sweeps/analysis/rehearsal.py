@@ -14,7 +14,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from psim.contract import Tally
+from psim.contract import Sampler, Tally
 from psim.interrupt import Interrupted, checkpoint
 from psim.timing import work_seconds
 from sweeps.execution.in_process import lacking
@@ -23,11 +23,12 @@ from sweeps.execution.task import Member, Order, carry_out
 from sweeps.store import codec
 from sweeps.store.journal import Kind, Record
 from sweeps.store.work import Span, Work
+from sweeps.study.point import Point
 
 # Fewer replicates say too little of their variance.
 _FEWEST = 16
-# Nominal seconds, of a pilot or a solution and of the fewest replicates, beyond which they are not tried.
-_DEAR_START, _DEAR_DRAW = 5.0, 1.0
+# Nominal seconds, of a solution and of the fewest replicates, beyond which they are not tried.
+_DEAR_SOLUTION, _DEAR_DRAW = 5.0, 1.0
 _SECONDS_PER_NOMINAL = 2.0
 # What the client and the cluster add for a request, and for a stored state.
 _SECONDS_PER_REQUEST = 0.002
@@ -68,15 +69,13 @@ class Rehearsal:
         try:
             while bundles := lacking([work for work in works if work.point.work_id not in guessed]):
                 for each in bundles:
-                    self.cut, since = each.works[0], work_seconds()
+                    self.cut = each.works[0]
                     if not self._serve(each.works):
-                        self.seconds += _SECONDS_PER_NOMINAL * _nominal(each.works)
-                        self.serial = max(self.serial, _SECONDS_PER_NOMINAL * _nominal(each.works, count=0))
+                        seconds = _SECONDS_PER_NOMINAL * _nominal(each.works)
+                        self.seconds += seconds
+                        self.serial = max(self.serial, seconds * (not each.works[0].samples))
                         guessed |= {work.point.work_id for work in each.works}
             self.cut = None
-        except Interrupted:
-            self.seconds += work_seconds() - since
-            raise
         finally:
             self._supplying += work_seconds() - began
 
@@ -89,8 +88,7 @@ class Rehearsal:
             kind = Kind.SAMPLES if missing.samples else Kind.COUPLINGS
             return self._draw(works, kind, (missing.samples or missing.couplings)[0])
         if fresh := [work for work in works if work.point.work_id not in self.starts]:
-            forecasts = (work.point.method.forecast(work.point.network, work.point.request.options) for work in fresh)
-            if not self.is_adaptive and _DEAR_START < max(each.setup for each in forecasts) < math.inf:
+            if not self.is_adaptive and _is_dear_solver(fresh[0].point):
                 return False
             records = _perform(_order(fresh, planned=False))
             for work in fresh:
@@ -141,16 +139,22 @@ class Rehearsal:
                 self.failures[work.point.work_id] = work, str(cause)
 
 
-def _nominal(works: list[Work], count: int | None = None) -> float:
-    """The seconds of what a bundle lacks, by its plans or else by the model. A family costs as its dearest member."""
+def _is_dear_solver(point: Point) -> bool:
+    """What the model alone says of a sampler is too rough for a forecast, so its pilot is always run."""
+    if isinstance(point.method, Sampler):
+        return False
+    setup = point.method.forecast(point.network, point.request.options).setup
+    return _DEAR_SOLUTION < setup == point.forecast.setup < math.inf
 
-    def seconds(work: Work) -> float:
-        missing = work.missing()
-        assert missing is not None
-        wanted = sum(stop - start for start, stop in missing.samples + missing.couplings) if count is None else count
-        return work.point.forecast.seconds(wanted) if missing.start else wanted * work.plan().seconds
 
-    return max(map(seconds, works))
+def _nominal(works: list[Work]) -> float:
+    """The seconds of what a bundle lacks. A family costs about as much as its dearest member."""
+    missing = works[0].missing()
+    assert missing is not None
+    if missing.start:
+        return works[0].point.forecast.setup
+    count = sum(stop - start for start, stop in missing.samples + missing.couplings)
+    return count * max(work.plan().seconds for work in works)
 
 
 def _order(works: list[Work], planned: bool) -> Order:

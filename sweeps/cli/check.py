@@ -61,7 +61,7 @@ def _print_cost(study: Study, cost: Cost) -> None:
     for failure in cost.failures[:5]:
         say(f"The trial failed at {failure}")
     if cost.unknown:
-        say(f"Likely cost: unknown, since {cost.unknown}. The part that is known takes {duration(cost.total)}.")
+        say(f"Likely cost: unknown, since {cost.unknown}.")
         return
     workers = study.cluster.workers or (int(CPU_COUNT) if study.cluster.kind == "local" else None)
     soonest = max(cost.total / (workers or 1) / study.cluster.cores, cost.serial)
