@@ -79,7 +79,7 @@ def rows(names: list[str], ratios: list[float | None]) -> Iterator[list[object]]
         for name in names:
             source = AWKWARD.get(name, name)
             pilot, cost = timed(partial(estimate_cost, Study(source)))
-            if cost.unknown:
+            if cost.unknown or cost.is_first_looks:
                 ratios.append(None)
                 yield [name, pilot, "unknown", "", cost.unknown]
                 continue

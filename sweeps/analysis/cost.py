@@ -16,13 +16,14 @@ from psim.timing import work_seconds
 from sweeps.analysis.goals import is_unseen
 from sweeps.analysis.jobs import Agenda, asks
 from sweeps.analysis.rehearsal import Rehearsal
+from sweeps.execution.job import together
 from sweeps.store.journal import Journal, Kind, Record
 from sweeps.store.work import Work
 from sweeps.study.point import Point, spell
 from sweeps.study.study import Study
 
 BUDGET_SECONDS = 12.0
-_ENOUGH_PARTIES = 24
+_ENOUGH_PARTIES, _ENOUGH_SECONDS = 24, 2.0
 _WHOLE_CONTEST = 200
 _FIRST_ALLOWANCE = 0.03
 # Stand-ins show how narrow intervals will get, but not on which side of a limit. So they may outnumber the real
@@ -30,6 +31,7 @@ _FIRST_ALLOWANCE = 0.03
 _MOST_STRETCH = 16
 _MOST_ERROR = 0.4  # of an estimate from the real replicates, for a precision target to be forecast
 _NEAR = "it hangs on how near its limit a metric lies, which only the run can show"
+_UNFINISHED = "the way to the answer shows only as the run goes, and the trial did not reach its end"
 # Rows, tables and tasks.
 _SECONDS_PER_RUN, _SECONDS_PER_POINT, _SECONDS_PER_STATION = 0.1, 0.004, 1e-4
 
@@ -38,7 +40,7 @@ _SECONDS_PER_RUN, _SECONDS_PER_POINT, _SECONDS_PER_STATION = 0.1, 0.004, 1e-4
 class Cost:
     """CPU seconds: in all, of each point tried, and of the longest pilot or solution, which no two workers can share.
 
-    If `unknown` gives a reason, `total` means nothing.
+    If `unknown` gives a reason, `total` means nothing. Of a large `cheapest`, it may be of the first looks alone.
     """
 
     seconds: dict[int, float] = field(default_factory=dict)
@@ -46,19 +48,22 @@ class Cost:
     total: float = 0.0
     serial: float = 0.0
     unknown: str = ""
+    is_first_looks: bool = False
 
 
 def estimate_cost(study: Study, budget: float = BUDGET_SECONDS) -> Cost:
     """No rehearsal starts in the second half of the `budget` of CPU seconds, so one that is cut short was long."""
     cost, began, means = Cost(), work_seconds(), []
     with interruptible(lambda: work_seconds() - began > budget):
-        for party in itertools.islice(_parties(study), _ENOUGH_PARTIES):
+        for party in _parties(study):
             rehearsal, cost.unknown = _rehearse(study, party)
             means.append(rehearsal.seconds / len(party))
             cost.seconds |= dict.fromkeys(party, means[-1])
             cost.serial = max(cost.serial, rehearsal.serial)
             cost.failures += [f"{spell(work.point.values)}: {cause}" for work, cause in rehearsal.failures.values()]
-            if cost.unknown or work_seconds() - began > budget / 2:
+            cost.is_first_looks |= _is_large_contest(study) and isinstance(study.example(party[0]).method, Sampler)
+            enough = _ENOUGH_SECONDS if len(means) >= _ENOUGH_PARTIES else budget / 2
+            if cost.unknown or work_seconds() - began > enough:
                 break
     untried = len(study) - len(cost.seconds)
     overhead = _SECONDS_PER_POINT + _SECONDS_PER_STATION * len(study.example(0).network.stations)
@@ -70,12 +75,17 @@ def estimate_cost(study: Study, budget: float = BUDGET_SECONDS) -> Cost:
     return cost
 
 
+def _is_large_contest(study: Study) -> bool:
+    """Which points get further looks depends on all the others, so a few cannot stand for them."""
+    return bool(study.config.get("cheapest")) and len(study) > _WHOLE_CONTEST
+
+
 def _parties(study: Study) -> Iterator[list[int]]:
     """Points that are run together. The grid's two ends come first, since they may stand for no other point.
 
     The others follow at random: regular steps would fall in with an axis.
     """
-    if study.config.get("cheapest") and len(study) <= _WHOLE_CONTEST:
+    if study.config.get("cheapest") and not _is_large_contest(study):
         yield list(range(len(study)))
         return
     seen: set[int] = set()
@@ -108,23 +118,25 @@ def _neighbours(study: Study, index: int) -> Iterator[int]:
 def _rehearse(study: Study, party: list[int]) -> tuple[Rehearsal, str]:
     """Rehearse with ever more real replicates until the result can be trusted; or say why it cannot."""
     stops = [study.example(index).stop for index in party]
-    is_adaptive = asks(study) or any(stop.has_target or stop.max_seconds for stop in stops)
+    judges = asks(study) and not _is_large_contest(study)
+    is_adaptive = judges or any(stop.has_target or stop.max_seconds for stop in stops)
     starts: dict[bytes, list[Record]] = {}
     before, doubt, allowance = 0.0, "", _FIRST_ALLOWANCE
     while True:
         rehearsal = Rehearsal(allowance, starts, is_adaptive)
         with TemporaryDirectory(prefix="psim-") as scratch, Journal(Path(scratch)) as journal:
-            rehearsal.run(Agenda(study, journal, party).whole())
+            agenda = Agenda(study, journal, party)
+            rehearsal.run(agenda.whole() if judges else together(agenda.jobs))
             if not rehearsal.is_finished:
-                return rehearsal, doubt or _cut_short(study, rehearsal.cut)
-            doubt = next(filter(None, (_doubt(study, *each) for each in rehearsal.stretched.values())), "")
+                return rehearsal, doubt or (_UNFINISHED if judges or not rehearsal.cut else _too_long(rehearsal.cut))
+            doubt = next(filter(None, (_doubt(*each, judges) for each in rehearsal.stretched.values())), "")
         if not doubt or (doubt == _NEAR and before / 2 < rehearsal.seconds < 2 * before):
             return rehearsal, ""
         before, allowance = rehearsal.seconds, 4 * allowance
 
 
-def _doubt(study: Study, work: Work, real: Tally) -> str:
-    """Why these real replicates may not stand for all those of the work."""
+def _doubt(work: Work, real: Tally, judges: bool) -> str:
+    """Why these real replicates may not stand for all those of the work, in a job that `judges` by limits or not."""
     point, stretch = work.point, work.samples / real.sums.count
     assert isinstance(point.method, Sampler)
     if point.stop.has_target and stretch > 4:
@@ -132,12 +144,10 @@ def _doubt(study: Study, work: Work, real: Tally) -> str:
         for key in filter(found.__contains__, point.stop.watched(found)):
             if is_unseen(found[key]) or found[key].std_error > _MOST_ERROR * abs(found[key].estimate):
                 return f"{real.sums.count:,} samples at {spell(point.values)} say too little of {key}"
-    return _NEAR if asks(study) and stretch > _MOST_STRETCH else ""
+    return _NEAR if judges and stretch > _MOST_STRETCH else ""
 
 
-def _cut_short(study: Study, work: Work | None) -> str:
-    if asks(study) or work is None:
-        return "the way to the answer shows only as the run goes, and the trial did not reach its end"
+def _too_long(work: Work) -> str:
     point = work.point
     what = (
         "solution" if not isinstance(point.method, Sampler) else "first samples" if work.of_kind(Kind.PLAN) else "pilot"

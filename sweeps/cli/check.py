@@ -67,7 +67,10 @@ def _print_cost(study: Study, cost: Cost) -> None:
     soonest = max(cost.total / (workers or 1) / study.cluster.cores, cost.serial)
     shared = f", or {duration(soonest)} on {workers} workers" if workers else ""
     tried = f"a trial of {len(cost.seconds):,} of {counted(len(study), 'point')}"
-    say(f"Likely cost from an empty folder: about {duration(cost.total)} of CPU time{shared} ({tried}).")
+    what = "Likely cost of the first look at every point" if cost.is_first_looks else "Likely cost from an empty folder"
+    say(f"{what}: about {duration(cost.total)} of CPU time{shared} ({tried}).")
+    if cost.is_first_looks:
+        say("The total is unknown, since it hangs on which points that leaves undecided.")
     say("Starting and the report add a few seconds, and so does compiling the first time.")
 
 

@@ -58,13 +58,14 @@ class Meter:
         self._live, self._clock = live, clock
         self._began = self._moved = clock()
         self._next_line = self._began + _FIRST_LINE_SECONDS
-        self._reached = (0.0, 0)
+        self._reached: object = None
 
     def update(self, stages: Collection[Stage] = (), samples: int = 0) -> None:
         """`stages` are those of the running jobs, and `samples` counts the replicates that this run has drawn."""
         now, share = self._clock(), min((self.done + self.open + sum(stage.share for stage in stages)) / self.total, 1)
-        if (share, samples) != self._reached:
-            self._reached, self._moved = (share, samples), now
+        reached = share, samples, [stage.headway for stage in stages]
+        if reached != self._reached:
+            self._reached, self._moved = reached, now
         if self._live is None and now < self._next_line:
             return
         is_still = now - self._moved > _STILL_SECONDS

@@ -13,6 +13,7 @@ from psim.contract import Sampler
 from psim.errors import InputError
 from psim.foregone import Foregone
 from psim.metrics import MetricKey
+from sweeps.analysis.guarantees import Guarantee
 from sweeps.analysis.jobs import asks
 from sweeps.analysis.settle import advice
 from sweeps.study.point import spell
@@ -32,19 +33,15 @@ def quick_solver(study: Study, shown: Sequence[MetricKey]) -> str:
     if asks(study) or "method" in study.columns:
         return ""
     stride = max(len(study) // _MOST_POINTS, 1) | 1  # odd, so that it does not fall in with the last axis
-    points = [study.point(index) for index in {*range(0, len(study), stride), len(study) - 1}]
-    points = [point for point in points if not isinstance(point.method, Foregone)]
-    if not any(isinstance(point.method, Sampler) for point in points):
-        return ""
-    names, seconds = set(), 0.0
-    for point in reversed(points):
+    indices, names, seconds = range(len(study) - 1, -1, -stride), set(), 0.0
+    for point in (each for each in map(study.point, indices) if not isinstance(each.method, Foregone)):
         keys = [*point.wanted, *filter(point.has, shown)]
-        able = (each for each in (point, *point.rivals()) if each.method.guarantee == "exact")
+        able = (each for each in (point, *point.rivals()) if each.method.guarantee == Guarantee.EXACT)
         solver = next((each for each in able if all(map(each.has, keys)) and each.forecast.is_quick), None)
-        if solver is None or (seconds := seconds + solver.forecast.setup * len(study) / len(points)) > _SECONDS:
+        if solver is None or (seconds := seconds + solver.forecast.setup * stride) > _SECONDS:
             return ""
-        names.add(solver.method.name)
-    return f"method={min(names)} would answer this study in seconds, with no sampling error."
+        names |= {solver.method.name} if isinstance(point.method, Sampler) else set()
+    return f"method={min(names)} would answer this study in seconds, with no sampling error." if names else ""
 
 
 def hint(results: Frames, metrics: dict[str, pd.DataFrame]) -> str:

@@ -62,7 +62,7 @@ def test_a_point_on_the_limit_is_given_up_and_the_winner_says_so(tmp_path, monke
     monkeypatch.setattr(contest, "_SECONDS_OF_A_POINT", 0.01)
     on_it, winner = decide(priced({CAPACITY: [3, 9]}, full(0.8, 3), confidence=0.9999), tmp_path)
     assert (on_it["status"], winner["cheapest"]) == ("undecided", True) and 16 < on_it["samples"] < 1_000_000
-    assert "stop.max_samples" in on_it["message"] and "At cost 3: It lies too near" in winner["message"]
+    assert "stop.max_samples" in on_it["message"] and "At cost 3: Deciding it would take long" in winner["message"]
 
 
 def test_a_point_that_cannot_win_gets_only_spare_time(tmp_path, monkeypatch):

@@ -46,4 +46,4 @@ def test_a_standstill_is_not_shown_as_a_percentage(caplog):
     meter.update(stages)
     meter.update(stages)
     (line,) = caplog.messages
-    assert "total work unknown" in line and "for 40 s" in line and "%" not in line and "capacity=9: so far" in line
+    assert "total work unknown" in line and "for 39 s" in line and "%" not in line and "capacity=9: so far" in line
