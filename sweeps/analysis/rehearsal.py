@@ -126,6 +126,7 @@ class Rehearsal:
         if drawn.kind == Kind.SAMPLES:
             real = self._real[drawn.work_id]
             self.stretched[drawn.work_id] = work, real
+            work.journal.originals[drawn.work_id] = codec.pack_tally(real)
             payload = codec.pack_tally(_copies(real, max(round((stop - drawn.stop) / real.sums.count), 1)))
         seconds = drawn.seconds * (stop - drawn.stop) / (drawn.stop - drawn.start)
         return drawn._replace(start=drawn.stop, stop=stop, seconds=seconds, payload=payload)

@@ -59,7 +59,8 @@ def settle(
             if (step := inquiry.next_step()) is None or inquiry.is_overdue(step):
                 why = _why_undecided(inquiry, is_overdue=step is not None)
                 break
-            if veto and (why := veto(step.track.seconds_to(step.work.samples))):
+            if veto and (reason := veto(step.track.seconds_to(step.work.samples))):
+                why = f"{reason} {inquiry.obstacle()}".strip()
                 break
             yield from inquiry.take(step)
     except ComputationError as cause:

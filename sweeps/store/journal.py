@@ -65,6 +65,7 @@ class Journal:
     def __init__(self, folder: Path) -> None:
         self.folder = folder / "work"
         self.damaged: dict[str, int] = {}  # unreadable bytes, by file
+        self.originals: dict[bytes, bytes] = {}  # in a rehearsal, the real sums that a point's stored ones copy
         self._entries: dict[bytes, list[Entry]] = {}
         self._readers: dict[Path, BinaryIO] = {}
         self._path = self.folder / f"{time.strftime('%Y%m%dT%H%M%S', time.gmtime())}-{uuid.uuid4().hex[:8]}.journal"

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import bisect
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -82,8 +82,14 @@ class Work:
             return method.solve(self.point.network, self.point.request.options)
         if not isinstance(method, Sampler):
             return codec.unpack_solution(self.journal.read(self.of_kind(Kind.SOLUTION)[0]))
+        request, confidence = self.point.request, confidence or self.point.confidence
         try:
-            return method.conclude(self.point.request, self.plan(), self.tally(), confidence or self.point.confidence)
+            found = method.conclude(request, self.plan(), self.tally(), confidence)
+            if found.status != "ok" and (real := self.journal.originals.get(self.point.work_id)):
+                # Among copies, any chance drift looks significant.
+                judged = method.conclude(request, self.plan(), codec.unpack_tally(real), confidence)
+                return replace(found, status=judged.status)
+            return found
         except UnsupportedError as error:
             raise ComputationError(f"an earlier psim sampled this network, which is now refused: {error}") from None
 

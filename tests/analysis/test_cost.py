@@ -39,12 +39,13 @@ def drawn(monkeypatch):
 @pytest.mark.parametrize(
     "keys",
     [
-        {"grid": {CAPACITY: [2, 5, 9], "seed": "range(40)"}, "stop": {"samples": 2000}},
+        {"grid": {CAPACITY: [2, 5, 9], "seed": "range(3)"}, "stop": {"samples": 8000}},
         {"stop": {"rel_error": 0.02, "metrics": ["queue.p_full"]}},
+        {"stop": {"rel_error": 0.004}, "method": "simulate", "simulation": {"warmup": 2000, "duration": 2000}},
         {"dimension": {"find": CAPACITY, "between": [1, 50], "require": "queue.p_full <= 0.058"}},
         {"grid": {CAPACITY: "range(1, 9)"}, "cheapest": {"cost": {CAPACITY: 1}, "require": "queue.p_full <= 0.1"}},
     ],
-    ids=["grid", "target", "search", "cheapest"],
+    ids=["grid", "target", "simulated", "search", "cheapest"],
 )
 def test_the_forecast_is_within_a_factor_of_five(keys, drawn, tmp_path):
     study = Study(BASE | keys)
