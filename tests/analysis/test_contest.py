@@ -42,7 +42,7 @@ def decide(study, folder, order=None):
         return cheapest.rank(list(rows))
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (1, 2, 3))])
 def test_the_winners_are_the_true_ones_in_any_order(seed, tmp_path):
     """The verdicts of a study are all right but for a chance of 1e-4."""
     rng = random.Random(seed)

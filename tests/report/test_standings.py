@@ -29,6 +29,7 @@ def test_each_group_has_its_winner_or_its_nearest_miss(sweep, said):
         assert len(marks(figures[f"cost-{metric}"], "s")) == (results.cheapest["status"] == "feasible").sum() == 10
 
 
+@pytest.mark.slow
 def test_a_plain_grid_names_a_quick_solver(sweep, said, psim_command):
     line = "method=exact would answer this study in seconds"
     sampled = queue({CAPACITY: [2, 3]}, method="auto", stop={"samples": 64})
@@ -38,7 +39,9 @@ def test_a_plain_grid_names_a_quick_solver(sweep, said, psim_command):
     assert line not in psim_command("check", "network=line", "network.length=2,30", "--no-pilot")[1]
 
 
-@pytest.mark.parametrize(("length", "cure"), [(1, "method=exact"), (7, "Use method: splitting")])
+@pytest.mark.parametrize(
+    ("length", "cure"), [(1, "method=exact"), pytest.param(7, "Use method: splitting", marks=pytest.mark.slow)]
+)
 def test_a_plain_grid_says_what_is_too_rare(sweep, said, length, cure):
     network = {"topology": "line", "length": length, "arrival_rate": 0.3}
     results = sweep(queue({CAPACITY: [1, 30]}, network=network, method="auto", stop={"samples": 128}))
