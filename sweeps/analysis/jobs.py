@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 
 from sweeps.analysis.contest import Contest
+from sweeps.analysis.optimize.search import Optimization
 from sweeps.analysis.precision import Outcome, evaluate
 from sweeps.analysis.search.answer import Answer
 from sweeps.analysis.search.dimension import Search
@@ -23,6 +24,8 @@ def asks(study: Study) -> bool:
 
 def job(study: Study, journal: Journal, index: int) -> Job[Finding]:
     """Of one point by itself: under `cheapest`, its first look."""
+    if study.design_keys:
+        return Optimization(study, journal, index).run()
     if study.find:
         return Search(study, journal, index).run()
     return evaluate(journal, study.point(index), study.save_samples)

@@ -34,7 +34,7 @@ class Outcome:
     def point_id(self) -> str:
         """A point of a grid keeps its id whichever method settles it, unless a neighbour may name its first one."""
         point = self.work.point
-        if point.dimension:
+        if point.dimension or point.optimize:
             return point.id(self.work.samples)
         return self.own_id or (point if "method" in point.values else self.first_work.point).id()
 

@@ -40,10 +40,10 @@ def check(options: Namespace) -> int:
     examples = map(study.example, range(len(study)))
     first = next((point for point in examples if not point.network.is_empty), study.example(0))
     _print_loads(first.network, first.values)
-    where = f", at the {study.find} shown" if study.find else ""
+    where = f", at the {study.find} shown" if study.find else ", at the design shown" * study.is_search
     for (method, algorithm), count in survey.methods.items():
         say(f"{count:,} of {len(study):,} points{where}: method {method}, algorithm {algorithm}.")
-    if study.find:
+    if study.is_search:
         say("The search chooses anew at each value that it tries: the algorithm, and under `auto` the method too.")
     if cost is not None:
         _print_cost(study, cost)

@@ -10,6 +10,7 @@ import pandas as pd
 from psim.errors import InputError
 from psim.metrics import MetricKey
 from sweeps.api.results import Results
+from sweeps.cli.optimum import print_optimum
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
@@ -32,9 +33,10 @@ def print_results(results: Results, metrics: Sequence[str] | None = None, everyt
             raise InputError(spell_absence(MetricKey.parse(name), stations), "--metric")
     if finished:
         say("")
-        if results.dimension.empty or metrics:
+        if (results.dimension.empty and results.optimum.empty) or metrics:
             _print_points(results, tables, most)
         _print_dimension(results, most)
+        print_optimum(results, most)
         _print_cheapest(results)
         _print_scaling(results)
     say(f"{manifest['name']}: {spell_counts(manifest['counts'].items())}. {spell_state(manifest['state'])}".rstrip())

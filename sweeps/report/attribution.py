@@ -38,7 +38,7 @@ def method_by_point(results: Frames) -> dict[str, str]:
 def level(results: Frames) -> str:
     """The confidence of the summary's intervals, in words that go before "intervals"."""
     manifest = results.manifest
-    if "dimension.parquet" in manifest["files"]:
+    if {"dimension.parquet", "optimum.parquet"} & set(manifest["files"]):
         return "the search's"
     try:
         is_computed = manifest["points"] > 1 and "${" in str(results.snapshot.study.config.get("confidence"))

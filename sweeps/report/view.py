@@ -47,7 +47,9 @@ class View:
         self.characters = frozenset(self.study_text)  # all that a user's name in a figure can have
         self.keys: list[str] = [key for keys in self.manifest["axes"] for key in keys]
         self.is_search = "dimension.parquet" in self.manifest["files"]
+        self.is_optimum = "optimum.parquet" in self.manifest["files"]
         points = attribution.searches(results) if self.is_search else results.points
+        points = results.optimum if self.is_optimum else points
         axes = [Axis(keys, points) for keys in self.manifest["axes"]] if len(points) else []
         self.axes = [axis for axis in axes if len(axis) > 1]
         self.methods = next((axis for axis in self.axes if axis.compares_methods), None)
@@ -60,7 +62,7 @@ class View:
     @cached_property
     def solved(self) -> pd.DataFrame:
         """The points that have numbers. In a search, with the id of the answer and the key found."""
-        rows = self.points[self.points["status"] != "failed"]
+        rows = self.points[self.points["status"] == "ok" if self.is_optimum else self.points["status"] != "failed"]
         if self.is_search and len(rows):
             rows = rows[rows["feasible_point_id"].notna()]
             return rows.assign(point_id=rows["feasible_point_id"], **{self.points["find"].iloc[0]: rows["value"]})
@@ -77,8 +79,8 @@ class View:
 
     @cached_property
     def requirements(self) -> tuple[Requirement, ...]:
-        """Those of `dimension` or `cheapest`; none if they may differ from point to point."""
-        block = "dimension" if self.is_search else "cheapest"
+        """Those of the study's question; none if they may differ from point to point."""
+        block = "dimension" if self.is_search else "optimize" if self.is_optimum else "cheapest"
         if self.study is None or not self.study.config.get(block):
             return ()
         may_vary = "${" in repr(self.study.config[block].get("require")) and self.keys
@@ -121,7 +123,8 @@ class View:
 
     def place(self, row: Row) -> str:
         """A row's grid values, in words."""
-        return spell_values({key: row[key] for key in self.manifest["columns"] if key in row})
+        keys = self.keys if self.is_optimum else self.manifest["columns"]
+        return spell_values({key: row[key] for key in keys if key in row})
 
     @cached_property
     def _target(self) -> Row:

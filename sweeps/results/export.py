@@ -49,6 +49,11 @@ def export(manifest: Manifest, grid: Iterable[Rows | None], journal: Journal, fo
             if "dimension" in rows:
                 writers["dimension"].add(rows["dimension"])
                 used.update(rows.get("methods") or manifest["methods"])
+            if "optimum" in rows:
+                writers["optimum"].add(rows["optimum"])
+                for design in rows["designs"]:
+                    writers["designs"].add(design)
+                used.update(rows["methods"])
             if "cheapest" in rows:
                 candidates.append(rows["cheapest"])
         for row in scaling_rows(manifest["axes"], tables.observed):

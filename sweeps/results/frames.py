@@ -60,6 +60,14 @@ class Frames:
         return self.read("cheapest")
 
     @cached_property
+    def optimum(self) -> pd.DataFrame:
+        return self.read("optimum")
+
+    @cached_property
+    def designs(self) -> pd.DataFrame:
+        return self.read("designs")
+
+    @cached_property
     def points(self) -> pd.DataFrame:
         """One row for each finished point: its id, grid values, method, samples and status."""
         about = ("method", "algorithm", "guarantee", "samples", "status")
@@ -116,7 +124,8 @@ class Frames:
         key = MetricKey.parse(metric)
         # A percentile that is pinned or has no upper limit does not move with the replicates.
         is_rigid = key.declaration.tail and any(each.ci_high in (each.ci_low, np.inf) for each in stored)
-        if is_rigid or min(row["samples"] for row in rows) == 0:
+        is_proof = "optimum.parquet" in self.manifest["files"]  # each is drawn with a seed of its own
+        if is_rigid or is_proof or min(row["samples"] for row in rows) == 0:
             return unpaired_difference(*stored)._replace(message=doubt)
         one, other = (self._rebuild(point_id, row) for point_id, row in zip(ids, rows, strict=True))
         if one is None or other is None:

@@ -30,7 +30,7 @@ def rows_of(finding: Finding, grid_size: int) -> Rows:
     """The keys are part of the stored format; see docs/reference/results.md."""
     if isinstance(finding, Answer):
         points = [_point(outcome, _solution(outcome)) for outcome in finding.outcomes]
-        return {"status": finding.row["status"], "points": points, "dimension": finding.row, "methods": finding.methods}
+        return {"status": finding.row["status"], "points": points, **finding.tables(), "methods": finding.methods}
     is_priced = finding.work.point.cheapest is not None
     # `cheapest` judges by wider intervals than the summary's, and says in its own table why it went no further.
     plain = replace(finding, confidence=None, message="" if is_priced and finding.status == "ok" else finding.message)

@@ -23,7 +23,7 @@ STATES = "samples/states.parquet"
 REPORT = "report.html"
 SAMPLES, FIGURES, CSV = "samples", "figures", "csv"
 HISTORY, SUPERSEDED = "history", "superseded"
-TABLES = ("summary", "distribution", "coupling", "scaling", "dimension", "cheapest")
+TABLES = ("summary", "distribution", "coupling", "scaling", "dimension", "cheapest", "optimum", "designs")
 
 _FORMAT = "psim results"
 _OWN_STUDY = f"work/{STUDY}"

@@ -68,6 +68,27 @@ COLUMNS: dict[str, dict[str, Any]] = {
         **_INTERVAL,
         "group": _WHOLE,
     },
+    "optimum": {
+        "point_id": _TEXT,
+        "cost": _REAL,
+        **dict.fromkeys(("status", "optimality", "message", "requirement"), _TEXT),
+        "estimate": _REAL,
+        **_INTERVAL,
+        "goal": _TEXT,
+        **dict.fromkeys(("budget", "goal_estimate", "goal_ci_low", "goal_ci_high"), _REAL),
+        **dict.fromkeys(("equal_value", "equal_cost", "equal_goal_estimate", "confidence"), _REAL),
+        **dict.fromkeys(("method", "guarantee"), _TEXT),
+        **dict.fromkeys(("samples", "proof_seed", "probes", "total_samples", "grid_index"), _WHOLE),
+    },
+    "designs": {
+        "grid_index": _WHOLE,
+        "cost": _REAL,
+        **dict.fromkeys(("role", "metric", "requirement"), _TEXT),
+        **dict.fromkeys(("estimate", "std_error"), _REAL),
+        "met": pa.bool_(),
+        "samples": _WHOLE,
+        "method": _TEXT,
+    },
 }
 
 SAMPLES = pa.schema({"point_id": _TEXT, "sample": _WHOLE, "state": pa.list_(_WHOLE)})

@@ -17,6 +17,7 @@ from psim.metrics import MetricKey
 from psim.metrics.extras import extras_among
 from psim.model.network import Network
 from psim.solving import read_confidence
+from sweeps.study.optimize import Optimize
 from sweeps.study.settings import Cheapest, Dimension, Report, Requirement, Stop
 
 Choice = Callable[..., tuple[Method[Any], Any]]
@@ -41,6 +42,7 @@ class Point:
     is_automatic: bool = False
     blocks: dict[str, Any] = field(default_factory=dict)
     wanted: tuple[MetricKey, ...] = ()
+    optimize: Optimize | None = None
 
     @classmethod
     def read(cls, config: dict[str, Any], values: dict[str, Any], choose: Choice = methods.choose) -> Point:
@@ -54,7 +56,8 @@ class Point:
         if dimension and cheapest:
             raise InputError("a study has either dimension or cheapest", "cheapest")
         required = [each.key for question in (dimension, cheapest) if question for each in question.require]
-        targets = tuple(dict.fromkeys([*stop.metrics, *required]))
+        optimize = Optimize.read(config["optimize"], network) if config.get("optimize") else None
+        targets = tuple(dict.fromkeys([*stop.metrics, *required, *(optimize.metrics if optimize else ())]))
         shown = tuple(key for key in Report.read(config.get("report")).metrics if key.names_part_of(network))
         name = config.get("method") or "auto"
         method, options = choose(name, network, config, targets, shown)
@@ -63,7 +66,7 @@ class Point:
         is_automatic = str(name).strip() == "auto" and not method.is_demanded(options)
         blocks, wanted = {key: config.get(key) for key in methods.BLOCKS}, (*targets, *extras_among(shown))
         questions = dimension or None, cheapest or None
-        return cls(values, method, request, stop, confidence, *questions, is_automatic, blocks, wanted)
+        return cls(values, method, request, stop, confidence, *questions, is_automatic, blocks, wanted, optimize)
 
     @property
     def network(self) -> Network:
@@ -71,7 +74,7 @@ class Point:
 
     @property
     def requirements(self) -> tuple[Requirement, ...]:
-        question = self.dimension or self.cheapest
+        question = self.dimension or self.cheapest or self.optimize
         return question.require if question else ()
 
     def has(self, key: MetricKey) -> bool:
@@ -106,7 +109,7 @@ class Point:
 
     def id(self, samples: int | None = None) -> str:
         """A hash of all that determines the point's rows. In a search, the `samples` that it drew are part of that."""
-        rule = [self.stop, self.confidence, *([samples, self.dimension] if samples else [])]
+        rule = [self.stop, self.confidence, *([samples, self.dimension or self.optimize] if samples else [])]
         return digest([self.work_id.hex(), *(rule if isinstance(self.method, Sampler) else [])]).hex()[:16]
 
     @cached_property

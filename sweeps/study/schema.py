@@ -9,7 +9,7 @@ from psim.methods import BLOCKS
 from sweeps.study import interpolation, keys
 
 STUDY_KEYS = ("name", "output", "cluster", "report", "cheapest", "save_samples", "fail_fast", "grid")
-POINT_KEYS = ("seed", "params", "network", "method", "stop", "confidence", "dimension", *BLOCKS)
+POINT_KEYS = ("seed", "params", "network", "method", "stop", "confidence", "dimension", "optimize", *BLOCKS)
 TOP_LEVEL = (*POINT_KEYS, *STUDY_KEYS)
 
 

@@ -36,4 +36,5 @@ def _asked_or_usual(point: Point) -> list[MetricKey]:
     can_lose = is_limited and not all(arrival.is_saturated for arrival in network.arrivals)
     skipped = {"loss_probability": not can_lose, "mean_jobs": not network.arrivals}
     usual = [key for name in _USUAL if point.has(key := MetricKey(NETWORK, name)) and not skipped.get(name)]
-    return [*(each.key for each in point.requirements), *point.stop.metrics] or usual[:3]
+    asked = point.optimize.metrics if point.optimize else [each.key for each in point.requirements]
+    return [*asked, *point.stop.metrics] or usual[:3]

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import hashlib
+import itertools
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +20,7 @@ from psim.foregone import Foregone, Overloaded
 from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.model.traffic import unstable_stations
-from sweeps.study import interpolation, keys
+from sweeps.study import designs, interpolation, keys, optimize
 from sweeps.study.cluster_settings import ClusterSettings
 from sweeps.study.composition.compose import Source, compose
 from sweeps.study.composition.sources import choose_network
@@ -28,6 +30,8 @@ from sweeps.study.schema import POINT_KEYS, check_settable
 from sweeps.study.settings import Dimension, Report
 from sweeps.study.shown_metrics import DefaultMetrics
 from sweeps.study.slips import Slips
+
+Found = float | Mapping[str, float] | None  # the value of a searched key, or of each
 
 
 @dataclass
@@ -60,6 +64,7 @@ class Study:
         read_by_points = (*POINT_KEYS, "cheapest", "report")
         self._templates = interpolation.templates({key: self.config.get(key) for key in read_by_points})
         self.find: str | None = None
+        self.design_keys: list[str] = []  # those that `optimize` sets
         try:
             self._read_whole_study()
         except InputError as error:
@@ -80,21 +85,27 @@ class Study:
         if any(key.startswith("dimension.find") or key == "dimension" for key in self.grid.keys):
             raise InputError("a study searches for one key, so dimension.find cannot be swept", "grid")
         if config.get("dimension"):
-            self._read_find(fields.mapping(config["dimension"], "dimension").get("find"))
+            given = fields.mapping(config["dimension"], "dimension").get("find")
+            with under("dimension", "find"):
+                self.find = self._searched(fields.text(given))
+        if config.get("optimize") is not None or any(self._paths[key][0] == "optimize" for key in self.grid.keys):
+            if other := next((name for name in ("dimension", "cheapest") if config.get(name)), None):
+                raise InputError(f"a study has either {other} or optimize", "optimize")
+            for key in optimize.read_keys(config.get("optimize")):
+                with under("optimize", "between", key):
+                    self.design_keys.append(self._searched(key))
 
-    def _read_find(self, given: object) -> None:
-        with under("dimension", "find"):
-            find = fields.text(given)
-            path = self._paths[find] = keys.parse_key(find)
-            if path[0] not in ("network", "params"):
-                raise InputError("search for a key under network or params")
-            if any(same_key(find, key) for key in self.grid.keys):
-                raise InputError(f"{find} is also a grid axis; remove one of the two")
-            if "network" not in self.grid.keys:
-                check_settable(self.config, path)
-            if path[0] == "params" and path not in interpolation.referenced(self.config):
-                raise InputError(f'nothing refers to it; write "${{{find}}}" where it applies')
-        self.find = find
+    def _searched(self, key: str) -> str:
+        path = self._paths[key] = keys.parse_key(key)
+        if path[0] not in ("network", "params") or len(path) == 1:
+            raise InputError("search for a key under network or params")
+        if any(same_key(key, other) for other in self.grid.keys):
+            raise InputError(f"{key} is also a grid axis; remove one of the two")
+        if "network" not in self.grid.keys:
+            check_settable(self.config, path)
+        if path[0] == "params" and path not in interpolation.referenced([self.config, self.grid.to_data()]):
+            raise InputError(f'nothing refers to it; write "${{{key}}}" where it applies')
+        return key
 
     def _name_by_network(self) -> str:
         swept = [row.get("network") for axis in self.grid.axes for row in axis.rows]
@@ -111,20 +122,28 @@ class Study:
         """The keys that tell the points of the tables apart."""
         return list(self._paths)
 
-    def point(self, index: int, found: float | None = None) -> Point:
-        """A point of the grid; when dimensioning, with the searched key at `found`.
+    @property
+    def is_search(self) -> bool:
+        return bool(self.find or self.design_keys)
+
+    def point(self, index: int, found: Found = None) -> Point:
+        """A point of the grid; in a search, with the searched keys at `found`.
 
         An overloaded point of a grid fails when it is run. A search gets the refusal, and makes of it what it can.
         """
-        return self._read(index, found, methods.choose if self.find else methods.choose_or_fail)
+        return self._read(index, found, methods.choose if self.is_search else methods.choose_or_fail)
 
-    def _read(self, index: int, found: float | None, choose: Choice) -> Point:
+    def point_by(self, method: str, index: int, found: Found) -> Point:
+        """As if the study named this method."""
+        return self._read(index, found, lambda _, *rest: methods.choose(method, *rest))
+
+    def _read(self, index: int, found: Found, choose: Choice) -> Point:
         try:
             return Point.read(*self.settings(index, found), choose)
         except InputError as error:
             raise self._locate(error, self._values(index, found)) from None
 
-    def settings(self, index: int, found: float | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    def settings(self, index: int, found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
         """A point's config, and its grid values as the tables show them."""
         values = self._values(index, found)
         config = self._configure(values)
@@ -141,7 +160,7 @@ class Study:
         except InputError as error:
             raise self._locate(error, values) from None
 
-    def network(self, index: int, found: float | None = None) -> Network:
+    def network(self, index: int, found: Found = None) -> Network:
         """The network of a point, even if no method covers it."""
         return Network.from_dict(self._configure(self._values(index, found))["network"]).present
 
@@ -158,6 +177,9 @@ class Study:
 
     def example(self, index: int) -> Point:
         """The point; when dimensioning, at a value that the method covers: an end of the range if it can be."""
+        if self.design_keys:
+            found = designs.example_design(self._ranges(index), partial(self.point, index))
+            return found if isinstance(found, Point) else self._read(index, found, methods.choose_or_fail)
         if not self.find:
             return self.point(index)
         points, ends = [], self._search_ends(index)
@@ -170,6 +192,27 @@ class Study:
             return point
         high, _ = (self._read(index, end, methods.choose_or_fail) for end in reversed(ends))
         return high
+
+    def _ranges(self, index: int) -> tuple[optimize.Range, ...]:
+        values = self.grid.values(index)
+        try:
+            ranges = optimize.read_ranges(block := self._configure(values, only="optimize")["optimize"])
+            if [each.key for each in ranges] != self.design_keys:
+                raise InputError("the keys must be the same at every point of the grid", "optimize", "between")
+            for key, *ends, _ in ranges:
+                if any(self._configure(values | {key: end}, only="optimize")["optimize"] != block for end in ends):
+                    raise InputError(f"it cannot refer to {key}, which the search sets", "optimize")
+        except InputError as error:
+            raise self._locate(error, values) from None
+        return ranges
+
+    def whole_keys(self, index: int, example: Point) -> list[bool]:
+        """Which of the `design_keys` are counts."""
+        design, ranges = {key: example.values[key] for key in self.design_keys}, self._ranges(index)
+        try:
+            return [designs.is_count(each, design, partial(self.network, index)) for each in ranges]
+        except InputError as error:
+            raise self._locate(error, self.grid.values(index)) from None
 
     def _search_ends(self, index: int) -> list[float]:
         return [int(end) if end.is_integer() else end for end in self.search_range(index)]
@@ -208,12 +251,16 @@ class Study:
                 survey.kinds[key].add(kind_of(value))
             if self.find:
                 survey.kinds[self.find].add(int if self.searches_whole_numbers(index) else float)
+            if self.design_keys:
+                digest.update(repr(point.optimize).encode())
+                for key, is_whole in zip(self.design_keys, self.whole_keys(index, point), strict=True):
+                    survey.kinds[key].add(int if is_whole else float)
+            if self.is_search:
                 survey.versions |= self._versions_at_any_value(index)
             if point.cheapest:
                 self._check_costs(point)
             unseen = {place: key for place, key in unseen.items() if not point.has(key)}
-            ends = [self.network(index, end) for end in self._search_ends(index)] if self.find else []
-            slips.add(ends or [point.network], point.values)
+            slips.add(self._networks_at_ends(index, point), point.values)
             defaults.add(point)
         if survey.overloaded == len(self) and isinstance((first := self.example(0)).method, Overloaded):
             raise self._locate(first.method.error, first.values)
@@ -225,8 +272,19 @@ class Study:
                 raise self._composition.locate(InputError(error.cause, "report", "metrics", place)) from None
         survey.metrics = list(self.report.metrics) or defaults.keys()
         survey.warnings = [*self._idle_axes(), *slips.warnings()]
+        if self.design_keys and point.stop.has_target:
+            survey.warnings.append("optimize samples until its verdicts are proven, and takes no precision target.")
         survey.fingerprint = digest.hexdigest()[:16]
         return survey
+
+    def _networks_at_ends(self, index: int, example: Point) -> list[Network]:
+        if self.find:
+            return [self.network(index, end) for end in self._search_ends(index)]
+        networks = [example.network]
+        for design in itertools.islice(designs.trial_values(self._ranges(index)), 6) if self.design_keys else ():
+            with suppress(InputError):
+                networks.append(self.network(index, design))
+        return networks
 
     def _idle_axes(self) -> Iterator[str]:
         used = {path[:2] for path in interpolation.referenced([self.config, self.grid.to_data()])}
@@ -240,7 +298,9 @@ class Study:
         data = {key: value for key, value in data.items() if value not in (None, {})}
         return yaml.dump(data, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
-    def _values(self, index: int, found: float | None) -> dict[str, Any]:
+    def _values(self, index: int, found: Found) -> dict[str, Any]:
+        if isinstance(found, Mapping):
+            return self.grid.values(index) | dict(found)
         return self.grid.values(index) | ({self.find: found} if self.find and found is not None else {})
 
     def _configure(self, values: dict[str, Any], only: str | None = None) -> dict[str, Any]:

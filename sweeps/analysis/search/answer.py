@@ -21,6 +21,9 @@ class Answer:
     outcomes: list[Outcome]
     methods: tuple[str, ...] = ()
 
+    def tables(self) -> dict[str, Any]:
+        return {"dimension": self.row}
+
 
 def answer(
     latest: Point, status: str, message: str, probes: Sequence[Probe], feasible: Probe | None, infeasible: Probe | None

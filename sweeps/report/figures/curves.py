@@ -178,7 +178,7 @@ def _meaning(view: View, quantity: Quantity, parts: list[PlotValues]) -> str:
     if quantity.is_answer:
         return sentences(when(is_wide, "An undecided answer lies within its bar."), caveat(kinds))
     notes = [
-        when(view.is_search, "Each point is at the answer of its search."),
+        when(view.is_search or view.is_optimum, "Each point is at the answer of its search."),
         when(is_wide, f"Bands and bars are {view.level} intervals."),
         when("bounds" in kinds, "The true value lies between the bounds."),
         caveat(kinds),

@@ -16,6 +16,7 @@ from sweeps.report.figures.decisions import dimension_plates
 from sweeps.report.figures.drawing.style import Plate, house_style
 from sweeps.report.figures.heat_maps import heat_map_plates
 from sweeps.report.figures.network.shapes import network_plates
+from sweeps.report.figures.optimum import optimum_plates
 from sweeps.report.figures.queue_lengths import queue_length_plates
 from sweeps.report.view import View
 from sweeps.results.frames import Frames
@@ -45,6 +46,7 @@ def plates(view: View) -> Iterator[Plate]:
 
 def _plates(view: View) -> Iterator[Plate]:
     yield from dimension_plates(view)
+    yield from optimum_plates(view)
     yield from cheapest_plates(view)
     yield from network_plates(view)
     for quantity in view.metrics[:MOST_METRICS]:

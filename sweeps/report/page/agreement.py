@@ -41,7 +41,7 @@ class Comparison:
 
 def comparisons(view: View) -> list[Comparison]:
     """The methods of a search may each stop at another network, so their metrics are not compared."""
-    if view.methods is None or view.is_search:
+    if view.methods is None or view.is_search or view.is_optimum:
         return []
     return [each for quantity in view.metrics for each in _compare(view, view.methods, quantity)]
 

@@ -9,6 +9,7 @@ from sweeps.report.axes import Axis, spread
 from sweeps.report.formatting import grid_value, is_missing, reading
 from sweeps.report.hints import hint
 from sweeps.report.page.blocks import MOST_ROWS, Block, Table, tabulate
+from sweeps.report.page.optimum import optimum
 from sweeps.report.standings import Standings
 from sweeps.report.view import Quantity, Row, View, first_row, records
 from sweeps.report.words import counted, spell_requirement, spell_value, when
@@ -21,6 +22,8 @@ _MOST_METHODS = 8
 def answer(view: View) -> Block:
     if view.points.empty:
         return Block("No point has finished yet.")
+    if view.is_optimum:
+        return optimum(view)
     if view.is_search:
         return _search(view)
     if (view.points["status"] == "failed").all():

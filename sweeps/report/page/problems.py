@@ -56,7 +56,7 @@ def problems(view: View) -> Block:
         [row["status"], f"{row['count']:,}", view.place(row) or "the only point", row["message"][:_MOST_CHARACTERS]]
         for row in records(rows.head(_MOST_CAUSES))
     ]
-    source = "dimension" if view.is_search else "summary"
+    source = "dimension" if view.is_search else "optimum" if view.is_optimum else "summary"
     note = when(len(rows) > _MOST_CAUSES, f"The {_MOST_CAUSES} commonest of {len(rows):,} causes. ")
     note += f"The status and message columns of {source}.parquet cover every point."
     header = ("status", "points", "the first of them", "its message")
@@ -64,6 +64,8 @@ def problems(view: View) -> Block:
 
 
 def _troubled(view: View) -> pd.DataFrame:
+    if view.is_optimum:
+        return view.points[view.points["status"] != "ok"]
     if view.is_search:
         rows = view.points[(view.points["status"] != "ok") | (view.points["message"] != "")]
         return rows.assign(message=rows["message"].replace("", "No value in the range meets the requirements."))

@@ -14,7 +14,7 @@ from psim.metrics import MetricKey
 from psim.model.network import Network
 from sweeps.store.journal import Journal
 from sweeps.study.point import Point, digest
-from sweeps.study.study import Study
+from sweeps.study.study import Found, Study
 
 
 class Released(NamedTuple):
@@ -72,7 +72,7 @@ class ReleasedStudy(Study):
         self._used, self._journal = used, journal
         self._has_other_work = (journal.folder.parent / "history").exists()
 
-    def point(self, index: int, found: float | None = None) -> Point:
+    def point(self, index: int, found: Found = None) -> Point:
         """A point without work is unfinished, unless no method covers it: then this raises `UnsupportedError`."""
         config, values = self.settings(index, found)
         asked = config.get("method") or "auto"

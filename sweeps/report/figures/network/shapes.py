@@ -29,8 +29,10 @@ def network_plates(view: View) -> Iterator[Plate]:
     for number, point in enumerate(shown, start=1):
         network, diagram = point.network, Diagram(point.network)
         values = {key: value for key, value in point.values.items() if key.startswith(("network", "params"))}
+        values = {key: value for key, value in values.items() if key not in view.study.design_keys}
         closed = [f"{each.population:,} of class {each.name}" for each in network.classes if each.population]
         notes = [
+            when(view.is_optimum and (number > 1 or not len(view.solved)), "The design is an example, and no answer."),
             when(values, f"At {spell_values(values)}."),
             when(view.is_search, f"The search varies {view.study.find}."),
             when(network.population, f"The population is {network.population}."),
@@ -53,6 +55,10 @@ def _of_each_shape(study: Study, focus: Row) -> list[Point]:
         with suppress(InputError):  # the row of an axis whose values are computed may not be the focus's
             value = focus[study.find]
             centre = study.point(index, int(value) if value.is_integer() else value)
+    if study.design_keys and focus:
+        with suppress(InputError):
+            design = {key: float(focus[key]) for key in study.design_keys}
+            centre = study.point(index, {key: int(own) if own.is_integer() else own for key, own in design.items()})
     found = {_shape(centre.network): (index, centre)}
     for axis, own, stride in zip(axes, home, strides, strict=True):
         if any(key.startswith(("network", "params")) for key in axis.keys):

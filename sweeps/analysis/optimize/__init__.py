@@ -1,0 +1,1 @@
+"""`optimize`: the cheapest design over several keys that meets the requirements, or the best within a budget."""
