@@ -52,7 +52,7 @@ class Forecast:
     replicate: float = 0.0
 
     def seconds(self, samples: float = 0) -> float:
-        return self.setup + samples * self.replicate
+        return self.setup + (samples and samples * self.replicate)
 
     @property
     def is_quick(self) -> bool:

@@ -200,9 +200,11 @@ class Inquiry:
         budget, work = self.first.point.stop.max_seconds, step.track.work
         return bool(budget and work.samples and work.sample_seconds() * step.work.samples / work.samples > budget)
 
-    def is_hopeless(self) -> bool:
-        """Whether a goal is out of the first method's sight, and no other takes it on."""
-        return any(self.first.is_hopeless(goal) and not self._changes(goal) for goal in self.open_goals())
+    def out_of_sight(self) -> list[MetricKey]:
+        """The events of open goals that no method has seen, that the first never will, and that no other takes on."""
+        solution = self.solution()
+        goals = (goal for goal in self.open_goals() if is_unseen(solution[goal.key]) and self.first.is_hopeless(goal))
+        return list(dict.fromkeys(goal.key for goal in goals if not self._changes(goal)))
 
     def outcome(self, status: str = "ok", message: str = "") -> Outcome:
         """Its message tells of every method that failed, or whose numbers were left out because it doubts them."""
@@ -229,16 +231,21 @@ class Inquiry:
 
     def obstacle(self, elsewhere: Point | None = None) -> str:
         """Why the looks ended early, if they did, and which method would reach the open goals, here or `elsewhere`."""
-        goals, first, limit = self.open_goals(), self.first, self.first.point.stop.limit
-        able = [step.track.point for goal in goals for step in self._rival_steps(goal)]
-        unseen = list(dict.fromkeys(goal.key for goal in goals if first.is_hopeless(goal)))
-        if not unseen:
-            return name_soonest(able)
+        first, stop, unseen = self.first, self.first.point.stop, self.out_of_sight()
         why = (
             f"Method {first.point.method.name} did not see {', '.join(map(str, unseen))} in {first.work.samples:,} "
-            f"samples, and stop.max_samples ({limit:,}) is too few for so rare an event."
+            f"samples, and stop.max_samples ({stop.limit:,}) is too few for so rare an event. "
         )
-        return f"{why} {advice(elsewhere, unseen) if elsewhere and able else name_soonest(able)}".strip()
+        steps = [step for goal in self.open_goals() for step in self._rival_steps(goal)]
+        if not self._may_change:
+            able = [step.track.point for step in steps]
+            what = advice(elsewhere, unseen) if elsewhere and able else name_soonest(able)
+        elif dear := next((step.track.point.method.name for step in steps if not self._is_affordable(step)), None):
+            what = "stop.max_seconds allows." if stop.max_seconds else "auto gives a point; name it to go on."
+            what = f"Method {dear} may take longer than {what}"
+        else:
+            what = ""
+        return f"{why if unseen else ''}{what}".strip()
 
 
 def advice(point: Point, keys: Sequence[MetricKey]) -> str:

@@ -75,7 +75,7 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
         return [*_values(point, keys), *values, *_values(point, extras)]
 
     print_table([*keys, *tables, *extras], abridged(shown, cells))
-    about = attribution.of_points(points, attribution.level(results))
+    about = f"{attribution.of_points(points, attribution.level(results))} {attribution.of_shared_rows(results)}".strip()
     say(sentences(about, when(None in shown, f"{len(points):,} points; `psim show --all` prints them all.")))
     better = hint(results, tables)
     for name, table in tables.items():

@@ -12,7 +12,7 @@ import pandas as pd
 from psim.errors import InputError
 from sweeps.analysis.guarantees import rank
 from sweeps.report.formatting import is_missing
-from sweeps.report.words import when
+from sweeps.report.words import counted, when
 from sweeps.results.frames import Frames
 
 _EVIDENCE = {
@@ -56,6 +56,16 @@ def of_points(points: pd.DataFrame, level: str) -> str:
         sampling = when(most, f", {count} samples a point, with {level} intervals")
         found.append(f"Method {method} ({', '.join(rows['algorithm'].unique())}): {guarantee}{sampling}.")
     return " ".join(found)
+
+
+def of_shared_rows(results: Frames) -> str:
+    """A point is listed under one method, though two may share its rows."""
+    if len(results.manifest["methods"]) < 2:
+        return ""
+    rows = results.read("summary", columns=["point_id", "method"]).drop_duplicates()
+    others = rows[rows["point_id"].duplicated(keep="last")]
+    names, count = " and ".join(others["method"].unique()), counted(len(others), "point")
+    return when(len(others), f"At {count}, some metrics come from method {names}; the summary names each row's.")
 
 
 def of_point(results: Frames, point_id: str) -> str:

@@ -150,7 +150,8 @@ def test_a_solver_that_finds_the_network_unstable_is_believed(journal, monkeypat
 
 def test_a_method_that_would_outlast_the_budget_is_named_but_not_run(journal, no_solver):
     feasible, outcome = decide(journal, queue(30, stop={"max_samples": 128, "max_seconds": 0.01}), f"{LOSS} <= 1e-9")
-    assert (feasible, outcome.first) == (None, None) and outcome.message.endswith("Use method: splitting.")
+    assert (feasible, outcome.first) == (None, None)
+    assert outcome.message.endswith("Method splitting may take longer than stop.max_seconds allows.")
 
 
 @pytest.mark.parametrize("limit", [100, 128, 5000, 10**6])
@@ -193,6 +194,7 @@ def test_a_target_that_the_solver_meets_keeps_states_and_coupling_times(sweep, p
     assert psim_command("show", results.folder)[0] == 0
 
 
+@pytest.mark.slow
 def test_each_row_names_its_method_on_any_cluster(sweep, no_solver, tmp_path):
     study = queue(1, stop={"rel_error": 0.2, "metrics": [LOSS]}, grid={"network.capacity": [2, 30, 31]})
     results = sweep(study)
@@ -205,7 +207,10 @@ def test_each_row_names_its_method_on_any_cluster(sweep, no_solver, tmp_path):
     assert abs(found.estimate - (loss(30) - loss(31))) < 5 * found.std_error < loss(30) and not found.message
     assert_same_results(results, sweep(study, "cluster.batch_size=700", folder="other"))
     assert sweep(study).manifest["runs"][-1]["tasks"] == 0
-    assert "splitting" in sweeps.load(results.folder).write_report(tmp_path / "page.html").read_text()
+    assert (
+        "At 2 points, some metrics come from method perfect"
+        in sweeps.load(results.folder).write_report(tmp_path / "page.html").read_text()
+    )
 
 
 def test_auto_beside_its_first_method_is_another_point(sweep):

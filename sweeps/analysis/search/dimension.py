@@ -241,7 +241,7 @@ class Search:
 
     def _is_hopeless(self, place: int | None) -> bool:
         """Whether no method at hand could prove the value that seems to be the answer, nor one with a rarer event."""
-        return place is not None and self._prober.inquiries[self._lattice[place]].is_hopeless()
+        return place is not None and bool(self._prober.inquiries[self._lattice[place]].out_of_sight())
 
     def _infeasible(self) -> Answer:
         """The evidence is the last value that has numbers, since they say more than that a later one is unstable."""
@@ -281,7 +281,7 @@ class Search:
             return f"A value without numbers is not proven unstable. At {cause.rstrip('.')}."
         if unknown:
             inquiries = [self._prober.inquiries[probe.value] for probe in unknown]
-            if hopeless := next((each for each in inquiries if each.is_hopeless()), None):
+            if hopeless := next((each for each in inquiries if each.out_of_sight()), None):
                 return hopeless.obstacle(self._likely_answer())
             message = "The intervals cannot tell the values near the answer apart."
             if any(probe.solution and probe.solution.samples for probe in unknown):

@@ -102,6 +102,7 @@ def _requirements(view: View) -> str:
 
 def _metrics(view: View) -> Block:
     block = Block(remarks=[attribution.of_points(view.points, view.level), *_metric_notes(view)])
+    block.remarks += filter(None, [attribution.of_shared_rows(view.results)])
     block.remarks += filter(None, [hint(view.results, {quantity.name: quantity.rows for quantity in view.metrics})])
     if len(view.points) == 1:
         block.lead = when(view.keys, f"At {view.place(first_row(view.points))}.")
