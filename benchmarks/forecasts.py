@@ -5,6 +5,7 @@ The run has two workers in this process, warm kernels and no report. A study who
 
 from __future__ import annotations
 
+import itertools
 import logging
 import sys
 import tempfile
@@ -39,6 +40,17 @@ def priced(network: dict[str, Any], limit: float, **keys: Any) -> dict[str, Any]
     return {"network": network, "grid": grid, "cheapest": cheapest, **keys}
 
 
+def designed(length: int, **keys: Any) -> dict[str, Any]:
+    names = [f"m{place}" for place in range(length)]
+    network = {
+        "stations": {name: {"rate": 1 + place % 3 / 5, "capacity": 1} for place, name in enumerate(names)},
+        "arrivals": {"parts": {"rate": 0.7, "to": names[0]}},
+        "routes": [{"from": one, "to": other} for one, other in itertools.pairwise(names)],
+    }
+    between = {f"network.stations.{name}.capacity": [1, 30] for name in names}
+    return {"network": network, "optimize": {"between": between, "require": [f"{LOSS} <= 0.05"]}, **keys}
+
+
 TRUNKS = {"topology": "single_queue", "arrival_rate": 1000, "servers": "${params.n}", "capacity": "${params.n}"}
 AWKWARD: dict[str, dict[str, Any]] = {
     "line of 500": {"network": line(500, capacity=5), "stop": {"samples": 64}, "sampler": {"coupling_samples": 0}},
@@ -71,6 +83,9 @@ AWKWARD: dict[str, dict[str, Any]] = {
     ),
     "cheapest": priced(line(3), 1e-3),
     "cheapest, perfect": priced(line(8), 1e-2, method="perfect"),
+    "optimize": designed(3),
+    "optimize, perfect": designed(3, method="perfect"),
+    "optimize, eight keys": designed(8),
 }
 
 

@@ -26,9 +26,9 @@ BUDGET_SECONDS = 12.0
 _ENOUGH_PARTIES, _ENOUGH_SECONDS = 24, 2.0
 _WHOLE_CONTEST = 200
 _FIRST_ALLOWANCE = 0.03
-# Stand-ins show how narrow intervals will get, but not on which side of a limit. So they may outnumber the real
-# replicates only so far, where the number of replicates hangs on that.
-_MOST_STRETCH = 16
+# Stand-ins may outnumber the real replicates so far without a question.
+_SAFE_STRETCH = 3
+_SUPPORT = 0.98  # the confidence with which the real replicates must tell the side of a limit
 _MOST_ERROR = 0.4  # of an estimate from the real replicates, for a precision target to be forecast
 _NEAR = "it hangs on how near its limit a metric lies, which only the run can show"
 _UNFINISHED = "the way to the answer shows only as the run goes, and the trial did not reach its end"
@@ -56,7 +56,7 @@ def estimate_cost(study: Study, budget: float = BUDGET_SECONDS) -> Cost:
     cost, began, means = Cost(), work_seconds(), []
     with interruptible(lambda: work_seconds() - began > budget):
         for party in _parties(study):
-            rehearsal, cost.unknown = _rehearse(study, party)
+            rehearsal, cost.unknown = _rehearse(study, party, budget / (4 if len(party) == len(study) else 16))
             means.append(rehearsal.seconds / len(party))
             cost.seconds |= dict.fromkeys(party, means[-1])
             cost.serial = max(cost.serial, rehearsal.serial)
@@ -115,13 +115,17 @@ def _neighbours(study: Study, index: int) -> Iterator[int]:
         stride *= size
 
 
-def _rehearse(study: Study, party: list[int]) -> tuple[Rehearsal, str]:
-    """Rehearse with ever more real replicates until the result can be trusted; or say why it cannot."""
+def _rehearse(study: Study, party: list[int], patience: float) -> tuple[Rehearsal, str]:
+    """Rehearse with ever more real replicates until the result can be trusted; or say why it cannot.
+
+    A search may pass values that no samples will decide. So after `patience` seconds, it is enough that four times the
+    real replicates have made little difference.
+    """
     stops = [study.example(index).stop for index in party]
     judges = asks(study) and not _is_large_contest(study)
     is_adaptive = judges or any(stop.has_target or stop.max_seconds for stop in stops)
     starts: dict[bytes, list[Record]] = {}
-    before, doubt, allowance = 0.0, "", _FIRST_ALLOWANCE
+    began, before, doubt, allowance = work_seconds(), 0.0, "", _FIRST_ALLOWANCE
     while True:
         rehearsal = Rehearsal(allowance, starts, is_adaptive)
         with TemporaryDirectory(prefix="psim-") as scratch, Journal(Path(scratch)) as journal:
@@ -130,28 +134,27 @@ def _rehearse(study: Study, party: list[int]) -> tuple[Rehearsal, str]:
             if not rehearsal.is_finished:
                 return rehearsal, doubt or (_UNFINISHED if judges or not rehearsal.cut else _too_long(rehearsal.cut))
             doubt = next(filter(None, (_doubt(*each, judges) for each in rehearsal.stretched.values())), "")
-        if not doubt or (doubt == _NEAR and before / 2 < rehearsal.seconds < 2 * before):
+        is_steady = before / 2 < rehearsal.seconds < 2 * before and work_seconds() - began > patience
+        if not doubt or (doubt == _NEAR and is_steady):
             return rehearsal, ""
         before, allowance = rehearsal.seconds, 4 * allowance
 
 
 def _doubt(work: Work, real: Tally, judges: bool) -> str:
     """Why these real replicates may not stand for all those of the work, in a job that `judges` by limits or not."""
-    point, stretch = work.point, work.samples / real.sums.count
+    point = work.point
     assert isinstance(point.method, Sampler)
-    if point.stop.has_target and stretch > 4:
-        found = point.method.conclude(point.request, work.plan(), real, point.confidence).estimates
-        for key in filter(found.__contains__, point.stop.watched(found)):
-            if is_unseen(found[key]) or found[key].std_error > _MOST_ERROR * abs(found[key].estimate):
-                return f"{real.sums.count:,} samples at {spell(point.values)} say too little of {key}"
-    return _NEAR if judges and stretch > _MOST_STRETCH else ""
+    if work.samples <= _SAFE_STRETCH * real.sums.count or not (judges or point.stop.has_target):
+        return ""
+    found = point.method.conclude(point.request, work.plan(), real, _SUPPORT).estimates
+    for key in filter(found.__contains__, point.stop.watched(found)) if point.stop.has_target else ():
+        if is_unseen(found[key]) or found[key].std_error > _MOST_ERROR * abs(found[key].estimate):
+            return f"{real.sums.count:,} samples at {spell(point.values)} say too little of {key}"
+    verdicts = [each.verdict(found[each.key]) for each in point.requirements if each.key in found]
+    return _NEAR if judges and False not in verdicts and (None in verdicts or not verdicts) else ""
 
 
 def _too_long(work: Work) -> str:
     point = work.point
-    what = (
-        "solution" if not isinstance(point.method, Sampler) else "first samples" if work.of_kind(Kind.PLAN) else "pilot"
-    )
-    return (
-        f"the {what} of method {point.method.name} at {spell(point.values)} took longer than the few seconds of a trial"
-    )
+    what = "first samples" if work.of_kind(Kind.PLAN) else "pilot" if isinstance(point.method, Sampler) else "solution"
+    return f"the {what} of method {point.method.name} at {spell(point.values)} outlasted the trial's few seconds"

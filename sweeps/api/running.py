@@ -114,7 +114,8 @@ class Sweep:
 
             def finished(found: Found) -> bool:
                 shown.open += not found
-                return all([store_rows(index, finding) for index, finding in found.items()])  # noqa: C419
+                may_go_on = [store_rows(index, finding) for index, finding in found.items()]
+                return all(may_go_on)
 
             def store_rows(index: int, finding: Finding) -> bool:
                 rows.put(index, rows_of(finding, len(study)))
