@@ -1,4 +1,4 @@
-"""The time that `optimize` takes to share places among the machines of a line, and what it saves against equal buffers.
+"""How long `optimize` takes to share places among the machines of a line, and what it saves against equal buffers.
 
 Arguments name other numbers of machines.
 """
@@ -16,7 +16,7 @@ import sweeps
 from benchmarks.measure import print_table, timed
 
 _RATES = (1.4, 1.5, 1.0, 1.3, 1.6, 1.05, 1.0, 1.5, 1.7, 1.2, 1.4, 1.6)  # repeated along a longer line
-_MACHINES = (5, 8, 12, 20, 30)
+_MACHINES = (5, 12, 20, 30)
 _THROUGHPUT = 0.9
 
 
@@ -43,7 +43,7 @@ def _row(machines: int) -> tuple[object, ...]:
 
 
 def main() -> None:
-    _optimum(8, 0.6)  # compiles, if need be
+    _optimum(12, 0.53)  # compiles, if need be
     header = [
         "machines",
         "places",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -11,10 +12,13 @@ from psim import fields
 from psim.errors import InputError, suggest, under
 from psim.metrics import MetricKey
 from psim.model.network import Network
-from sweeps.study.grid import same_key
+from sweeps.study.keys import parse_key
 from sweeps.study.settings import Requirement
 
+ByPath = dict[tuple[str, ...], tuple[str, Any]]  # each key as it was spelt, and its value
+
 _KEYS = ("between", "cost", "require", "maximize", "minimize", "budget", "tolerance")
+_ENDS = {"min", "max", "least", "most"}  # a range as a mapping, which is refused as a range
 _TOLERANCE = 0.01
 _LARGEST = 10**12
 
@@ -75,39 +79,53 @@ def _read_goal(value: object, network: Network, name: str) -> MetricKey:
 
 def read_keys(block: object) -> list[str]:
     """The keys that are searched, which are the same at every point of the grid."""
-    given = fields.record(block, _KEYS, "optimize", required=("between",))
-    with under("optimize", "between"):
-        if not isinstance(given["between"], Mapping) or not given["between"]:
-            raise InputError("expected a range for each key, such as {params.a: [1, 50], params.b: [1, 50]}")
-        return list(_by_key(given["between"]))
+    return [key for key, _ in _between(block).values()]
 
 
 def read_ranges(block: Any) -> tuple[Range, ...]:
     """They are needed before there is a network."""
-    names, ranges = read_keys(block), []
+    between, prices, ranges = _between(block), {}, []
     with under("optimize", "cost"):
-        prices = dict.fromkeys(names, 1.0)
-        for key, price in _by_key(fields.mapping(block.get("cost"))).items():
-            if not (known := next((name for name in names if same_key(name, key)), None)):
-                raise InputError(f"is no key of optimize.between. {suggest(key, names)}", key)
-            prices[known] = fields.number(price, key)
-    for key, value in _by_key(block["between"]).items():
+        for path, (key, price) in _by_path(fields.mapping(block.get("cost"))).items():
+            if path not in between:
+                raise InputError(f"is no key of optimize.between. {suggest(key, read_keys(block))}", key)
+            prices[path] = fields.number(price, key)
+    for path, (key, value) in between.items():
         with under("optimize", "between", key):
             ends = [fields.number(end, minimum=0) for end in value] if isinstance(value, list | tuple) else []
             if len(ends) != 2 or ends[0] >= ends[1]:
                 raise InputError("expected [least, most], the least below the most")
             if ends[1] > _LARGEST:
                 raise InputError(f"must end at {_LARGEST:.0e} at most")
-        ranges.append(Range(key, ends[0], ends[1], prices[key]))
+        ranges.append(Range(key, ends[0], ends[1], prices.get(path, 1.0)))
     return tuple(ranges)
 
 
-def _by_key(block: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """An override or an axis sets a dotted key as nested mappings. It takes the place of the key as it was written."""
-    flat: dict[str, Any] = {}
+def unpriced(block: Any) -> list[str]:
+    """The keys that have no price while others have one, which may be a slip."""
+    priced = _by_path(fields.mapping(block.get("cost")))
+    return [key for path, (key, _) in _between(block).items() if priced and path not in priced]
+
+
+def _between(block: object) -> ByPath:
+    given = fields.record(block, _KEYS, "optimize", required=("between",))
+    with under("optimize", "between"):
+        if not isinstance(given["between"], Mapping) or not given["between"]:
+            raise InputError("expected a range for each key, such as {params.a: [1, 50], params.b: [1, 50]}")
+        return _by_path(given["between"])
+
+
+def _by_path(block: Mapping[Any, Any], prefix: str = "") -> ByPath:
+    """An override or an axis sets a dotted key as nested mappings. That replaces the key as it was written."""
+    flat: ByPath = {}
     for name, value in block.items():
         key = f"{prefix}{name}".strip()
-        with under(key):
-            own = _by_key(value, f"{key}.") if isinstance(value, Mapping) and value else {key: value}
-            flat |= {next((old for old in flat if same_key(old, new)), new): item for new, item in own.items()}
+        is_nested = isinstance(value, Mapping) and value and not value.keys() & _ENDS
+        for path, (spelt, item) in (_by_path(value, f"{key}.") if is_nested else {_path(key): (key, value)}).items():
+            flat[path] = flat[path][0] if path in flat else spelt, item
     return flat
+
+
+@functools.lru_cache(maxsize=1024)
+def _path(key: str) -> tuple[str, ...]:
+    return tuple(map(str, parse_key(key)))

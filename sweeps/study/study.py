@@ -271,9 +271,7 @@ class Study:
             except InputError as error:
                 raise self._composition.locate(InputError(error.cause, "report", "metrics", place)) from None
         survey.metrics = list(self.report.metrics) or defaults.keys()
-        survey.warnings = [*self._idle_axes(), *slips.warnings()]
-        if self.design_keys and point.stop.has_target:
-            survey.warnings.append("optimize samples until its verdicts are proven, and takes no precision target.")
+        survey.warnings = [*self._idle_axes(), *slips.warnings(), *self._slips_of_optimize(point)]
         survey.fingerprint = digest.hexdigest()[:16]
         return survey
 
@@ -285,6 +283,14 @@ class Study:
             with suppress(InputError):
                 networks.append(self.network(index, design))
         return networks
+
+    def _slips_of_optimize(self, example: Point) -> Iterator[str]:
+        if not self.design_keys:
+            return
+        if example.stop.has_target:
+            yield "optimize samples until its verdicts are proven, so the precision target in stop is not used."
+        if unpriced := optimize.unpriced(self._configure(self.grid.values(0), only="optimize")["optimize"]):
+            yield f"optimize.cost has no price for {', '.join(unpriced[:5])}, so a unit costs 1. Write 0 if it is free."
 
     def _idle_axes(self) -> Iterator[str]:
         used = {path[:2] for path in interpolation.referenced([self.config, self.grid.to_data()])}

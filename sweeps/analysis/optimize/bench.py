@@ -20,6 +20,7 @@ from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.model.traffic import station_loads
 from sweeps.analysis import evidence
+from sweeps.analysis.inquiry import advice
 from sweeps.analysis.optimize.space import Design, Space
 from sweeps.analysis.optimize.trial import Trial
 from sweeps.analysis.outcome import Outcome
@@ -90,8 +91,13 @@ class Bench:
         point = point or self.example
         if point.stop.max_samples or not self.pace:
             return point.stop.limit
-        least = GROWTH**2 * first_look(point) if isinstance(point.method, Sampler) else 1
-        return min(max(1 << int(_FOR_A_VERDICT / self.pace).bit_length(), least), point.stop.limit)
+        most = 1 << int(_FOR_A_VERDICT / self.pace).bit_length()
+        if self.asked.goal:  # its answer always draws them all
+            most = min(most, _samples(point, self.level + 3) or most)
+        return min(max(most, _samples(point, 2)), point.stop.limit)
+
+    def advice(self, design: Design, key: MetricKey) -> str:
+        return advice(self._point(design), [key])
 
     def take_as_rare(self, design: Design, keys: Iterable[MetricKey]) -> bool:
         """Whether that changes the method. The search then starts again from few samples."""
@@ -190,7 +196,7 @@ class Bench:
             None if solution.status != "ok" else feasible,
             is_evidence,
             solution.status != "ok",
-            " ".join(filter(None, (outcome.message, solution.message))),
+            solution.message,
             solution.method,
             solution.guarantee,
             work.samples,

@@ -7,7 +7,8 @@ Strides halve when they do not pay, and the samples rise until the noise is smal
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -26,6 +27,13 @@ _NOISE_IN_STEPS = 0.125
 _ROUND_SECONDS = 5.0  # nominal
 _ERRORS_OF_MARGIN = 4.0
 _IN_SIGHT = 10
+
+
+class OutOfSight(Exception):
+    """No affordable number of samples shows a metric as small as its limit, and no other method may take over."""
+
+    def __init__(self, design: Design, key: MetricKey) -> None:
+        self.design, self.key = design, key
 
 
 class Descent:
@@ -57,8 +65,11 @@ class Descent:
         if radius == WIDEST:
             centre = yield from self._change_counts(centre)
         while True:
-            if self._bench.take_as_rare(centre, self._unseen(centre)):
+            unseen = self._unseen(centre)
+            if self._bench.take_as_rare(centre, unseen):
                 centre = yield from self._descend(centre, WIDEST)
+            elif hopeless := [key for key, samples in unseen.items() if samples > self._bench.most_samples()]:
+                raise OutOfSight(centre, hopeless[0])
             elif self._is_too_noisy(centre) and self._sharpen(centre):
                 centre = yield from self._descend(centre, NARROW)
             else:
@@ -151,19 +162,21 @@ class Descent:
         usual = np.sort(steps, axis=0)[len(steps) // 2 :].mean(axis=0)
         return bool((is_near & (errors > _NOISE_IN_STEPS * usual)).any())
 
-    def _unseen(self, centre: Design) -> Iterator[MetricKey]:
-        """A goal that the samples hardly show, and limits far below all that they do show."""
+    def _unseen(self, centre: Design) -> dict[MetricKey, float]:
+        """A goal that the samples hardly show; and limits far below all that they show, with the samples for a hit."""
         asked, own = self._bench.asked, self._bench.seen[centre]
-        trials = [each for each in self._bench.seen.values() if each.found]
         if not own.samples:
-            return
-        if asked.goal and own.found[0].std_error > abs(own.found[0].estimate) / 3:
-            yield asked.goal
+            return {}
+        unseen = {asked.goal: 0.0} if asked.goal and own.found[0].std_error > abs(own.found[0].estimate) / 3 else {}
         for place, each in enumerate(asked.require, self._measures.first):
-            values = [(trial.found[place].estimate, trial.samples) for trial in trials]
-            is_in_sight = any(samples and 0 < value < _IN_SIGHT * each.limit for value, samples in values)
-            if own.found[place].estimate == 0 and not is_in_sight and not all(each.holds(value) for value, _ in values):
-                yield each.key
+            values = [
+                (trial.found[place].estimate, trial.samples) for trial in self._bench.seen.values() if trial.found
+            ]
+            hit = min((value * samples for value, samples in values if value * samples > 0), default=math.inf)
+            is_unseen = own.found[place].estimate == 0 < each.limit and hit > _IN_SIGHT * each.limit * own.samples
+            if is_unseen and not all(each.holds(value) for value, _ in values):
+                unseen[each.key] = hit / each.limit if hit < math.inf else 0.0
+        return unseen
 
     def _sharpen(self, centre: Design) -> bool:
         """Go on to more samples, if they are affordable."""

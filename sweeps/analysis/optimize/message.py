@@ -16,9 +16,9 @@ _VERBS = {1: "never falls as {} rises", -1: "never rises as {} rises", 0: "does 
 def explain(bench: Bench, conclusion: Conclusion, shown: Trial | None, guarantee: str | None) -> str:
     """`shown` is the best design, or without one the nearest."""
     parts = list(_of_best(bench, conclusion) if conclusion.best else _of_none(bench, conclusion, shown))
-    if conclusion.reach == "all":
+    if conclusion.reach == "all" and conclusion.best:
         parts += _assumptions(bench.space.keys, conclusion)
-    elif conclusion.irregular:
+    elif conclusion.reach != "all" and conclusion.irregular:
         parts.append(f"Not monotone: {_listed(conclusion.irregular, 'and')}.")
     if guarantee == Guarantee.APPROXIMATE:
         parts.append("All this is only as good as the method's approximate estimates.")
@@ -52,6 +52,7 @@ def _of_none(bench: Bench, conclusion: Conclusion, nearest: Trial | None) -> Ite
     within = "in the ranges" + (" and the budget" if budget < float("inf") else "")
     if conclusion.reach:
         yield f"No design {within} meets the requirements."
+        yield from _assumptions(space.keys, conclusion)
     else:
         yield f"None of the {len(bench.seen):,} designs tried is proven feasible, but not all {within} are ruled out."
     if nearest:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from psim.metrics import MetricKey
 from psim.solution import Estimate
 from sweeps.analysis.guarantees import Guarantee, rank
 from sweeps.analysis.optimize.bench import Bench
@@ -70,6 +71,15 @@ def failure(bench: Bench, journal: Journal, index: int, cause: str) -> Optimum:
     row = _row(bench, index) | {"status": "failed", "optimality": "unknown", "message": cause}
     unsolved = replace(bench.example, values=bench.example.values | dict.fromkeys(bench.space.keys))
     return Optimum(row, [Outcome(Work(journal, unsolved), "failed", cause)], (bench.example.method.name,))
+
+
+def out_of_sight(bench: Bench, index: int, design: Design, key: MetricKey) -> Optimum:
+    method = bench.seen[design].method
+    message = f"The limit on {key} is too small for method {method} to see in {bench.most_samples():,} samples."
+    message += f" {bench.advice(design, key) or 'Raise stop.max_samples.'}"
+    row = _row(bench, index) | {"status": "undecided", "optimality": "unknown", "message": message, "method": method}
+    designs = [own for trial in bench.seen.values() for own in _design_rows(bench, index, trial, {})]
+    return Optimum(row, [], (method,), designs)
 
 
 def _row(bench: Bench, index: int) -> Row:

@@ -6,10 +6,10 @@ import numpy as np
 
 from psim.errors import ComputationError
 from sweeps.analysis.optimize.bench import Bench
-from sweeps.analysis.optimize.descent import NARROW, WIDEST, Descent
+from sweeps.analysis.optimize.descent import NARROW, WIDEST, Descent, OutOfSight
 from sweeps.analysis.optimize.diagonal import Diagonal
 from sweeps.analysis.optimize.model import EXCESS
-from sweeps.analysis.optimize.optimum import Optimum, failure, optimum
+from sweeps.analysis.optimize.optimum import Optimum, failure, optimum, out_of_sight
 from sweeps.analysis.optimize.proof import Conclusion, Proof
 from sweeps.analysis.optimize.space import Design
 from sweeps.analysis.optimize.trial import Measures, Trial
@@ -39,18 +39,15 @@ class Optimization:
             return optimum(bench, self._index, Conclusion(None, "all", rivals=0), None, None, {})
         yield Headway("looking for a design to start from")
         try:
-            centre = yield from self._find()
+            centre, best = yield from self._prove((yield from self._find()))
         except ComputationError as error:
             return failure(bench, self._journal, self._index, str(error))
-        centre, best = yield from self._prove(centre)
+        except OutOfSight as error:
+            return out_of_sight(bench, self._index, error.design, error.key)
         equal = (yield from self._diagonal.best()) if self._space.are_alike and best else None
         conclusion = yield from Proof(bench, self._measures, best).run([centre, *([equal] if equal else [])])
-        if (
-            equal
-            and (own := bench.judged.get(equal))
-            and not own.feasible
-            and (own.feasible is False or not self._asked.goal)
-        ):
+        lacking = [False] if self._asked.goal else [False, None]  # with a goal, its verdict ends once it is outdone
+        if equal and equal in bench.judged and bench.judged[equal].feasible in lacking:
             self._descent.barred.add(equal)
             equal = yield from self._diagonal.best()
         roles = yield from self._curves(conclusion.best, equal)
@@ -103,6 +100,8 @@ class Optimization:
             unmet = [each.key for each, is_met in zip(self._asked.require, trial.verdicts, strict=False) if not is_met]
             if trial.method != estimated.method and bench.take_as_rare(centre, unmet):
                 descent.margins = np.zeros_like(descent.margins)
+            elif trial.feasible is False and _was_blind(estimated, trial):
+                bench.level += 1
             elif not self._widen_margins(estimated, trial, attempt):
                 break
             centre = yield from descent.run(centre, NARROW)
@@ -131,3 +130,8 @@ class Optimization:
             roles |= dict.fromkeys(self._diagonal.tried, "equal")
         yield from self._bench.look(each for each in roles if each not in self._bench.seen)
         return roles | {best.design: "optimum"}
+
+
+def _was_blind(estimated: Trial, judged: Trial) -> bool:
+    """Whether the verdict saw an event that the search did not. No margin allows for that."""
+    return any(one.estimate == 0 < other.estimate for one, other in zip(estimated.found, judged.found, strict=False))

@@ -39,7 +39,7 @@ def optimum_plates(view: View) -> Iterator[Plate]:
         yield _design(optima, row, place)
     designs = optima.designs(row)
     for metric in designs["metric"].unique()[:_MOST_METRICS]:
-        yield _trade_off(designs, metric, row, place)
+        yield _trade_off(designs, list(optima.names), metric, row, place)
 
 
 def _design(optima: Optima, row: Row, place: str) -> Plate:
@@ -71,7 +71,7 @@ def _design(optima: Optima, row: Row, place: str) -> Plate:
     return Plate("design", "answer", "The design", caption, chart.finish(place))
 
 
-def _trade_off(designs: pd.DataFrame, metric: str, row: Row, place: str) -> Plate:
+def _trade_off(designs: pd.DataFrame, keys: list[str], metric: str, row: Row, place: str) -> Plate:
     rows = designs[(designs["metric"] == metric) & np.isfinite(designs["estimate"])].sort_values("cost", kind="stable")
     requirements = rows["requirement"].dropna().unique()
     limits = [float(each.rsplit(" ", 1)[1]) for each in requirements]
@@ -92,11 +92,13 @@ def _trade_off(designs: pd.DataFrame, metric: str, row: Row, place: str) -> Plat
     chart.explain("designs tried", _OTHERS, marker="o", markersize=3, linestyle="none")
     role = rows["role"].to_numpy()
     is_best = role == "optimum"
-    is_equal = (role == "equal") | (is_best & (row["equal_cost"] == row["cost"]) & (role != "scaled").all())
-    for own, label, colour, marker in (
-        (is_equal, "equal sizes", _EQUAL, "s"),
-        (is_best | (role == "scaled"), "the answer, scaled", _ANSWER, "o"),
-    ):
+    is_equal = (role == "equal") | (is_best & all(row[key] == row["equal_value"] for key in keys))
+    on_curve, curve = is_best | (role == "scaled"), "the answer, scaled"
+    if not (is_scaled := on_curve.sum() > 2):  # smaller designs in its proportions may all be unstable
+        is_more_better = ">" in requirements[0] if len(requirements) else row["goal"].startswith("maximize")
+        gain = np.nan_to_num(value if is_more_better else -value, nan=-np.inf)
+        on_curve, curve = gain >= np.maximum.accumulate(gain), "the best of them"
+    for own, label, colour, marker in ((is_equal, "equal sizes", _EQUAL, "s"), (on_curve, curve, _ANSWER, "o")):
         if own.sum() > 1:
             chart.line(cost[own], value[own], colour, marker=marker, markersize=3.5, zorder=4)
             chart.explain(label, colour, marker=marker, markersize=3.5)
@@ -109,9 +111,7 @@ def _trade_off(designs: pd.DataFrame, metric: str, row: Row, place: str) -> Plat
         chart.line([most] * 2, [scale.low, scale.high], INK, linestyle=":", linewidth=1)
         chart.explain(f"budget {number(most)}", INK, linestyle=":", linewidth=1)
     notes = [
-        when(
-            is_best.any(), "The scaled designs keep the answer's proportions, and need not be the best at their cost."
-        ),
+        when(is_scaled, "The scaled designs keep the answer's proportions, and need not be the best at their cost."),
         when(rows["samples"].any(), "Marks are the search's estimates, some from few samples."),
         when(designs["metric"].nunique() > 1, "A design that does well here may miss another limit."),
     ]

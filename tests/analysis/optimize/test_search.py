@@ -150,6 +150,13 @@ def test_a_cheaper_design_on_the_limit_leaves_optimality_unknown(tmp_path):
     assert "undecided: a=3, b=1, at cost 4" in row["message"]
 
 
+def test_a_named_method_that_cannot_see_the_limit_names_one_that_can(tmp_path):
+    row = optimize(of_rooms("b.p_full <= 1e-12", most=40, method="perfect"), tmp_path)
+    assert row["status"] == "undecided"
+    assert "Use method: exact" in row["message"]
+    assert row["total_samples"] < 20_000
+
+
 def test_a_trend_rules_out_only_what_a_monotone_measure_allows():
     rng, designs = np.random.default_rng(0), np.indices((5, 5)).reshape(2, -1).T
     for _ in range(40):

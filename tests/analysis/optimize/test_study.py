@@ -20,6 +20,7 @@ LOSS = "network.loss_probability <= 0.1"
         ({"between": None}, {}, "optimize.between: this key is required"),
         ({"between": [1, 5]}, {}, "expected a range for each key"),
         ({"between": {A: [5, 1]}}, {}, r"a.capacity: expected \[least, most\]"),
+        ({"between": {A: {"min": 1, "max": 5}}}, {}, r"a.capacity: expected \[least, most\]"),
         ({"between": {A: [1, "inf"]}}, {}, "a.capacity: "),
         ({"between": {A: [1, 4.5]}}, {}, "is a count"),
         ({"between": {"network.stations.c.capacity": [1, 5]}}, {}, 'has no key "c"'),
@@ -45,6 +46,13 @@ LOSS = "network.loss_probability <= 0.1"
 def test_bad_input(block, rest, message):
     with pytest.raises(psim.InputError, match=message):
         Study(of_rooms(LOSS, optimize=block, **rest)).survey()
+
+
+def test_a_forgotten_price_and_an_unused_target_get_warnings():
+    study = of_rooms(LOSS, optimize={"cost": {A: 2}}, stop={"rel_error": 0.01})
+    target, price = Study(study).survey().warnings
+    assert "precision target" in target
+    assert f"no price for {B}" in price
 
 
 def test_overrides_reach_dotted_keys():
