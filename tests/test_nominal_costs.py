@@ -18,11 +18,18 @@ def line(length, capacity, when_full="reject"):
     return psim.Network.from_dict({"topology": "line", "service_rate": 1.0, "arrival_rate": 0.6, **sizes})
 
 
+def trunks(lines):
+    sizes = {"servers": lines, "capacity": lines}
+    return psim.Network.from_dict({"topology": "single_queue", "arrival_rate": 1000, **sizes})
+
+
 @pytest.mark.parametrize(
     ("name", "network"),
     [
         ("perfect", line(3, 40)),
         ("perfect", line(30, 5, "repeat_service")),
+        ("perfect", trunks(1000)),
+        ("perfect", trunks(1029)),
         ("coupled", line(4, 12, "block_after_service")),
         ("splitting", line(2, 25)),
     ],

@@ -18,6 +18,7 @@ from psim.model.saturation import solve_traffic
 
 _ROUNDS = 40
 _SLICES = 8
+_MOST_STEPS = 1e18
 _LARGEST_EXPONENT = 300
 
 
@@ -60,6 +61,16 @@ def coupling_steps(dynamics: Dynamics, heights: Sequence[float], enough: float =
         if steps < enough:
             break
     return steps
+
+
+def expected_steps(dynamics: Dynamics, heights: Sequence[float]) -> float:
+    """`coupling_steps` for a forecast of cost: many servers must each end a service, and without a line that is all."""
+    served = [speed for speed in dynamics.speeds if not (speed.rates or speed.held)]
+    turnover = event_rate(dynamics) * max((math.log1p(speed.levels) / speed.rate for speed in served), default=0.0)
+    pairs = zip(dynamics.speeds, heights, strict=True)
+    if len(served) == len(dynamics.speeds) and all(height <= speed.servers for speed, height in pairs):
+        return turnover
+    return min(max(turnover, coupling_steps(dynamics, heights)), _MOST_STEPS)
 
 
 def _echoing(dynamics: Dynamics) -> set[int]:

@@ -109,7 +109,7 @@ def test_a_rare_and_an_ordinary_limit_each_get_their_method(journal, no_solver):
 
 @pytest.mark.slow
 def test_a_percentile_that_splitting_lacks_comes_from_the_first_method(journal, no_solver):
-    station = {"service": {"dist": "erlang", "k": 2, "mean": 1}, "capacity": 20}
+    station = {"service": {"dist": "erlang", "phases": 2, "mean": 1}, "capacity": 20}
     network = {"stations": {"q": station}, "arrivals": {"jobs": {"rate": 0.5, "to": "q"}}}
     study = {"network": network, "report": {"metrics": ["q.waiting_time_p95"]}}
     feasible, outcome = decide(journal, study, f"{LOSS} <= 1e-7", "q.waiting_time_p95 <= 4")

@@ -19,7 +19,7 @@ from psim.markov.windows.options import SamplerOptions
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, from_excesses, spans_of, too_slow
 from psim.perfect.enclosing.coupling import KEPT_STEPS, couple_from_the_past, meeting_times
-from psim.perfect.forecast import coupling_steps, dominated_heights
+from psim.perfect.forecast import coupling_steps, dominated_heights, expected_steps
 from psim.perfect.obstacles import (
     domination_obstacle,
     event_obstacle,
@@ -57,9 +57,11 @@ class Enclosing(Algorithm):
 
     def forecast(self, network: Network, enough: float = 0.0) -> float:
         """Roughly the coupling time."""
-        dynamics, capacities = dynamics_of(network), spans_of(network)
-        heights = dominated_heights(dynamics, capacities) if self.dominated else capacities
-        return coupling_steps(dynamics, heights, enough)
+        return coupling_steps(dynamics_of(network), self._heights(network), enough)
+
+    def _heights(self, network: Network) -> list[float]:
+        capacities = spans_of(network)
+        return dominated_heights(dynamics_of(network), capacities) if self.dominated else capacities
 
     def fewest_steps(self, network: Network) -> float:
         dynamics = dynamics_of(network)
@@ -70,7 +72,7 @@ class Enclosing(Algorithm):
         )
 
     def expected_pilot(self, network: Network) -> Pilot:
-        return _pilot(min(self.forecast(network), 1e18))
+        return _pilot(expected_steps(dynamics_of(network), self._heights(network)))
 
     def pilots(self, requests: Requests) -> list[Pilot]:
         return [_pilot(float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for request in requests]

@@ -16,7 +16,7 @@ from psim.markov.walks.walkers import parties, step_seconds
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, from_excesses, spans_of, too_slow
 from psim.perfect.enclosing.algorithm import AUTOMATIC_STEPS, BURSTY_MONOTONE, DOMINATED
-from psim.perfect.forecast import coupling_steps, event_rate
+from psim.perfect.forecast import coupling_steps, event_rate, expected_steps
 from psim.perfect.monotone.coupling import couple_from_the_past, meeting_times
 from psim.perfect.obstacles import event_obstacle, order_obstacle, table_obstacle
 
@@ -64,7 +64,7 @@ class Monotone(Algorithm):
 
     def expected_pilot(self, network: Network) -> Pilot:
         dynamics = dynamics_of(network)
-        steps = math.ceil(min(coupling_steps(dynamics, spans_of(network)), 1e18))
+        steps = math.ceil(expected_steps(dynamics, spans_of(network)))
         return _pilot([steps, steps], step_seconds(events_of(dynamics), 2))
 
     def pilots(self, requests: Requests) -> list[Pilot]:

@@ -18,6 +18,8 @@ from sweeps.execution.job import Job
 from sweeps.store.journal import Journal
 from sweeps.study.point import Point
 
+_SLOW_LOOK = 0.25  # nominal seconds
+
 
 class Prober:
     """At level 0 a value gets its first look, and a solver if that is a trifle. Each further level is one more look.
@@ -28,7 +30,7 @@ class Prober:
     def __init__(self, journal: Journal, error: float, with_states: bool) -> None:
         self._journal, self._error, self._with_states = journal, error, with_states
         self.inquiries: dict[float, Inquiry] = {}
-        self._has_solved = False  # then the first looks have had their chance
+        self._tries_solver = False  # once a first look has been slow, or has left a value to a solver
 
     def measure(self, point: Point, value: float, conditions: Sequence[Condition], level: int) -> Job[Probe]:
         work = opening(self._journal, point, self._with_states)
@@ -36,17 +38,18 @@ class Prober:
         if (inquiry := self.inquiries.get(value)) is None:
             inquiry = self.inquiries[value] = inquire(work, point.requirements, self._error)
             is_owed = point.is_automatic and level > 0
-            if point.is_automatic and (self._has_solved or _is_dear(point, work.samples)):
+            if point.is_automatic and (self._tries_solver or _is_dear(point, work.samples)):
                 yield from inquiry.take_shortcut()
             if not inquiry.has_numbers:
                 yield from inquiry.begin(None if point.is_automatic else samples)
+                self._tries_solver |= (inquiry.first.pace or 0.0) * work.samples > _SLOW_LOOK
         goals = [Limit(each) for each in point.requirements if each in conditions or _is_blank(inquiry)]
         while (step := inquiry.next_step(goals)) and (is_owed or _is_due(inquiry, step, goals, level)):
             if step.track is inquiry.first:
                 step = step._replace(work=step.track.at(max(samples, step.work.samples)))
             yield from inquiry.take(step)
             is_owed &= step.track.solution is None
-            self._has_solved |= step.track.is_trusted and not step.track.is_sampler
+            self._tries_solver |= step.track.is_trusted and not step.track.is_sampler
         blank, is_open = _is_blank(inquiry), bool(inquiry.open_goals())
         is_last = (blank or is_open) and not inquiry.can_go_on()
         reached = math.inf if is_last else level - (is_owed and is_open)

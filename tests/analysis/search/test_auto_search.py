@@ -84,7 +84,7 @@ def test_a_named_method_stops_early_and_names_one_that_suits_the_answer(journal,
 
 
 def random_question(seed):
-    """A tandem with a key, one or two limits, and the values that meet them by the exact solution of each."""
+    """A tandem with a key, one or two limits, and the values that meet them by exact solution, the best first."""
     rng = random.Random(seed)
     top, load = rng.choice([14, 30]), rng.uniform(0.3, 0.8)
     stations = {"a": {"rate": 1, "capacity": X}, "b": {"rate": rng.uniform(1, 3), "capacity": rng.choice([X, X, 25])}}
@@ -98,27 +98,26 @@ def random_question(seed):
     feasible = [x for x in scan if all(scan[x][key].estimate <= limit for key, limit in limits.items())]
     goal = rng.choice(["smallest", "smallest", "largest"])
     study = asking(network, [1, top], [f"{key} <= {limit!r}" for key, limit in limits.items()], goal, "auto")
-    return study, (min if goal == "smallest" else max)(feasible, default=None)
+    return study, sorted(feasible, reverse=goal == "largest")
 
 
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(each, marks=pytest.mark.slow) for each in range(4, 40))])
 def test_random_searches_agree_with_enumeration(journal, seed):
-    study, right = random_question(seed)
+    study, feasible = random_question(seed)
     row = search(study, journal)
-    assert (row["status"], row["value"]) == ("ok" if right else "infeasible", right)
+    assert (row["status"], row["value"]) == (("ok", feasible[0]) if feasible else ("infeasible", None))
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(40, 56))
 def test_random_searches_without_a_solver_prove_nothing_wrong(journal, monkeypatch, seed):
-    study, right = random_question(seed)
+    study, feasible = random_question(seed)
     monkeypatch.setattr(Exact, "refusal", lambda *_: "it is too large")
     row = search(study | {"stop": {"max_samples": 8192}}, journal)
-    print(row["status"], row["method"], row["message"])
     if row["status"] == "undecided":
-        assert row["value"] is None or right is not None
+        assert row["value"] in (None, *feasible)
     else:
-        assert (row["status"], row["value"]) == ("ok" if right else "infeasible", right)
+        assert (row["status"], row["value"]) == (("ok", feasible[0]) if feasible else ("infeasible", None))
 
 
 @pytest.mark.slow
@@ -129,8 +128,7 @@ def test_one_in_a_billion(journal):
 
 
 def loss_of_a_long_line(length, capacity):
-    """Without losses the queues are independent, and each gets Poisson arrivals. Each further one loses as much as
-    the third, since what the exact chains of two and of three queues lose differs by that one's share alone."""
+    """The exact loss of three queues, and for each further one what the third adds to the exact loss of two."""
     two, three = (
         psim.solve(psim.Network.from_dict(line(each)["network"] | {"capacity": capacity}), "exact") for each in (2, 3)
     )
@@ -140,6 +138,7 @@ def loss_of_a_long_line(length, capacity):
 
 @pytest.mark.slow
 def test_one_in_a_billion_on_six_queues(journal):
+    """With losses so rare, each queue is nearly an M/M/1/C queue on its own."""
     row = search(line(6), journal)
     assert (row["status"], row["value"], row["method"]) == ("ok", 43, "splitting")
     for side, capacity in (("infeasible", 42), ("feasible", 43)):
