@@ -10,9 +10,12 @@ import pandas as pd
 from psim.errors import InputError
 from psim.metrics import MetricKey
 from sweeps.api.results import Results
+from sweeps.cli.optimum import print_optimum
 from sweeps.cli.printing import abridged, ends, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
+from sweeps.report.hints import hint, is_rare
+from sweeps.report.standings import Standings
 from sweeps.report.words import sentences, spell_absence, spell_counts, spell_state, when, without_numbers
 from sweeps.study.point import spell
 
@@ -30,9 +33,10 @@ def print_results(results: Results, metrics: Sequence[str] | None = None, everyt
             raise InputError(spell_absence(MetricKey.parse(name), stations), "--metric")
     if finished:
         say("")
-        if results.dimension.empty or metrics:
+        if (results.dimension.empty and results.optimum.empty) or metrics:
             _print_points(results, tables, most)
         _print_dimension(results, most)
+        print_optimum(results, most)
         _print_cheapest(results)
         _print_scaling(results)
     say(f"{manifest['name']}: {spell_counts(manifest['counts'].items())}. {spell_state(manifest['state'])}".rstrip())
@@ -71,10 +75,12 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
         return [*_values(point, keys), *values, *_values(point, extras)]
 
     print_table([*keys, *tables, *extras], abridged(shown, cells))
-    about = attribution.of_points(points, attribution.level(results))
+    about = f"{attribution.of_points(points, attribution.level(results))} {attribution.of_shared_rows(results)}".strip()
     say(sentences(about, when(None in shown, f"{len(points):,} points; `psim show --all` prints them all.")))
+    better = hint(results, tables)
     for name, table in tables.items():
-        noted = table[table["message"] != ""].drop_duplicates("point_id")
+        is_told = is_rare(table) & (table["status"] == "ok") & bool(better)
+        noted = table[(table["message"] != "") & ~is_told].drop_duplicates("point_id")
         noted = noted.assign(
             cause=noted["message"].mask(noted["status"] == "failed", noted["message"].map(without_numbers))
         )
@@ -83,7 +89,7 @@ def _print_points(results: Results, tables: dict[str, pd.DataFrame], most: int) 
             place = _place(row, keys) + when(others, f" and {others:,} more")
             if row["status"] == "ok" or name == next(iter(tables)):
                 say(f"{name if row['status'] == 'ok' else row['status'].capitalize()} at {place}: {row['message']}")
-    say("")
+    say(better + when(better, "\n"))
 
 
 def _print_dimension(results: Results, most: int) -> None:
@@ -114,22 +120,21 @@ def _print_dimension(results: Results, most: int) -> None:
 
 
 def _print_cheapest(results: Results) -> None:
-    table = results.cheapest
-    if table.empty:
+    if results.cheapest.empty:
         return
-    keys, winners = results.manifest["columns"], table[table["cheapest"]]
-    counts = spell_counts(table["status"].value_counts().items())
-    say(f"{'No point is proven feasible' if winners.empty else 'Cheapest feasible points'} ({counts}).")
+    standings = Standings(results)
+    keys, winners = [*standings.unpriced, *standings.priced], standings.winners
+    say(standings.lead("every requirement"))
     if not winners.empty:
         if used := attribution.method_by_point(results):
             keys, winners = list(dict.fromkeys([*keys, "method"])), winners.assign(method=winners["point_id"].map(used))
         shown = _selected(winners, 30)
         rows = abridged(shown, lambda row: [*_values(row, [*keys, "cost"]), row["requirement"], reading(row)])
         print_table([*keys, "cost", "tightest requirement", "value"], rows)
-        if (winners["ci_high"] > winners["ci_low"]).any():
-            say("The intervals of this table hold for all points together.")
-    for message in attribution.doubts_of_cheapest(table):
-        say(message)
+    for line in (*standings.losers(), *attribution.doubts_of_cheapest(standings.table)):
+        say(line)
+    is_sampled = (standings.table["ci_high"] > standings.table["ci_low"]).any()
+    say(sentences(standings.tally(), when(is_sampled, "These verdicts and intervals hold all together.")) + "\n")
 
 
 def _print_scaling(results: Results) -> None:

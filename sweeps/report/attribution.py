@@ -12,7 +12,7 @@ import pandas as pd
 from psim.errors import InputError
 from sweeps.analysis.guarantees import rank
 from sweeps.report.formatting import is_missing
-from sweeps.report.words import when
+from sweeps.report.words import counted, when
 from sweeps.results.frames import Frames
 
 _EVIDENCE = {
@@ -38,7 +38,7 @@ def method_by_point(results: Frames) -> dict[str, str]:
 def level(results: Frames) -> str:
     """The confidence of the summary's intervals, in words that go before "intervals"."""
     manifest = results.manifest
-    if "dimension.parquet" in manifest["files"]:
+    if {"dimension.parquet", "optimum.parquet"} & set(manifest["files"]):
         return "the search's"
     try:
         is_computed = manifest["points"] > 1 and "${" in str(results.snapshot.study.config.get("confidence"))
@@ -56,6 +56,16 @@ def of_points(points: pd.DataFrame, level: str) -> str:
         sampling = when(most, f", {count} samples a point, with {level} intervals")
         found.append(f"Method {method} ({', '.join(rows['algorithm'].unique())}): {guarantee}{sampling}.")
     return " ".join(found)
+
+
+def of_shared_rows(results: Frames) -> str:
+    """A point is listed under one method, though two may share its rows."""
+    if len(results.manifest["methods"]) < 2:
+        return ""
+    rows = results.read("summary", columns=["point_id", "method"]).drop_duplicates()
+    others = rows[rows["point_id"].duplicated(keep="last")]
+    names, count = " and ".join(others["method"].unique()), counted(len(others), "point")
+    return when(len(others), f"At {count}, some metrics come from method {names}; the summary names each row's.")
 
 
 def of_point(results: Frames, point_id: str) -> str:
@@ -84,8 +94,9 @@ def of_searches(table: pd.DataFrame) -> str:
 
 
 def doubts_of_cheapest(table: pd.DataFrame) -> list[str]:
-    """The first few messages of the winners, or without a winner, of the undecided points."""
-    rows = table[table["cheapest"] if table["cheapest"].any() else table["status"] == "undecided"]
+    """The first few messages of the winners, and of the undecided points in the groups that have none."""
+    groups = table["group"] if "group" in table else pd.Series(0, table.index)
+    rows = table[table["cheapest"] | ((table["status"] == "undecided") & ~groups.isin(groups[table["cheapest"]]))]
     return [message for message in rows["message"].unique() if message][:3]
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -16,7 +17,7 @@ from psim.metrics.rows import rows as metric_rows
 from psim.solution import Estimate, Solution
 from sweeps.analysis import cheapest
 from sweeps.analysis.jobs import Finding
-from sweeps.analysis.precision import Outcome
+from sweeps.analysis.outcome import Outcome
 from sweeps.analysis.scaling import measure_of, student
 from sweeps.analysis.search.answer import Answer
 from sweeps.store.finished import Rows
@@ -29,12 +30,15 @@ def rows_of(finding: Finding, grid_size: int) -> Rows:
     """The keys are part of the stored format; see docs/reference/results.md."""
     if isinstance(finding, Answer):
         points = [_point(outcome, _solution(outcome)) for outcome in finding.outcomes]
-        return {"status": finding.row["status"], "points": points, "dimension": finding.row, "methods": finding.methods}
-    solution = _solution(finding)
+        return {"status": finding.row["status"], "points": points, **finding.tables(), "methods": finding.methods}
+    is_priced = finding.work.point.cheapest is not None
+    # `cheapest` judges by wider intervals than the summary's, and says in its own table why it went no further.
+    plain = replace(finding, confidence=None, message="" if is_priced and finding.status == "ok" else finding.message)
+    solution = _solution(plain)
     rows: Rows = {"status": solution.status, "points": [_point(finding, solution)]}
-    if finding.work.point.cheapest:
-        concluded = replace(finding, status=solution.status, message=solution.message)
-        rows["cheapest"] = cheapest.candidate(concluded, grid_size)
+    if is_priced:
+        failed = replace(finding, status="failed", message=solution.message)
+        rows["cheapest"] = cheapest.candidate(failed if solution.status == "failed" else finding, grid_size)
     return rows
 
 
@@ -43,23 +47,34 @@ def grid_rows(findings: Iterable[Finding | None], grid_size: int) -> Iterator[Ro
 
 
 def _point(outcome: Outcome, solution: Solution) -> dict[str, Any]:
-    work = outcome.work
+    work = outcome.first_work
     summary: dict[str, Any] = dict(zip(MetricKey._fields, zip(*solution.estimates, strict=True), strict=True))
     summary.update(zip(Estimate._fields, zip(*solution.estimates.values(), strict=True), strict=True))
     if solution.message:
         summary["message"] = [f"{solution.message} {note}".strip() for note in summary["message"]]
-    about = {key: getattr(solution, key) for key in ("samples", "method", "algorithm", "guarantee", "status")}
+    about = _origin(solution) | {"status": solution.status}
     point: Rows = {"point_id": outcome.point_id, "values": work.point.values, "about": about, "summary": summary}
+    if outcome.first:
+        point["versions"] = {outcome.work.point.method.name: outcome.work.point.method.version}
+    sampled = {"method": work.point.method.name, "algorithm": work.point.algorithm}
+    if outcome.kept and solution.status != "failed":
+        own, first = outcome.parts()
+        runs = itertools.groupby(key in outcome.kept for key in solution.estimates)
+        point["origins"] = [(len(list(run)), _origin(first if is_kept else own)) for is_kept, run in runs]
+        point["laws_by"] = (first if own.samples else own).method
     if (laws := solution.laws) is not None:
         columns = {"station": [laws.stations[k] for k in laws.station.tolist()], "jobs": laws.jobs}
         point["distribution"] = columns | {"probability": laws.probability, "ci_low": laws.low, "ci_high": laws.high}
     if solution.status != "failed" and work.samples:
         point |= {"work_id": work.point.work_id, "states": work.samples if work.with_states else 0}
         if work.couplings:
-            point["coupling"] = _coupling(work) | {"algorithm": solution.algorithm, "method": solution.method}
-            point["coupling"]["measure"] = measure_of(solution.method)
+            point["coupling"] = _coupling(work) | sampled | {"measure": measure_of(sampled["method"])}
             point["confidence"] = work.point.confidence
     return point
+
+
+def _origin(solution: Solution) -> dict[str, Any]:
+    return {key: getattr(solution, key) for key in ("samples", "method", "algorithm", "guarantee")}
 
 
 def _coupling(work: Work) -> dict[str, Any]:

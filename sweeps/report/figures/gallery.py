@@ -9,12 +9,14 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from sweeps.report.figures.costs import cheapest_plates
 from sweeps.report.figures.coupling import coupling_plates
 from sweeps.report.figures.curves import curve_plates
-from sweeps.report.figures.decisions import cheapest_plates, dimension_plates
+from sweeps.report.figures.decisions import dimension_plates
 from sweeps.report.figures.drawing.style import Plate, house_style
 from sweeps.report.figures.heat_maps import heat_map_plates
 from sweeps.report.figures.network.shapes import network_plates
+from sweeps.report.figures.optimum import optimum_plates
 from sweeps.report.figures.queue_lengths import queue_length_plates
 from sweeps.report.view import View
 from sweeps.results.frames import Frames
@@ -44,6 +46,7 @@ def plates(view: View) -> Iterator[Plate]:
 
 def _plates(view: View) -> Iterator[Plate]:
     yield from dimension_plates(view)
+    yield from optimum_plates(view)
     yield from cheapest_plates(view)
     yield from network_plates(view)
     for quantity in view.metrics[:MOST_METRICS]:
