@@ -18,6 +18,7 @@ from psim.model.network import Network
 _DRAW_SECONDS, _PART_SECONDS = 5e-10, 1.5e-11
 _STEPS_IN_MEETING_TIMES = 4000  # of a default run
 _REPLICATE_MEETINGS, _PILOT_MEETINGS = 8, 256
+_FIT_REPLICATES = 200  # the pilot of the controls costs about as much as so many
 _COMPILING_STEPS = 2e8  # as many steps take as long as compiling one
 _MOST_MEETING_STEPS = 1e7
 _MOST_STEP_SECONDS = 3e-8  # of about 400 stations, whose step also takes some ten seconds to compile
@@ -47,11 +48,12 @@ def is_too_slow(network: Network) -> bool:
     return bool(not steps <= _MOST_MEETING_STEPS or (is_long and is_wasteful))
 
 
-def nominal_cost(network: Network, window: int | None) -> Forecast:
+def nominal_cost(network: Network, window: int | None, has_controls: bool) -> Forecast:
     sketch, seconds = sketch_of(network), step_seconds(network)
     steps = _meeting_steps(network, sketch, settling_time(network, sketch))
+    meetings = _PILOT_MEETINGS + has_controls * _FIT_REPLICATES * _REPLICATE_MEETINGS
     return Forecast(
-        (_COMPILING_STEPS + _PILOT_MEETINGS * steps) * seconds, (_REPLICATE_MEETINGS * steps + (window or 0)) * seconds
+        (_COMPILING_STEPS + meetings * steps) * seconds, (_REPLICATE_MEETINGS * steps + (window or 0)) * seconds
     )
 
 

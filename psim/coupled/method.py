@@ -70,7 +70,7 @@ class Coupled(Sampler[Options]):
         return "lagged_pairs"
 
     def forecast(self, network: Network, options: Options) -> Forecast:
-        return nominal_cost(network, options.window)
+        return nominal_cost(network, options.window, options.controls)
 
     def standing(self, network: Network, options: Options, has_targets: bool) -> Standing:
         return Standing.LAST if coverage.refusal(network) is None and is_too_slow(network) else Standing.YIELDING

@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 from psim.causes.cause import Exposure, are_met
 from psim.causes.finding import causes_of
-from psim.contract import Plan, Request
+from psim.contract import Forecast, Plan, Request
 from psim.controls.fit import REPLICATES
-from psim.markov.windows.control_pilot import Shape, fit_controls, shape_of
+from psim.markov.windows.control_pilot import Shape, expected_seconds, fit_controls, shape_of
 from psim.markov.windows.options import SamplerOptions
 from psim.model.network import Network
 from psim.perfect.algorithm import PILOT_START, Algorithm, Pilot, Requests
@@ -35,16 +35,30 @@ def with_controls(algorithm: Algorithm, requests: Requests, pilots: Sequence[Pil
     return revised
 
 
+def expected_cost(
+    algorithm: Algorithm, network: Network, options: SamplerOptions, pilot: Pilot, plan: Plan
+) -> Forecast:
+    """Of the fit and of a replicate, if this plan gets controls wherever they are tried."""
+    if not _is_tried(algorithm, options, plan):
+        return Forecast(0.0, plan.seconds)
+    window, fitting = expected_seconds(network, plan.settings["window"], pilot.memory, options.window is not None)
+    return Forecast(REPLICATES * pilot.seconds + fitting, pilot.seconds + window)
+
+
 def exposure_of(algorithm: Algorithm, network: Network, plan: Plan) -> Exposure:
     window, controls = plan.settings["window"], plan.settings.get("controls")
     plain = algorithm.exposure(network, window)
     return plain._replace(readings=1 + window // controls["stride"]) if controls else plain
 
 
+def _is_tried(algorithm: Algorithm, options: SamplerOptions, plan: Plan) -> bool:
+    return options.controls and algorithm.follows_events and plan.steps >= _FEWEST_STEPS
+
+
 def _shape(algorithm: Algorithm, request: Request[SamplerOptions], pilot: Pilot, plan: Plan) -> Shape | None:
     """A fit says nothing of a rare cause that its pilot did not meet often."""
     network, options = request.network, request.options
-    if not (options.controls and algorithm.follows_events) or plan.steps < _FEWEST_STEPS:
+    if not _is_tried(algorithm, options, plan):
         return None
     shape = shape_of(network, plan.settings["window"], pilot.memory, is_fixed=options.window is not None)
     if shape is None:

@@ -19,6 +19,7 @@ from psim.model.saturation import solve_traffic
 _ROUNDS = 40
 _SLICES = 8
 _MOST_STEPS = 1e18
+_STAGE_SHARE = 0.6  # on long lines, about 0.2 if jobs are rejected, and 1.5 if they are blocked
 _LARGEST_EXPONENT = 300
 
 
@@ -64,13 +65,28 @@ def coupling_steps(dynamics: Dynamics, heights: Sequence[float], enough: float =
 
 
 def expected_steps(dynamics: Dynamics, heights: Sequence[float]) -> float:
-    """`coupling_steps` for a forecast of cost: many servers must each end a service, and without a line that is all."""
+    """`coupling_steps` for a forecast of cost: many servers must each end a service, and without a line that is all.
+
+    The bounds of a station cannot stay together before those upstream have met, so each stage adds to the time.
+    """
+    stages = max(_stages(dynamics) * _STAGE_SHARE, 1)
     served = [speed for speed in dynamics.speeds if not (speed.rates or speed.held)]
     turnover = event_rate(dynamics) * max((math.log1p(speed.levels) / speed.rate for speed in served), default=0.0)
     pairs = zip(dynamics.speeds, heights, strict=True)
     if len(served) == len(dynamics.speeds) and all(height <= speed.servers for speed, height in pairs):
-        return turnover
-    return min(max(turnover, coupling_steps(dynamics, heights)), _MOST_STEPS)
+        return stages * turnover
+    return min(stages * max(turnover, coupling_steps(dynamics, heights)), _MOST_STEPS)
+
+
+def _stages(dynamics: Dynamics) -> int:
+    """The stations on the shortest way in to the farthest one."""
+    links: dict[int, set[int]] = {}
+    for flow in dynamics.flows:
+        links.setdefault(flow.origin, set()).update(flow.destinations)
+    stages, front = 0, links.pop(OUTSIDE, set())
+    while front := front & links.keys():
+        stages, front = stages + 1, {each for station in front for each in links.pop(station)}
+    return stages
 
 
 def _echoing(dynamics: Dynamics) -> set[int]:

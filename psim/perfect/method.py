@@ -26,7 +26,7 @@ from psim.model.network import Network
 from psim.model.traffic import station_loads
 from psim.perfect.algorithm import PILOT_START, Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
-from psim.perfect.controls import exposure_of, with_controls
+from psim.perfect.controls import expected_cost, exposure_of, with_controls
 from psim.perfect.waits.columns import PilotLengths, WaitColumns, allow_for_unseen_lengths, law_rows, tabled_rows
 from psim.perfect.waits.conditions import law_obstacle, needs_law, state_extras
 from psim.solution import Solution
@@ -34,7 +34,7 @@ from psim.solution import Solution
 Members = Sequence[Planned[SamplerOptions]]
 
 _WAIT_PILOTS = 64
-_PILOT_STATES = 16  # a pilot costs about as much as so many exact states
+_PILOT_STATES = 16  # before any controls, a pilot costs about as much as so many exact states
 _MANY_SERVERS = 50
 _CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
 # To meet a rare cause, the windows of a default run may take this many steps between them.
@@ -80,9 +80,9 @@ class Perfect(Sampler[SamplerOptions]):
     def forecast(self, network: Network, options: SamplerOptions) -> Forecast:
         algorithm = choose(network, options)
         pilot = algorithm.expected_pilot(network)
-        least = _least_window(network, options, self.default_samples)[0]
-        seconds = max(algorithm.window(network, each, pilot)[1] for each in (options.window, least))
-        return Forecast(_PILOT_STATES * pilot.seconds, pilot.seconds + seconds)
+        plan = _plain_plan(algorithm, network, options, pilot, self.default_samples)
+        fitting, replicate = dataclasses.astuple(expected_cost(algorithm, network, options, pilot, plan))
+        return Forecast(_PILOT_STATES * pilot.seconds + fitting, replicate)
 
     def standing(self, network: Network, options: SamplerOptions, has_targets: bool) -> Standing:
         """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target.
@@ -131,14 +131,12 @@ class Perfect(Sampler[SamplerOptions]):
 
     def plan_together(self, requests: Requests, replicates: int | None = None) -> list[Plan]:
         """`replicates` is how many should meet a rare cause between them, if not the default number."""
-        algorithm, plans = _algorithm(requests), []
+        algorithm = _algorithm(requests)
         pilots = algorithm.pilots(requests)
-        for request, pilot in zip(requests, pilots, strict=True):
-            window, seconds = algorithm.window(request.network, request.options.window, pilot)
-            least = _least_window(request.network, request.options, replicates or self.default_samples)[0]
-            if least > window:
-                window, seconds = algorithm.window(request.network, least, pilot)
-            plans.append(pilot.plan(window, seconds))
+        plans = [
+            _plain_plan(algorithm, request.network, request.options, pilot, replicates or self.default_samples)
+            for request, pilot in zip(requests, pilots, strict=True)
+        ]
         return _with_wait_settings(requests, with_controls(algorithm, requests, pilots, plans))
 
     def draw_together(self, members: Members, start: int, stop: int) -> list[Draws]:
@@ -160,6 +158,13 @@ class Perfect(Sampler[SamplerOptions]):
         return allow_for(
             note_few_hits(found, draft, request.options.controls), survey(request.network), exposure, ADVICE
         )
+
+
+def _plain_plan(algorithm: Algorithm, network: Network, options: SamplerOptions, pilot: Pilot, replicates: int) -> Plan:
+    window, seconds = algorithm.window(network, options.window, pilot)
+    if (least := _least_window(network, options, replicates)[0]) > window:
+        window, seconds = algorithm.window(network, least, pilot)
+    return pilot.plan(window, seconds)
 
 
 def _least_window(network: Network, options: SamplerOptions, replicates: int) -> tuple[int, Stretch]:

@@ -57,7 +57,7 @@ class Contest:
         start = yield from evaluate(self._journal, point, self._study.save_samples)
         feasible, outcome = yield from self._settle(point, start)
         work = start.first_work
-        seconds = work.samples * work.plan().seconds if work.samples and start.status != "failed" else 0.0
+        seconds = work.nominal_seconds() if work.samples and start.status != "failed" else 0.0
         self._first_looks.append(seconds)
         self._ids[outcome.point_id] += 1
         if feasible is not None or outcome.status == "failed":

@@ -73,6 +73,11 @@ class Work:
     def coupling_pieces(self) -> list[Entry]:
         return cover(self.of_kind(Kind.COUPLINGS), self.couplings)
 
+    def nominal_seconds(self) -> float:
+        """Of the pilot and the samples, once there is a plan."""
+        plan = self.plan()
+        return plan.pilot_seconds + self.samples * plan.seconds
+
     def sample_seconds(self) -> float:
         return sum(entry.seconds for entry in self.sample_pieces())
 

@@ -52,6 +52,16 @@ def shape_of(network: Network, window: int, memory: float, is_fixed: bool) -> Sh
     return Shape(window, stride, batch, seconds, _FIT_SECONDS + seconds * fit.REPLICATES * fit.BATCHES * batch / window)
 
 
+def expected_seconds(network: Network, window: int, memory: float, is_fixed: bool) -> tuple[float, float]:
+    """About the two times of `shape_of`, without the tables that it builds."""
+    steps = max(int(_MEMORIES * memory), 0 if is_fixed else window)
+    own, pilot = (
+        window_seconds(network, each) + each * _CONTROL_SECONDS / _STEPS_FOR_A_CONTROL
+        for each in (window if is_fixed else steps, steps)
+    )
+    return own, _FIT_SECONDS + fit.REPLICATES * pilot
+
+
 def fit_controls(
     network: Network, extras: Extras, shape: Shape, states: Integers, seed: int, start: int
 ) -> dict[str, Any] | None:

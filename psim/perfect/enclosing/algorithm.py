@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -72,10 +73,12 @@ class Enclosing(Algorithm):
         )
 
     def expected_pilot(self, network: Network) -> Pilot:
-        return _pilot(expected_steps(dynamics_of(network), self._heights(network)))
+        return _pilot(network, expected_steps(dynamics_of(network), self._heights(network)))
 
     def pilots(self, requests: Requests) -> list[Pilot]:
-        return [_pilot(float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for request in requests]
+        return [
+            _pilot(each.network, float(self._times(each, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for each in requests
+        ]
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         replicates, horizons = np.arange(start, stop), [schedule["horizon"] for schedule in schedules]
@@ -102,9 +105,13 @@ class Enclosing(Algorithm):
         return tables_of(dynamics, self.dominated), limits_of(dynamics, spans_of(network))
 
 
-def _pilot(mean: float) -> Pilot:
+def _pilot(network: Network, mean: float) -> Pilot:
+    """Going backward, a service at a station with several servers draws one more number, and searches among them."""
+    speeds = dynamics_of(network).speeds
+    searches = sum(each.final_rate * (1 + math.log2(each.levels) / 5) for each in speeds if each.levels > 1)
+    seconds = PAIR_SECONDS * (1 + searches / (sum(each.final_rate for each in speeds) or 1))
     steps = PASSES * (mean or 1) * (1 if mean < KEPT_STEPS else 2)
-    return Pilot(mean, steps, steps * PAIR_SECONDS, {"horizon": int(1.2 * mean) + 1})
+    return Pilot(mean, steps, steps * seconds, {"horizon": int(1.2 * mean) + 1})
 
 
 DOMINATED = Enclosing("dominated", dominated=True, any_event=False)

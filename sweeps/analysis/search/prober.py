@@ -42,7 +42,7 @@ class Prober:
                 yield from inquiry.take_shortcut()
             if not inquiry.has_numbers:
                 yield from inquiry.begin(None if point.is_automatic else samples)
-                self._tries_solver |= (inquiry.first.pace or 0.0) * work.samples > _SLOW_LOOK
+                self._tries_solver |= inquiry.first.solution is not None and _is_slow(work)
         goals = [Limit(each) for each in point.requirements if each in conditions or _is_blank(inquiry)]
         while (step := inquiry.next_step(goals)) and (is_owed or _is_due(inquiry, step, goals, level)):
             if step.track is inquiry.first:
@@ -77,6 +77,10 @@ class Prober:
 
 def _is_dear(point: Point, samples: int) -> bool:
     return samples > 0 and QUICK_SECONDS < point.forecast.seconds(samples) < math.inf
+
+
+def _is_slow(work: Work) -> bool:
+    return work.samples > 0 and work.nominal_seconds() > _SLOW_LOOK
 
 
 def _is_blank(inquiry: Inquiry) -> bool:
