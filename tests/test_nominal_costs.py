@@ -39,6 +39,13 @@ def test_a_replicate_costs_about_what_was_forecast(name, network):
     assert 0.1 < method.forecast(network, options).replicate / method.plan(Request(network, options, 1)).seconds < 10
 
 
+@pytest.mark.parametrize("network", [line(3, 40), line(60, 10), line(40, 10, "repeat_service"), trunks(1029)])
+def test_the_forecast_counts_the_controls_and_the_length_of_a_line(network):
+    method, options = methods.choose("perfect", network, {}, LOSS)
+    forecast, plan = method.forecast(network, options), method.plan(Request(network, options, 1))
+    assert 1 / 4 < forecast.setup / plan.pilot_seconds < 4 and 1 / 4 < forecast.replicate / plan.seconds < 4
+
+
 @pytest.mark.parametrize(("capacity", "is_quick"), [(57, True), (58, False)])
 def test_a_chain_is_quick_up_to_200000_states(capacity, is_quick):
     method, options = methods.choose("exact", line(3, capacity), {})

@@ -43,6 +43,7 @@ def candidate(outcome: Outcome, points: int) -> dict[str, Any]:
         return row | {"status": "infeasible" if is_unstable else "undecided", "message": outcome.message}
     confidence = outcome.confidence or 1 - (1 - point.confidence) / (points * len(point.cheapest.require))
     solution = replace(outcome, status="ok", confidence=confidence).solution()
+    row["method"] = solution.method if outcome.kept else row["method"]
     status = _STATUS[feasibility(solution, point.cheapest.require)]
     message = solution.message if status == "undecided" else outcome.message * (outcome.status == "ok")
     return row | {"status": status, "message": message} | decisive(solution, point.cheapest.require)

@@ -27,7 +27,7 @@ _SECONDS_OF_A_POINT, _TIMES_THE_FIRST_LOOK = 120.0, 20
 # The points that cannot win share this much, or as much as the first looks of all points took.
 _SPARE_SECONDS = 30.0
 
-_TOO_LONG = "Deciding it would take long; set stop.max_samples or stop.max_seconds to go on."
+_TOO_LONG = "Deciding it would take minutes; set stop.max_samples to go on."
 _CANNOT_WIN = "It was left undecided, since a point that costs no more is feasible."
 
 

@@ -131,8 +131,8 @@ class Question(ABC):
     looks_in_doubt = math.inf
 
     @abstractmethod
-    def count_after(self, solution: Solution, is_rival: bool) -> int:
-        """The samples of the next look, were there no limit."""
+    def count_after(self, samples: int, solution: Solution, is_rival: bool) -> int:
+        """The samples of the look after one at so many, were there no limit. Always more."""
 
     def confidence(self, is_rival: bool) -> float | None:
         return None
@@ -151,9 +151,9 @@ class Target(Question):
         gap = max((too_wide(solution[key], self._stop) for key in keys), default=0.0)
         return gap if gap > 1 else math.inf
 
-    def count_after(self, solution: Solution, is_rival: bool) -> int:
+    def count_after(self, samples: int, solution: Solution, is_rival: bool) -> int:
         keys = [goal.key for goal in self.goals if goal.key in solution.estimates]
-        return next_look(solution.samples, self.gap(solution, keys))
+        return next_look(samples, self.gap(solution, keys))
 
 
 class Limits(Question):
@@ -168,12 +168,12 @@ class Limits(Question):
         self.goals, self._first, self._limit = [Limit(each) for each in require], first, limit
         self._error = error / len(require) / (1 + rivals)
 
-    def count_after(self, solution: Solution, is_rival: bool) -> int:
+    def count_after(self, samples: int, solution: Solution, is_rival: bool) -> int:
         if not is_rival:
-            return GROWTH * solution.samples
+            return GROWTH * samples
         goals = (each for each in self.goals if each.key in solution.estimates and not each.is_reached(solution))
         is_far = solution.status == "ok" and any(each.growth(solution[each.key]) > GROWTH for each in goals)
-        return 1 << (solution.samples.bit_length() + is_far)
+        return 1 << (samples.bit_length() + is_far)
 
     def confidence(self, is_rival: bool) -> float:
         first, growth = (RIVAL_SAMPLES, 2) if is_rival else (self._first, GROWTH)

@@ -22,6 +22,7 @@ from sweeps.analysis.track import Track
 from sweeps.execution.job import Job
 from sweeps.store.work import Work
 from sweeps.study.point import Point
+from sweeps.study.settings import Stop
 
 # In nominal seconds. A solver that costs only so much more than further samples is worth it.
 TRIFLE = 0.05
@@ -172,7 +173,7 @@ class Inquiry:
         if track.solution is None or not track.is_sampler or track.work.samples >= limit:
             return
         if track.doubts <= self._question.looks_in_doubt and not track.is_hopeless(goal):
-            work = track.at(self._question.count_after(track.solution, False))
+            work = track.at(self._question.count_after(track.work.samples, track.solution, False))
             needed = max(track.samples_for(goal, track), work.samples)
             whole = track.seconds_to(needed) if needed <= limit else math.inf
             yield Step(track, work, min(whole, _PATIENCE * track.seconds_to(work.samples)))
@@ -185,8 +186,9 @@ class Inquiry:
             if not track.is_sampler:
                 yield from () if track.solution else [Step(track, track.work, track.seconds_to(0))]
             elif track.solution or self.first.finds_rare(goal):
-                count = self._question.count_after(track.solution, True) if track.solution else RIVAL_SAMPLES
-                if track.work.samples < track.point.stop.limit and track.doubts < _RIVAL_LOOKS_IN_DOUBT:
+                drawn = track.work.samples
+                count = self._question.count_after(drawn, track.solution, True) if track.solution else RIVAL_SAMPLES
+                if drawn < track.point.stop.limit and track.doubts < _RIVAL_LOOKS_IN_DOUBT:
                     needed = min(max(track.samples_for(goal, self.first), count), track.point.stop.limit)
                     yield Step(track, track.at(count if track.pace else 0), track.seconds_to(needed))
 
@@ -229,6 +231,12 @@ class Inquiry:
         if (first := self.first.solution) and (lost := first.estimates.keys() - self.solution().estimates.keys()):
             yield f"Method {first.method} doubts its numbers, so {min(map(str, lost))} is left out: {first.message}"
 
+    def why_ended(self, is_overdue: bool, unmet: str = "") -> str:
+        """The limit that ended the looks, if one did, and the `obstacle`."""
+        stop = self.first.point.stop
+        spent = f"stop.max_samples ({stop.limit:,}) was reached{unmet}." * (self.first.work.samples >= stop.limit)
+        return f"{out_of_time(stop) if is_overdue else spent} {self.obstacle()}".strip()
+
     def obstacle(self, elsewhere: Point | None = None) -> str:
         """Why the looks ended early, if they did, and which method would reach the open goals, here or `elsewhere`."""
         first, stop, unseen = self.first, self.first.point.stop, self.out_of_sight()
@@ -239,21 +247,25 @@ class Inquiry:
         steps = [step for goal in self.open_goals() for step in self._rival_steps(goal)]
         if not self._may_change:
             able = [step.track.point for step in steps]
-            what = advice(elsewhere, unseen) if elsewhere and able else name_soonest(able)
+            what = advice(elsewhere, unseen) if elsewhere and able else _name_soonest(able)
         elif dear := next((step.track.point.method.name for step in steps if not self._is_affordable(step)), None):
-            what = "stop.max_seconds allows." if stop.max_seconds else "auto gives a point; name it to go on."
-            what = f"Method {dear} may take longer than {what}"
+            most = f"{_MOST_SECONDS / 60:g} minutes of CPU time; set method: {dear} to go on"
+            what = f"Method {dear} may take longer than {'stop.max_seconds allows' if stop.max_seconds else most}."
         else:
             what = ""
         return f"{why if unseen else ''}{what}".strip()
 
 
+def out_of_time(stop: Stop) -> str:
+    return f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples."
+
+
 def advice(point: Point, keys: Sequence[MetricKey]) -> str:
     """A sentence that names the method for these metrics, however rare; empty if there is none."""
-    return name_soonest([rival for rival in point.rivals(keys) if all(map(rival.sees_rare, keys))])
+    return _name_soonest([rival for rival in point.rivals(keys) if all(map(rival.sees_rare, keys))])
 
 
-def name_soonest(points: Sequence[Point]) -> str:
+def _name_soonest(points: Sequence[Point]) -> str:
     """Advise the method that is forecast to have its first numbers soonest."""
     soonest = min(points, key=lambda each: each.forecast.seconds(RIVAL_SAMPLES), default=None)
     return f"Use method: {soonest.method.name}." if soonest else ""

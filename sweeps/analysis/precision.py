@@ -18,7 +18,7 @@ from psim.metrics.rows import rows
 from psim.solution import Solution
 from sweeps.analysis.goals import Target, next_look, too_wide
 from sweeps.analysis.headway import toward_target
-from sweeps.analysis.inquiry import Inquiry
+from sweeps.analysis.inquiry import Inquiry, out_of_time
 from sweeps.analysis.outcome import Outcome as Outcome
 from sweeps.execution.job import Headway, Job
 from sweeps.store.journal import Journal
@@ -52,7 +52,7 @@ def evaluate(journal: Journal, point: Point, with_states: bool) -> Job[Outcome]:
         while work.samples < limit:
             count = min(limit, next_look(work.samples, math.inf))
             if stop.max_seconds and work.sample_seconds() * count / work.samples > stop.max_seconds:
-                return Outcome(work, "imprecise", _out_of_time(stop))
+                return Outcome(work, "imprecise", out_of_time(stop))
             yield toward_target(work, count, math.inf, limit)
             work = replace(work, samples=count)
             yield work
@@ -82,14 +82,7 @@ def _to_target(work: Work) -> Job[Outcome]:
         return inquiry.failure(error)
     if step is None and shortfall(inquiry.solution(), stop) <= 1:  # a doubt that is left is the method's to tell
         return inquiry.outcome(message=inquiry.obstacle())
-    spent = f"stop.max_samples ({stop.limit:,}) was reached before the target." * (
-        inquiry.first.work.samples >= stop.limit
-    )
-    return inquiry.outcome("imprecise", f"{_out_of_time(stop) if step else spent} {inquiry.obstacle()}".strip())
-
-
-def _out_of_time(stop: Stop) -> str:
-    return f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples."
+    return inquiry.outcome("imprecise", inquiry.why_ended(step is not None, " before the target"))
 
 
 def shortfall(solution: Solution, stop: Stop) -> float:

@@ -12,7 +12,6 @@ from psim.foregone import Overloaded
 from sweeps.analysis.evidence import feasibility
 from sweeps.analysis.goals import Limits
 from sweeps.analysis.inquiry import Inquiry
-from sweeps.analysis.inquiry import advice as advice
 from sweeps.analysis.outcome import Outcome
 from sweeps.analysis.precision import first_look, shortfall
 from sweeps.analysis.stability import instability
@@ -45,9 +44,7 @@ def settle(
     `veto` is given the nominal seconds of each further look, and may end the looks by giving a reason.
     """
     if isinstance(point.method, Overloaded):
-        start = Outcome(Work(journal, point), "failed", point.method.cause)
-    if start and start.status == "failed":
-        return _failed(start)
+        return _failed(Outcome(Work(journal, point), "failed", point.method.cause))
     work = start.first_work if start and start.first_work.samples else opening(journal, point)
     inquiry = inquire(work, require, error)
     try:
@@ -57,7 +54,7 @@ def settle(
         why = ""
         while (feasible := feasibility(inquiry.solution(), require)) is None and go_on:
             if (step := inquiry.next_step()) is None or inquiry.is_overdue(step):
-                why = _why_undecided(inquiry, is_overdue=step is not None)
+                why = inquiry.why_ended(is_overdue=step is not None)
                 break
             if veto and (reason := veto(step.track.seconds_to(step.work.samples))):
                 why = f"{reason} {inquiry.obstacle()}".strip()
@@ -82,15 +79,6 @@ def inquire(work: Work, require: Sequence[Requirement], error: float) -> Inquiry
     point = work.point
     rivals = methods.sampling_rivals() if point.is_automatic else 0
     return Inquiry(work, Limits(require, error, work.samples or 1, point.stop.limit, rivals))
-
-
-def _why_undecided(inquiry: Inquiry, is_overdue: bool) -> str:
-    first = inquiry.first
-    stop = first.point.stop
-    why = f"stop.max_samples ({stop.limit:,}) was reached." if first.work.samples >= stop.limit else ""
-    if is_overdue:
-        why = f"stop.max_seconds ({stop.max_seconds:g}) allows no more samples."
-    return f"{why} {inquiry.obstacle()}".strip()
 
 
 def _failed(outcome: Outcome) -> Verdict:

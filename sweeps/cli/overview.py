@@ -11,7 +11,7 @@ from psim.errors import InputError
 from psim.metrics import MetricKey
 from sweeps.api.results import Results
 from sweeps.cli.optimum import print_optimum
-from sweeps.cli.printing import abridged, ends, print_table, say
+from sweeps.cli.printing import abridged, ends, fits, print_table, say
 from sweeps.report import attribution
 from sweeps.report.formatting import duration, grid_value, is_missing, reading
 from sweeps.report.hints import hint, is_rare
@@ -130,7 +130,9 @@ def _print_cheapest(results: Results) -> None:
             keys, winners = list(dict.fromkeys([*keys, "method"])), winners.assign(method=winners["point_id"].map(used))
         shown = _selected(winners, 30)
         rows = abridged(shown, lambda row: [*_values(row, [*keys, "cost"]), row["requirement"], reading(row)])
-        print_table([*keys, "cost", "tightest requirement", "value"], rows)
+        header = [*keys, "cost", "tightest requirement", "value"]
+        for part in [slice(None)] if fits(header, rows) else [slice(-2), slice(-3, None)]:
+            print_table(header[part], [row and row[part] for row in rows])
     for line in (*standings.losers(), *attribution.doubts_of_cheapest(standings.table)):
         say(line)
     is_sampled = (standings.table["ci_high"] > standings.table["ci_low"]).any()

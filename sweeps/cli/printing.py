@@ -27,6 +27,13 @@ def abridged(items: Iterable[Item | None], cells: Callable[[Item], list[str]]) -
     return [None if item is None else cells(item) for item in items]
 
 
+def fits(header: Sequence[str], rows: Sequence[Sequence[str] | None]) -> bool:
+    """Whether `print_table` can keep the table within the console, or within 80 columns of a file."""
+    columns = zip(header, *filter(None, rows), strict=True)
+    widths = (max(map(len, [*name.replace(".", ".\n").split("\n"), *cells])) for name, *cells in columns)
+    return sum(width + 3 for width in widths) - 3 <= Console().width
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str] | None], text_columns: int = 0) -> None:
     """Numbers are never cut or folded: headers break at their dots, and a table too wide is printed in full."""
     console = Console(highlight=False)

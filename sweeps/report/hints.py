@@ -14,8 +14,8 @@ from psim.errors import InputError
 from psim.foregone import Foregone
 from psim.metrics import MetricKey
 from sweeps.analysis.guarantees import Guarantee
+from sweeps.analysis.inquiry import advice
 from sweeps.analysis.jobs import asks
-from sweeps.analysis.settle import advice
 from sweeps.study.point import spell
 from sweeps.study.study import Study
 

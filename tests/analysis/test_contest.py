@@ -62,7 +62,19 @@ def test_a_point_on_the_limit_is_given_up_and_the_winner_says_so(tmp_path, monke
     monkeypatch.setattr(contest, "_SECONDS_OF_A_POINT", 0.01)
     on_it, winner = decide(priced({CAPACITY: [3, 9]}, full(0.8, 3), confidence=0.9999), tmp_path)
     assert (on_it["status"], winner["cheapest"]) == ("undecided", True) and 16 < on_it["samples"] < 1_000_000
-    assert "stop.max_samples" in on_it["message"] and "At cost 3: Deciding it would take long" in winner["message"]
+    assert "stop.max_samples" in on_it["message"] and "At cost 3: Deciding it would take minutes" in winner["message"]
+
+
+def test_a_solver_stands_in_where_the_first_look_fails(tmp_path):
+    study = priced({CAPACITY: [40, 60]}, full(0.8, 50), method="auto", sampler={"max_horizon": 61})
+    rows = decide(study, tmp_path / "auto")
+    assert [(row["status"], row["method"]) for row in rows] == [("infeasible", "exact"), ("feasible", "exact")]
+    assert {row["status"] for row in decide(study | {"method": "perfect"}, tmp_path / "named")} == {"undecided"}
+
+
+def test_max_samples_keeps_a_study_to_its_first_looks(tmp_path):
+    rows = decide(priced({CAPACITY: [3, 4]}, full(0.8, 3), stop={"samples": 16, "max_samples": 16}), tmp_path)
+    assert [row["samples"] for row in rows] == [16, 16] and rows[0]["status"] == "undecided"
 
 
 def test_a_point_that_cannot_win_gets_only_spare_time(tmp_path, monkeypatch):

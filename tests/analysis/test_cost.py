@@ -3,6 +3,7 @@
 import pytest
 
 from sweeps.analysis import cost, rehearsal
+from sweeps.analysis.inquiry import Inquiry
 from sweeps.analysis.jobs import Agenda
 from sweeps.execution.in_process import compute
 from sweeps.execution.task import carry_out
@@ -54,6 +55,19 @@ def test_the_forecast_is_within_a_factor_of_five(keys, drawn, tmp_path):
         compute(Agenda(study, journal).whole())
     assert not forecast.unknown and 1 / 5 < forecast.total / stored_replicates(tmp_path) < 5
     assert "dimension" in keys or "cheapest" in keys or sum(drawn) < forecast.total / 4
+
+
+def test_each_look_of_a_rehearsal_has_more_samples_however_its_copies_are_rounded(drawn, monkeypatch):
+    copies, take = rehearsal._copies, Inquiry.take
+
+    def checked(self, step):
+        assert step.work.samples > step.track.work.samples
+        return take(self, step)
+
+    monkeypatch.setattr(Inquiry, "take", checked)
+    monkeypatch.setattr(rehearsal, "_copies", lambda tally, count: copies(tally, min(count, 1)))
+    study = Study(BASE | {"stop": {"rel_error": 0.02, "metrics": ["queue.p_full"]}})
+    assert not cost.estimate_cost(study, budget=1e9).unknown
 
 
 def stop_after(replicates, drawn, monkeypatch):

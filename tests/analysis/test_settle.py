@@ -14,8 +14,9 @@ from psim.exact.method import Exact
 from psim.metrics import MetricKey
 from psim.rare.splitting.method import Splitting
 from sweeps.analysis.goals import RIVAL_SAMPLES
+from sweeps.analysis.inquiry import advice
 from sweeps.analysis.precision import evaluate
-from sweeps.analysis.settle import advice, inquire, opening, settle
+from sweeps.analysis.settle import inquire, opening, settle
 from sweeps.execution.in_process import compute
 from sweeps.results.verify import verify
 from sweeps.store.journal import Journal

@@ -16,6 +16,7 @@ from sweeps.analysis.search.probe import Condition, Probe
 from sweeps.analysis.settle import inquire, opening
 from sweeps.execution.job import Job
 from sweeps.store.journal import Journal
+from sweeps.store.work import Work
 from sweeps.study.point import Point
 
 _SLOW_LOOK = 0.25  # nominal seconds
@@ -24,6 +25,7 @@ _SLOW_LOOK = 0.25  # nominal seconds
 class Prober:
     """At level 0 a value gets its first look, and a solver if that is a trifle. Each further level is one more look.
 
+    A value that is met late catches up: under `auto` look by look, since each may settle it or change the method.
     All intervals at one value hold together but for a chance of `error`.
     """
 
@@ -45,10 +47,10 @@ class Prober:
                 self._tries_solver |= inquiry.first.solution is not None and _is_slow(work)
         goals = [Limit(each) for each in point.requirements if each in conditions or _is_blank(inquiry)]
         while (step := inquiry.next_step(goals)) and (is_owed or _is_due(inquiry, step, goals, level)):
-            if step.track is inquiry.first:
+            if not point.is_automatic:
                 step = step._replace(work=step.track.at(max(samples, step.work.samples)))
             yield from inquiry.take(step)
-            is_owed &= step.track.solution is None
+            is_owed &= step.track.solution is None or (step.track is inquiry.first and step.work.samples < samples)
             self._tries_solver |= step.track.is_trusted and not step.track.is_sampler
         blank, is_open = _is_blank(inquiry), bool(inquiry.open_goals())
         is_last = (blank or is_open) and not inquiry.can_go_on()

@@ -15,6 +15,7 @@ from psim.errors import ComputationError
 from psim.exact.method import Exact
 from psim.perfect.method import Perfect
 from sweeps.analysis.search.dimension import Search
+from sweeps.analysis.search.prober import Prober
 from sweeps.execution.in_process import compute
 from sweeps.results.verify import verify
 from sweeps.store.journal import Journal, Kind
@@ -55,6 +56,13 @@ def test_a_dear_first_look_is_left_to_a_solver(journal, monkeypatch):
 def test_a_search_that_first_looks_settle_stays_with_them(journal):
     row = search(asking(QUEUE | {"arrival_rate": 0.2}, [1, 2], ["queue.p_full <= 0.1"], method="auto"), journal)
     assert (row["value"], row["method"], row["total_samples"]) == (2, "perfect", 256)
+
+
+def test_a_value_that_is_met_late_gets_only_the_looks_that_it_needs(journal, monkeypatch):
+    monkeypatch.setattr(Exact, "refusal", lambda *_: "it is too large")
+    point = Study(asking(QUEUE, [1, 9], [f"queue.p_full <= {1.1 * queue_law(0.5, 3)[-1]}"], method="auto")).point(0, 3)
+    early, late = (compute(Prober(journal, 1e-4, False).measure(point, 3, point.requirements, n)) for n in (0, 6))
+    assert not early.meets(point.requirements) and late.meets(point.requirements) and late.samples <= 128 * 4**3
 
 
 def test_beyond_the_solver_a_rare_loss_goes_to_splitting_at_few_values(journal, monkeypatch):
