@@ -65,7 +65,7 @@ def _print_cost(study: Study, cost: Cost) -> None:
         return
     workers = study.cluster.workers or (int(CPU_COUNT) if study.cluster.kind == "local" else None)
     soonest = max(cost.total / (workers or 1) / study.cluster.cores, cost.serial)
-    shared = f", or {duration(soonest)} on {workers} workers" if workers else ""
+    shared = f", or {duration(soonest)} on {counted(workers, 'worker')}" if workers else ""
     tried = f"a trial of {len(cost.seconds):,} of {counted(len(study), 'point')}"
     what = "Likely cost of the first look at every point" if cost.is_first_looks else "Likely cost from an empty folder"
     say(f"{what}: about {duration(cost.total)} of CPU time{shared} ({tried}).")
