@@ -10,7 +10,7 @@ from psim.causes.cause import Stretch, stretch
 from psim.causes.few_hits import note_few_hits
 from psim.causes.finding import causes_of, survey
 from psim.causes.review import allow_for
-from psim.contract import CouplingTimes, Draws, Plan, Planned, Request, Sampler, Tally
+from psim.contract import CouplingTimes, Draws, Forecast, Plan, Planned, Request, Sampler, Standing, Tally
 from psim.controls.fit import controlled
 from psim.errors import UnsupportedError
 from psim.estimation.intervals import Intervals
@@ -26,7 +26,7 @@ from psim.model.network import Network
 from psim.model.traffic import station_loads
 from psim.perfect.algorithm import PILOT_START, Algorithm, Pilot, Requests
 from psim.perfect.algorithms import ALGORITHMS, choose
-from psim.perfect.controls import exposure_of, with_controls
+from psim.perfect.controls import expected_cost, exposure_of, with_controls
 from psim.perfect.waits.columns import PilotLengths, WaitColumns, allow_for_unseen_lengths, law_rows, tabled_rows
 from psim.perfect.waits.conditions import law_obstacle, needs_law, state_extras
 from psim.solution import Solution
@@ -34,6 +34,7 @@ from psim.solution import Solution
 Members = Sequence[Planned[SamplerOptions]]
 
 _WAIT_PILOTS = 64
+_PILOT_STATES = 16  # before any controls, a pilot costs about as much as so many exact states
 _MANY_SERVERS = 50
 _CURVE_SECONDS, _READING_SECONDS = 5e-6, 2e-8  # for a row with a law: of its columns, and of each reading
 # To meet a rare cause, the windows of a default run may take this many steps between them.
@@ -76,19 +77,26 @@ class Perfect(Sampler[SamplerOptions]):
         revision = bool(is_lengthened) + 2 * is_mended
         return 1000 * self.version + revision if revision else self.version
 
-    def reluctance(self, network: Network, options: SamplerOptions, has_targets: bool) -> bool:
+    def forecast(self, network: Network, options: SamplerOptions) -> Forecast:
+        algorithm = choose(network, options)
+        pilot = algorithm.expected_pilot(network)
+        plan = _plain_plan(algorithm, network, options, pilot, self.default_samples)
+        fitting, replicate = dataclasses.astuple(expected_cost(algorithm, network, options, pilot, plan))
+        return Forecast(_PILOT_STATES * pilot.seconds + fitting, replicate)
+
+    def standing(self, network: Network, options: SamplerOptions, has_targets: bool) -> Standing:
         """A rare cause leaves the answer in doubt, or makes each sample too dear to go on to a target.
 
         So does work for very many servers, but a network with no feature and no metric on request must keep its method.
         """
-        if self.is_demanded(options):
-            return False
+        if self.is_demanded(options) or self.refusal(network, options):
+            return Standing.FIRM
         if features_of(network) or options.extras:
             loads = station_loads(network)
             if any(loads[each.name] > _MANY_SERVERS / each.servers for each in network.stations):
-                return True
+                return Standing.YIELDING
         window, needed = _least_window(network, options, self.default_samples)
-        return bool(needed.beyond or (window and has_targets))
+        return Standing.YIELDING if needed.beyond or (window and has_targets) else Standing.FIRM
 
     def family(self, request: Request[SamplerOptions]) -> Hashable | None:
         algorithm = choose(request.network, request.options)
@@ -123,14 +131,12 @@ class Perfect(Sampler[SamplerOptions]):
 
     def plan_together(self, requests: Requests, replicates: int | None = None) -> list[Plan]:
         """`replicates` is how many should meet a rare cause between them, if not the default number."""
-        algorithm, plans = _algorithm(requests), []
+        algorithm = _algorithm(requests)
         pilots = algorithm.pilots(requests)
-        for request, pilot in zip(requests, pilots, strict=True):
-            window, seconds = algorithm.window(request.network, request.options.window, pilot)
-            least = _least_window(request.network, request.options, replicates or self.default_samples)[0]
-            if least > window:
-                window, seconds = algorithm.window(request.network, least, pilot)
-            plans.append(pilot.plan(window, seconds))
+        plans = [
+            _plain_plan(algorithm, request.network, request.options, pilot, replicates or self.default_samples)
+            for request, pilot in zip(requests, pilots, strict=True)
+        ]
         return _with_wait_settings(requests, with_controls(algorithm, requests, pilots, plans))
 
     def draw_together(self, members: Members, start: int, stop: int) -> list[Draws]:
@@ -152,6 +158,13 @@ class Perfect(Sampler[SamplerOptions]):
         return allow_for(
             note_few_hits(found, draft, request.options.controls), survey(request.network), exposure, ADVICE
         )
+
+
+def _plain_plan(algorithm: Algorithm, network: Network, options: SamplerOptions, pilot: Pilot, replicates: int) -> Plan:
+    window, seconds = algorithm.window(network, options.window, pilot)
+    if (least := _least_window(network, options, replicates)[0]) > window:
+        window, seconds = algorithm.window(network, least, pilot)
+    return pilot.plan(window, seconds)
 
 
 def _least_window(network: Network, options: SamplerOptions, replicates: int) -> tuple[int, Stretch]:

@@ -60,6 +60,14 @@ class Frames:
         return self.read("cheapest")
 
     @cached_property
+    def optimum(self) -> pd.DataFrame:
+        return self.read("optimum")
+
+    @cached_property
+    def designs(self) -> pd.DataFrame:
+        return self.read("designs")
+
+    @cached_property
     def points(self) -> pd.DataFrame:
         """One row for each finished point: its id, grid values, method, samples and status."""
         about = ("method", "algorithm", "guarantee", "samples", "status")
@@ -67,16 +75,20 @@ class Frames:
         with self.snapshot.open("summary.parquet") as file:
             batches = pq.ParquetFile(file).iter_batches(columns=columns, use_threads=False)
             parts = [batch.to_pandas().drop_duplicates() for batch in batches]
-        return pd.concat(parts).drop_duplicates(ignore_index=True) if parts else pd.DataFrame(columns=columns)
+        if not parts:
+            return pd.DataFrame(columns=columns)
+        # Where two methods share a point's rows, the second stands for it: the first has no part in a rare event.
+        place = ["point_id", *(key for key in self.manifest["columns"] if key != "method")]
+        rows: pd.DataFrame = pd.concat(parts).drop_duplicates()
+        return rows.drop_duplicates(place, keep="last", ignore_index=True)
 
     @cached_property
     def measure(self) -> str:
         """What the times of the coupling table are called."""
-        from sweeps.analysis.scaling import measure_of
-
-        timed = self.points["point_id"].isin(self.read("coupling", columns=["point_id"])["point_id"])
-        names = sorted(set(map(measure_of, self.points["method"][timed]))) or ["coupling time"]
-        return " or ".join(names).replace(" time or ", " or ")
+        with self.snapshot.open("coupling.parquet") as file:
+            is_named = "measure" in pq.read_schema(file).names  # format 1 has coupling times alone
+        names = sorted(set(self.read("coupling", columns=["measure"])["measure"])) if is_named else []
+        return " or ".join(names or ["coupling time"]).replace(" time or ", " or ")
 
     def metric(self, name: str) -> pd.DataFrame:
         """The summary's rows for one metric, such as `network.loss_probability`: one for each point."""
@@ -112,7 +124,8 @@ class Frames:
         key = MetricKey.parse(metric)
         # A percentile that is pinned or has no upper limit does not move with the replicates.
         is_rigid = key.declaration.tail and any(each.ci_high in (each.ci_low, np.inf) for each in stored)
-        if is_rigid or min(row["samples"] for row in rows) == 0:
+        is_proof = "optimum.parquet" in self.manifest["files"]  # each is drawn with a seed of its own
+        if is_rigid or is_proof or min(row["samples"] for row in rows) == 0:
             return unpaired_difference(*stored)._replace(message=doubt)
         one, other = (self._rebuild(point_id, row) for point_id, row in zip(ids, rows, strict=True))
         if one is None or other is None:
@@ -170,6 +183,9 @@ class Frames:
         for index in range(len(study)):
             with suppress(UnsupportedError):  # in a search, the value may overload another network of the grid
                 point = study.point(index, found)
-                if point.id(int(row["samples"]) if study.find else None) == point_id:
-                    return point
+                is_rival = point.is_automatic and point.method.name != row["method"]
+                for each in point.rivals() if is_rival else [point]:
+                    ids = each.id(int(row["samples"]) if study.find else None), point.id()
+                    if each.method.name == row["method"] and point_id in ids:
+                        return each
         return None

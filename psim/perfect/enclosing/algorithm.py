@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,7 +20,7 @@ from psim.markov.windows.options import SamplerOptions
 from psim.model.network import Network
 from psim.perfect.algorithm import Algorithm, Pilot, Requests, from_excesses, spans_of, too_slow
 from psim.perfect.enclosing.coupling import KEPT_STEPS, couple_from_the_past, meeting_times
-from psim.perfect.forecast import coupling_steps, dominated_heights
+from psim.perfect.forecast import coupling_steps, dominated_heights, expected_steps
 from psim.perfect.obstacles import (
     domination_obstacle,
     event_obstacle,
@@ -57,9 +58,11 @@ class Enclosing(Algorithm):
 
     def forecast(self, network: Network, enough: float = 0.0) -> float:
         """Roughly the coupling time."""
-        dynamics, capacities = dynamics_of(network), spans_of(network)
-        heights = dominated_heights(dynamics, capacities) if self.dominated else capacities
-        return coupling_steps(dynamics, heights, enough)
+        return coupling_steps(dynamics_of(network), self._heights(network), enough)
+
+    def _heights(self, network: Network) -> list[float]:
+        capacities = spans_of(network)
+        return dominated_heights(dynamics_of(network), capacities) if self.dominated else capacities
 
     def fewest_steps(self, network: Network) -> float:
         dynamics = dynamics_of(network)
@@ -69,8 +72,13 @@ class Enclosing(Algorithm):
             // dynamics.largest_batch
         )
 
+    def expected_pilot(self, network: Network) -> Pilot:
+        return _pilot(network, expected_steps(dynamics_of(network), self._heights(network)))
+
     def pilots(self, requests: Requests) -> list[Pilot]:
-        return [_pilot(float(self._times(request, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for request in requests]
+        return [
+            _pilot(each.network, float(self._times(each, PILOT_STREAM, 0, PILOT_SAMPLES).mean())) for each in requests
+        ]
 
     def states(self, requests: Requests, schedules: Sequence[dict[str, Any]], start: int, stop: int) -> list[Integers]:
         replicates, horizons = np.arange(start, stop), [schedule["horizon"] for schedule in schedules]
@@ -97,9 +105,13 @@ class Enclosing(Algorithm):
         return tables_of(dynamics, self.dominated), limits_of(dynamics, spans_of(network))
 
 
-def _pilot(mean: float) -> Pilot:
+def _pilot(network: Network, mean: float) -> Pilot:
+    """Going backward, a service at a station with several servers draws one more number, and searches among them."""
+    speeds = dynamics_of(network).speeds
+    searches = sum(each.final_rate * (1 + math.log2(each.levels) / 5) for each in speeds if each.levels > 1)
+    seconds = PAIR_SECONDS * (1 + searches / (sum(each.final_rate for each in speeds) or 1))
     steps = PASSES * (mean or 1) * (1 if mean < KEPT_STEPS else 2)
-    return Pilot(mean, steps, steps * PAIR_SECONDS, {"horizon": int(1.2 * mean) + 1})
+    return Pilot(mean, steps, steps * seconds, {"horizon": int(1.2 * mean) + 1})
 
 
 DOMINATED = Enclosing("dominated", dominated=True, any_event=False)
