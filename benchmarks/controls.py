@@ -58,12 +58,12 @@ def _solve(name: str) -> dict[str, float]:
 
 
 def _sweep(name: str) -> dict[str, float]:
-    """The errors of the metrics that the study shows, at each point that `perfect` answers."""
+    """The errors of the metrics that the study shows, at each sampled point."""
     import sweeps
 
     with tempfile.TemporaryDirectory() as folder:
         results = sweeps.run(name, [f"output={folder}", "cluster.workers=1"], progress=False)
-        rows = results.summary.query("method == 'perfect' and std_error > 0")
+        rows = results.summary.query("std_error > 0")
         keys = [each for each in rows.columns if "." in each]
         rows = rows.assign(key=rows["station"] + "." + rows["metric"])
         study = yaml.safe_load(Path(folder, "study.yaml").read_text())

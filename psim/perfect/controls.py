@@ -5,6 +5,8 @@ from __future__ import annotations
 import dataclasses
 from collections.abc import Sequence
 
+from toolz import groupby
+
 from psim.causes.cause import Exposure, are_met
 from psim.causes.finding import causes_of
 from psim.contract import Forecast, Plan, Request
@@ -16,22 +18,26 @@ from psim.perfect.algorithm import PILOT_START, Algorithm, Pilot, Requests
 from psim.perfect.waits.conditions import state_extras
 
 _FEWEST_STEPS = 2500  # of a replicate; a default run of shorter ones takes less time than a fit
+_FEWEST_STARTS, _STEPS_FOR_STARTS = 8, 1e9
 
 
 def with_controls(algorithm: Algorithm, requests: Requests, pilots: Sequence[Pilot], plans: list[Plan]) -> list[Plan]:
     """A plan that gets none stays as it is, and so gives the numbers of `controls: false`."""
     shapes = (_shape(algorithm, *each) for each in zip(requests, pilots, plans, strict=True))
     tried = {member: shape for member, shape in enumerate(shapes) if shape}
-    if not tried:
-        return plans
-    schedules, revised = [pilots[member].schedule for member in tried], plans.copy()
-    starts = algorithm.states([requests[member] for member in tried], schedules, PILOT_START, PILOT_START + REPLICATES)
-    for (member, shape), states in zip(tried.items(), starts, strict=True):
+    revised, starts = plans.copy(), {}
+    for count, members in groupby(lambda member: _start_count(pilots[member]), tried).items():
+        own, schedules = [requests[m] for m in members], [pilots[m].schedule for m in members]
+        starts |= dict(zip(members, algorithm.states(own, schedules, PILOT_START, PILOT_START + count), strict=True))
+    for member, shape in tried.items():
         request, pilot = requests[member], pilots[member]
+        states = starts[member].repeat(REPLICATES // len(starts[member]), axis=0)
         extras = state_extras(request.options.extras)
         settings = fit_controls(request.network, extras, shape, states, request.seed, PILOT_START)
         plan = pilot.plan(shape.window, shape.seconds, controls=settings) if settings else plans[member]
-        revised[member] = dataclasses.replace(plan, pilot_seconds=REPLICATES * pilot.seconds + shape.pilot_seconds)
+        revised[member] = dataclasses.replace(
+            plan, pilot_seconds=len(starts[member]) * pilot.seconds + shape.pilot_seconds
+        )
     return revised
 
 
@@ -42,13 +48,21 @@ def expected_cost(
     if not _is_tried(algorithm, options, plan):
         return Forecast(0.0, plan.seconds)
     window, fitting = expected_seconds(network, plan.settings["window"], pilot.memory, options.window is not None)
-    return Forecast(REPLICATES * pilot.seconds + fitting, pilot.seconds + window)
+    return Forecast(_start_count(pilot) * pilot.seconds + fitting, pilot.seconds + window)
 
 
 def exposure_of(algorithm: Algorithm, network: Network, plan: Plan) -> Exposure:
     window, controls = plan.settings["window"], plan.settings.get("controls")
     plain = algorithm.exposure(network, window)
     return plain._replace(readings=1 + window // controls["stride"]) if controls else plain
+
+
+def _start_count(pilot: Pilot) -> int:
+    """Where exact states are dear, several of the pilot's replicates start from each."""
+    count = REPLICATES
+    while count > _FEWEST_STARTS and count * pilot.steps > _STEPS_FOR_STARTS:
+        count //= 2
+    return count
 
 
 def _is_tried(algorithm: Algorithm, options: SamplerOptions, plan: Plan) -> bool:

@@ -7,10 +7,12 @@ import psim
 from psim.contract import Request
 from psim.controls.basis import PRODUCTS, SQUASH
 from psim.markov.events.lowering import dynamics_of
+from psim.markov.windows import control_pilot
 from psim.markov.windows.jumps import jumps_of, steps_per_time
 from psim.markov.windows.options import SamplerOptions
 from psim.markov.windows.replicate_layout import columns_of
 from psim.markov.windows.window import measure_batches
+from psim.perfect import controls
 from psim.perfect.method import PERFECT
 from tests.perfect.helpers import enriched, numbers, planned, seeds, solved, topology
 from tests.perfect.oracle import Oracle
@@ -48,10 +50,10 @@ def test_each_control_is_the_drift_of_its_function(seed):
     states = np.hstack([states.states, states.phases[:, streams]]) if streams else states.states
     scales = random.uniform(0.3, 1.5, (basis.rows, 2))
     found = measure_batches(network, columns_of(dynamics), states, scales, (0, 8), 1, 0).controls[:, 0].T
-    for state, controls in zip(map(tuple, states.tolist()), found, strict=True):
+    for state, own in zip(map(tuple, states.tolist()), found, strict=True):
         here = functions(basis, scales, state)
         drift = sum(rate * (functions(basis, scales, after) - here) for rate, after, _ in oracle.jumps(state))
-        assert controls * steps_per_time(dynamics) == pytest.approx(drift, rel=1e-9, abs=1e-9)
+        assert own * steps_per_time(dynamics) == pytest.approx(drift, rel=1e-9, abs=1e-9)
 
 
 @pytest.mark.parametrize("seed", seeds(10, 400))
@@ -99,6 +101,15 @@ RARE_ROUTE = {
 def test_where_they_stand_aside_nothing_changes(network, sampler):
     found, plain = (PERFECT.draw(*planned(network, controls=each, **sampler), 0, 9) for each in ("auto", False))
     assert numbers(found) == numbers(plain)
+
+
+def test_a_pilot_that_is_cut_short_still_gives_the_exact_values(monkeypatch):
+    network = tandem(1, 40, 2)
+    monkeypatch.setattr(control_pilot, "_LONGEST", 2048)
+    monkeypatch.setattr(controls, "_STEPS_FOR_STARTS", 0)
+    plans = [planned(network, controls=each)[1].settings for each in ("auto", False)]
+    assert "controls" in plans[0] and plans[0]["window"] == plans[1]["window"] > 2048
+    assert not misses(solved(network, 2000), solved_metrics(network))
 
 
 def test_a_chosen_window_is_kept():

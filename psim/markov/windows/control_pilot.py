@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from psim.controls import fit
 from psim.kernels.array_types import Integers
 from psim.markov.events.lowering import dynamics_of
@@ -17,8 +19,10 @@ from psim.model.network import Network
 _MEMORIES = 4  # in a window: enough to outweigh the exact sample that starts it
 _FEWEST_READINGS = 8  # in a batch
 _STEPS_FOR_A_CONTROL = 1.0  # between two readings
-_CONTROL_SECONDS, _FIT_SECONDS = 5e-10, 2e-3  # on a nominal core: a control in a reading, and a small fit
-_LEAST_GAIN = 2.0  # of some usual metric
+_CONTROL_SECONDS, _FIT_SECONDS = 5e-10, 2e-3  # on a nominal core: a control in a reading, and a station's fit
+_LEAST_GAIN = 2.0  # of a quarter of the usual metrics
+_LONGEST = 1 << 23  # steps of a pilot's replicate, since a pilot cannot be shared among workers
+_MOST_STATIONS = 2048  # a pilot takes about 300 kB for each
 
 
 class Shape(NamedTuple):
@@ -29,6 +33,7 @@ class Shape(NamedTuple):
     batch: int
     seconds: float
     pilot_seconds: float
+    memory: float
 
     @property
     def pilot_steps(self) -> int:
@@ -39,27 +44,37 @@ class Shape(NamedTuple):
 def shape_of(network: Network, window: int, memory: float, is_fixed: bool) -> Shape | None:
     """Given the window that it would have without controls. None if it cannot have any."""
     dynamics = dynamics_of(network)
-    if (found := jumps_of(dynamics)) is None:
+    if len(network.stations) > _MOST_STATIONS or (found := jumps_of(dynamics)) is None:
         return None
     size, plain = found[0].size, columns_of(dynamics).stride
     stride = plain if is_fixed else max(plain, BLOCK * round(_STEPS_FOR_A_CONTROL * size / BLOCK))
-    steps = max(_MEMORIES * memory, 0 if is_fixed else window)
+    steps = _pilot_steps(window, memory, is_fixed)
     batch = stride * max(_FEWEST_READINGS, round(steps / fit.BATCHES / stride))
-    window = window if is_fixed else fit.BATCHES * batch
-    seconds = window_seconds(network, window, stride) + window // stride * size * _CONTROL_SECONDS
+    if not is_fixed:
+        window = stride * -(-window // stride) if window > _LONGEST else fit.BATCHES * batch
     if window < batch:
         return None
-    return Shape(window, stride, batch, seconds, _FIT_SECONDS + seconds * fit.REPLICATES * fit.BATCHES * batch / window)
+    seconds = window_seconds(network, window, stride) + window // stride * size * _CONTROL_SECONDS
+    pilot_seconds = _fit_seconds(network) + seconds * fit.REPLICATES * fit.BATCHES * batch / window
+    return Shape(window, stride, batch, seconds, pilot_seconds, memory)
 
 
 def expected_seconds(network: Network, window: int, memory: float, is_fixed: bool) -> tuple[float, float]:
     """About the two times of `shape_of`, without the tables that it builds."""
-    steps = max(int(_MEMORIES * memory), 0 if is_fixed else window)
+    steps = _pilot_steps(window, memory, is_fixed)
     own, pilot = (
         window_seconds(network, each) + each * _CONTROL_SECONDS / _STEPS_FOR_A_CONTROL
-        for each in (window if is_fixed else steps, steps)
+        for each in (window if is_fixed else max(window, steps), steps)
     )
-    return own, _FIT_SECONDS + fit.REPLICATES * pilot
+    return own, _fit_seconds(network) + fit.REPLICATES * pilot
+
+
+def _pilot_steps(window: int, memory: float, is_fixed: bool) -> int:
+    return min(max(int(_MEMORIES * memory), 0 if is_fixed else window), _LONGEST)
+
+
+def _fit_seconds(network: Network) -> float:
+    return _FIT_SECONDS * len(network.stations)
 
 
 def fit_controls(
@@ -70,6 +85,8 @@ def fit_controls(
     found, columns, scales = jumps_of(dynamics), columns_of(dynamics, asked_of(network, extras)), fit.scales_of(states)
     assert found is not None
     pilot = measure_batches(network, columns, states, scales, (shape.batch, shape.stride), seed, start)
-    fitted, gains = fit.fit(found[0], scales, pilot, columns.probes[:, STATION], columns.linear, shape.window)
+    # A pilot that is shorter than the chain's memory sees only a part of an episode, so the allowance must be larger.
+    window = round(shape.window * min(shape.pilot_steps / max(shape.memory, 1), 1))
+    fitted, gains = fit.fit(found[0], scales, pilot, columns.probes[:, STATION], columns.linear, max(window, 1))
     usual = [each.column for each in layout_of(network, extras).estimands if not each.key.declaration.on_request]
-    return fitted.settings() | {"stride": shape.stride} if gains[usual].max() > _LEAST_GAIN else None
+    return fitted.settings() | {"stride": shape.stride} if np.quantile(gains[usual], 0.75) > _LEAST_GAIN else None
