@@ -17,7 +17,7 @@ from benchmarks.measure import print_table, timed
 
 _RATES = (1.4, 1.5, 1.0, 1.3, 1.6, 1.05, 1.0, 1.5, 1.7, 1.2, 1.4, 1.6)  # repeated along a longer line
 _MACHINES = (5, 12, 20, 30)
-_THROUGHPUT = 0.9
+_THROUGHPUT = 0.85
 
 
 def _optimum(machines: int, throughput: float) -> Any:

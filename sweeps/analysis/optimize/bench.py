@@ -93,7 +93,7 @@ class Bench:
             return point.stop.limit
         most = 1 << int(_FOR_A_VERDICT / self.pace).bit_length()
         if self.asked.goal:  # its answer always draws them all
-            most = min(most, _samples(point, self.level + 3) or most)
+            most = min(most, max(most // 8, _samples(point, self.level + 3)))
         return min(max(most, _samples(point, 2)), point.stop.limit)
 
     def advice(self, design: Design, key: MetricKey) -> str:

@@ -31,6 +31,8 @@ def _of_best(bench: Bench, conclusion: Conclusion) -> Iterator[str]:
     within = "within the budget" if bench.asked.budget < float("inf") else "in the ranges"
     if conclusion.reach == "all" and not conclusion.rivals:
         yield f"There is no other design {within}." if goal else "No design in the ranges is cheaper."
+    elif conclusion.reach == "all" and conclusion.rivals == 1:
+        yield f"The one other design {within} is no better." if goal else "The one cheaper design is not feasible."
     elif conclusion.reach == "all" and goal:
         yield f"None of the {conclusion.rivals:,} other designs {within} is better."
     elif conclusion.reach == "all":

@@ -27,7 +27,7 @@ SECONDS_FOR_A_PROOF = 15.0
 SECONDS_TO_ASSUME_NOTHING = 4.0
 _MOST_LISTED = 200_000
 _MOST_EXCHANGES, _MOST_SAMPLED_EXCHANGES = 400, 24
-_BATCH = 16
+_BATCH, _FEW_ENOUGH_TO_TRY = 16, 256
 _ROUNDING = 1e-11
 _ROUNDS_TO_JUDGE_THE_PACE = 4
 
@@ -127,15 +127,12 @@ class Proof:
 
     def _try_all(self, anchors: list[Design]) -> Job[Conclusion]:
         bench, rivals = self._bench, self._rivals()
-        is_stuck = any(each.found and each.feasible is None for each in bench.judged.values())
-        if rivals is None if self._best else is_stuck:
-            return Conclusion(self._best)
-        if (
-            not self._best
-            and (refuted := (yield from self.refute(anchors)))
-            and (rivals is None or len(rivals) > _BATCH**2)
-        ):
-            return refuted
+        if not self._best:
+            if any(each.found and each.feasible is None for each in bench.judged.values()):
+                return Conclusion(None)  # that one can never be ruled out
+            refuted = yield from self.refute(anchors)
+            if refuted and (rivals is None or len(rivals) > _FEW_ENOUGH_TO_TRY):
+                return refuted
         if rivals is not None and len(rivals) > _BATCH:
             yield from self._read_trends(anchors)
         last, paces = bench.seconds + SECONDS_FOR_A_PROOF, []

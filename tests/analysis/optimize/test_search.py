@@ -157,6 +157,13 @@ def test_a_named_method_that_cannot_see_the_limit_names_one_that_can(tmp_path):
     assert row["total_samples"] < 20_000
 
 
+@pytest.mark.slow
+def test_a_method_that_fails_everywhere_proves_nothing(tmp_path):
+    row = optimize(of_rooms("a.p_full <= 0.3", most=3, method="coupled", sampler={"max_horizon": 1}), tmp_path)
+    assert row["status"] == "failed"
+    assert "sampler.max_horizon" in row["message"]
+
+
 def test_a_trend_rules_out_only_what_a_monotone_measure_allows():
     rng, designs = np.random.default_rng(0), np.indices((5, 5)).reshape(2, -1).T
     for _ in range(40):
