@@ -20,6 +20,7 @@ from psim.metrics import MetricKey
 from psim.model.network import Network
 from psim.model.traffic import station_loads
 from sweeps.analysis import evidence
+from sweeps.analysis.goals import RIVAL_SAMPLES
 from sweeps.analysis.inquiry import advice
 from sweeps.analysis.optimize.space import Design, Space
 from sweeps.analysis.optimize.trial import Trial
@@ -222,7 +223,10 @@ class Bench:
 
 
 def _samples(point: Point, level: int) -> int:
-    return min(first_look(point) * GROWTH**level, point.stop.limit) if isinstance(point.method, Sampler) else 0
+    if not isinstance(point.method, Sampler):
+        return 0
+    has_taken_over = point.is_automatic and any(map(point.sees_rare, point.wanted))
+    return int(min((RIVAL_SAMPLES if has_taken_over else first_look(point)) * GROWTH**level, point.stop.limit))
 
 
 def _expected_seconds(point: Point, level: int = 0) -> float:

@@ -134,6 +134,8 @@ class Proof:
             if refuted and (rivals is None or len(rivals) > _FEW_ENOUGH_TO_TRY):
                 return refuted
         if rivals is not None and len(rivals) > _BATCH:
+            if self._best and self._is_too_dear():
+                return Conclusion(self._best)
             yield from self._read_trends(anchors)
         last, paces = bench.seconds + SECONDS_FOR_A_PROOF, []
         while (rivals := self._rivals()) is not None:
@@ -152,6 +154,14 @@ class Proof:
                 return conclusion
             yield from self._judge(_batch(untried, [trend for *_, trend in trends], _BATCH * (1 + len(paces) // 8)))
         return Conclusion(self._best)
+
+    def _is_too_dear(self) -> bool:
+        """Whether one round of trials near the best would take most of the time that a proof has."""
+        assert self._best is not None
+        near = [
+            self._bench.seen[each].seconds for each in self._space.star(self._best.design) if each in self._bench.seen
+        ]
+        return _BATCH * min(near, default=0) > SECONDS_FOR_A_PROOF / 2
 
     def _read_trends(self, anchors: list[Design]) -> Job[None]:
         """Lines through a good design and through a cheap one, long enough for samples to show a direction."""
