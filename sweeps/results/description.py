@@ -7,7 +7,8 @@ import hashlib
 from sweeps import provenance
 from sweeps.store.folder import SAMPLES, Manifest
 from sweeps.study.schema import POINT_KEYS
-from sweeps.study.study import Study, Survey
+from sweeps.study.study import Study
+from sweeps.study.survey import Survey
 
 # `bytes` stands for a whole number beyond 63 bits; see `Survey`.
 _TYPES = (({int}, "int64"), ({int, bytes}, "uint64"), ({int, bytes, float}, "double"), ({bool}, "bool"))

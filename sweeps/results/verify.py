@@ -26,7 +26,8 @@ from sweeps.store import folder as store
 from sweeps.store.journal import Entry, Journal, Kind
 from sweeps.store.work import Work
 from sweeps.study.point import spell
-from sweeps.study.study import Study, Survey
+from sweeps.study.study import Study
+from sweeps.study.survey import Survey
 
 # Intervals and solvers use library routines whose last digits vary between machines. Replicates do not.
 _TOLERANCE = 1e-7

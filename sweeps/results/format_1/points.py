@@ -14,7 +14,8 @@ from psim.metrics import MetricKey
 from psim.model.network import Network
 from sweeps.store.journal import Journal
 from sweeps.study.point import Point, digest
-from sweeps.study.study import Found, Study
+from sweeps.study.points import Found
+from sweeps.study.study import Study
 
 
 class Released(NamedTuple):

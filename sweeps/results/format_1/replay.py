@@ -15,7 +15,8 @@ from sweeps.results.rows import grid_rows
 from sweeps.store.finished import Rows
 from sweeps.store.folder import Manifest
 from sweeps.store.journal import Journal
-from sweeps.study.study import Study, kind_of
+from sweeps.study.study import Study
+from sweeps.study.survey import kind_of
 
 
 def read(study: Study, manifest: Manifest, journal: Journal) -> tuple[Manifest, Iterator[Rows | None]]:

@@ -1,0 +1,219 @@
+"""The points of a study's grid. They are built on demand, so a large grid takes little memory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any
+
+from psim import fields, methods
+from psim.errors import InputError, KeyPath, UnsupportedError, under
+from psim.foregone import Foregone
+from psim.model.network import Network
+from psim.model.traffic import unstable_stations
+from sweeps.study import designs, interpolation, keys, optimize
+from sweeps.study.composition.compose import Source, compose
+from sweeps.study.composition.sources import choose_network
+from sweeps.study.grid import cell, same_key
+from sweeps.study.point import Choice, Point, spell
+from sweeps.study.schema import POINT_KEYS, check_settable
+from sweeps.study.settings import Dimension
+
+Found = float | Mapping[str, float] | None  # the value of a searched key, or of each
+
+
+class Points:
+    def __init__(self, source: Source, overrides: Sequence[str] = ()) -> None:
+        self._composition, self.grid = compose(source, overrides)
+        self.config = self._composition.config
+        self._paths = {key: keys.parse_key(key) for key in self.grid.keys}
+        read_by_points = (*POINT_KEYS, "cheapest", "report")
+        self._templates = interpolation.templates({key: self.config.get(key) for key in read_by_points})
+        self.find: str | None = None
+        self.design_keys: list[str] = []  # those that `optimize` sets
+        try:
+            self._read_searched_keys()
+        except InputError as error:
+            raise self._composition.locate(error) from None
+
+    def _read_searched_keys(self) -> None:
+        config = self.config
+        fields.mapping(config.get("params"), "params")
+        if any(key.startswith("dimension.find") or key == "dimension" for key in self.grid.keys):
+            raise InputError("a study searches for one key, so dimension.find cannot be swept", "grid")
+        if config.get("dimension"):
+            given = fields.mapping(config["dimension"], "dimension").get("find")
+            with under("dimension", "find"):
+                self.find = self._searched(fields.text(given))
+        if config.get("optimize") is not None or any(self._paths[key][0] == "optimize" for key in self.grid.keys):
+            if other := next((name for name in ("dimension", "cheapest") if config.get(name)), None):
+                raise InputError(f"a study has either {other} or optimize", "optimize")
+            for key in optimize.read_keys(config.get("optimize")):
+                with under("optimize", "between", key):
+                    self.design_keys.append(self._searched(key))
+
+    def _searched(self, key: str) -> str:
+        path = self._paths[key] = keys.parse_key(key)
+        if path[0] not in ("network", "params") or len(path) == 1:
+            raise InputError("search for a key under network or params")
+        if any(same_key(key, other) for other in self.grid.keys):
+            raise InputError(f"{key} is also a grid axis; remove one of the two")
+        if "network" not in self.grid.keys:
+            check_settable(self.config, path)
+        if path[0] == "params" and path not in interpolation.referenced([self.config, self.grid.to_data()]):
+            raise InputError(f'nothing refers to it; write "${{{key}}}" where it applies')
+        return key
+
+    def __len__(self) -> int:
+        return self.grid.size
+
+    @property
+    def columns(self) -> list[str]:
+        """The keys that tell the points of the tables apart."""
+        return list(self._paths)
+
+    @property
+    def is_search(self) -> bool:
+        return bool(self.find or self.design_keys)
+
+    def point(self, index: int, found: Found = None) -> Point:
+        """A point of the grid; in a search, with the searched keys at `found`.
+
+        An overloaded point of a grid fails when it is run. A search gets the refusal, and makes of it what it can.
+        """
+        return self._read(index, found, methods.choose if self.is_search else methods.choose_or_fail)
+
+    def point_by(self, method: str, index: int, found: Found) -> Point:
+        """As if the study named this method."""
+        return self._read(index, found, lambda _, *rest: methods.choose(method, *rest))
+
+    def _read(self, index: int, found: Found, choose: Choice) -> Point:
+        try:
+            return Point.read(*self.settings(index, found), choose)
+        except InputError as error:
+            raise self.locate(error, self._values(index, found)) from None
+
+    def settings(self, index: int, found: Found) -> tuple[dict[str, Any], dict[str, Any]]:
+        """A point's config, and its grid values as the tables show them."""
+        values = self._values(index, found)
+        config = self._configure(values)
+        shown = {
+            key: values[key] if key == "network" and key in values else keys.get(config, path)
+            for key, path in self._paths.items()
+        }
+        return config, {key: None if value is keys.MISSING else cell(value) for key, value in shown.items()}
+
+    def search_range(self, index: int) -> tuple[float, float]:
+        values = self.grid.values(index)
+        try:
+            return Dimension.read_range(self._configure(values, only="dimension")["dimension"])[1:]
+        except InputError as error:
+            raise self.locate(error, values) from None
+
+    def network(self, index: int, found: Found = None) -> Network:
+        """The network of a point, even if no method covers it."""
+        return Network.from_dict(self._configure(self._values(index, found))["network"]).present
+
+    def searches_whole_numbers(self, index: int) -> bool:
+        """Whether the searched key is a count. `between: [1, 5]` cannot tell; the network's schema can."""
+        low, high = self.search_range(index)
+        if not (low.is_integer() and high.is_integer()):
+            return False
+        try:
+            self.network(index, low + 1 / 7)
+        except InputError:
+            return True
+        return False
+
+    def example(self, index: int) -> Point:
+        """The point; when dimensioning, at a value that the method covers: an end of the range if it can be."""
+        if self.design_keys:
+            found = designs.example_design(self.ranges(index), partial(self.point, index))
+            return found if isinstance(found, Point) else self._read(index, found, methods.choose_or_fail)
+        if not self.find:
+            return self.point(index)
+        points, ends = [], self.search_ends(index)
+        for end in ends:
+            with suppress(UnsupportedError):
+                points.append(self.point(index, end))
+        if points:
+            return min(points, key=lambda point: isinstance(point.method, Foregone))
+        if point := self._between_overloads(index):
+            return point
+        high, _ = (self._read(index, end, methods.choose_or_fail) for end in reversed(ends))
+        return high
+
+    def ranges(self, index: int) -> tuple[optimize.Range, ...]:
+        values = self.grid.values(index)
+        try:
+            ranges = optimize.read_ranges(block := self._configure(values, only="optimize")["optimize"])
+            if [each.key for each in ranges] != self.design_keys:
+                raise InputError("the keys must be the same at every point of the grid", "optimize", "between")
+            for key, *ends, _ in ranges:
+                if any(self._configure(values | {key: end}, only="optimize")["optimize"] != block for end in ends):
+                    raise InputError(f"it cannot refer to {key}, which the search sets", "optimize")
+        except InputError as error:
+            raise self.locate(error, values) from None
+        return ranges
+
+    def whole_keys(self, index: int, example: Point) -> list[bool]:
+        """Which of the `design_keys` are counts."""
+        design, ranges = {key: example.values[key] for key in self.design_keys}, self.ranges(index)
+        try:
+            return [designs.is_count(each, design, partial(self.network, index)) for each in ranges]
+        except InputError as error:
+            raise self.locate(error, self.grid.values(index)) from None
+
+    def search_ends(self, index: int) -> list[float]:
+        return [int(end) if end.is_integer() else end for end in self.search_range(index)]
+
+    def _between_overloads(self, index: int) -> Point | None:
+        """Bisect for a stable value, as long as the two ends overload different stations."""
+        is_whole, ends = self.searches_whole_numbers(index), list(self.search_range(index))
+        overloaded = [unstable_stations(self.network(index, int(end) if is_whole else end)).keys() for end in ends]
+        while all(overloaded) and overloaded[0].isdisjoint(overloaded[1]):
+            middle = int(sum(ends)) // 2 if is_whole else sum(ends) / 2
+            if middle in ends:
+                break
+            with suppress(UnsupportedError):
+                return self.point(index, middle)
+            stations = unstable_stations(self.network(index, middle)).keys()
+            side = int(stations.isdisjoint(overloaded[0]))
+            ends[side], overloaded[side] = middle, stations
+        return None
+
+    def block(self, index: int, name: str) -> Any:
+        """One block of a point's config, which needs no value of a searched key."""
+        return self._configure(self.grid.values(index), only=name).get(name)
+
+    def _values(self, index: int, found: Found) -> dict[str, Any]:
+        if isinstance(found, Mapping):
+            return self.grid.values(index) | dict(found)
+        return self.grid.values(index) | ({self.find: found} if self.find and found is not None else {})
+
+    def _configure(self, values: dict[str, Any], only: str | None = None) -> dict[str, Any]:
+        config, templates = self.config, self._templates
+        for key in sorted(values, key=lambda key: len(self._paths[key])):
+            path, value = self._paths[key], values[key]
+            if key == "network" and isinstance(value, str):
+                value = choose_network(config.get("network"), value)
+            with under(key):
+                config = keys.put(config, path, value)
+            if isinstance(value, str | list | dict):
+                templates = templates + interpolation.templates(value, path)
+        return interpolation.resolve(config, [path for path in templates if only in (None, path[0])])
+
+    def locate(self, error: InputError, values: dict[str, Any]) -> InputError:
+        """Blame the axis that set the key, if one did, and name the point."""
+        spelt = tuple(map(str, error.path))
+        typed_at: KeyPath = error.path
+        for axis in self.grid.axes:
+            for key in axis.keys:
+                path = tuple(map(str, self._paths[key]))
+                if key in values and spelt[: len(path)] == path and (key != "network" or len(spelt) == 1):
+                    typed_at = ("grid", *axis.path)
+        error.origin = self._composition.origin(typed_at)
+        if values:
+            error.cause += f" (at {spell(values)})"
+        return error
