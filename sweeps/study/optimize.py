@@ -21,6 +21,7 @@ _KEYS = ("between", "cost", "require", "maximize", "minimize", "budget", "tolera
 _ENDS = {"min", "max", "least", "most"}  # a range as a mapping, which is refused as a range
 _TOLERANCE = 0.01
 _LARGEST = 10**12
+_LEAST_PRICE = 1e-9  # as a share of the highest
 
 
 class Range(NamedTuple):
@@ -98,6 +99,10 @@ def read_ranges(block: Any) -> tuple[Range, ...]:
             if ends[1] > _LARGEST:
                 raise InputError(f"must end at {_LARGEST:.0e} at most")
         ranges.append(Range(key, ends[0], ends[1], prices.get(path, 1.0)))
+    dearest = max(abs(each.price) for each in ranges)
+    if lost := next((each for each in ranges if 0 < abs(each.price) < _LEAST_PRICE * dearest), None):
+        cause = f"its price is lost in rounding beside {dearest:g}. Write 0, or {_LEAST_PRICE * dearest:g} or more"
+        raise InputError(cause, "optimize", "cost", lost.key)
     return tuple(ranges)
 
 

@@ -66,6 +66,8 @@ class Problem:
         ends = {name: min(high, most) for name, high in ends.items()}
         self.keys = [key(*each) for each in ends]
         self.prices = [rng.choice([1, 1, 1.5, 2, 3.25]) for _ in ends]
+        if seed % 3 == 2:
+            self.prices[seed // 3 % len(ends)] = rng.choice([0, -0.5, -2])
         designs = itertools.product(*(range(1, high + 1) for high in ends.values()))
         self.table = {design: _solve(network, ends, design, metrics) for design in designs}
         model = rng.choice([design for design, values in self.table.items() if values])

@@ -27,14 +27,10 @@ def test_opposed_limits_and_unstable_designs_hide_no_optimum(seed, tmp_path, mon
 
 
 @pytest.mark.slow
-def test_a_hundred_random_problems(tmp_path):
-    assert sum(solved(seed, tmp_path) for seed in range(100)) >= 95
-
-
-@pytest.mark.slow
-def test_random_problems_by_trends_alone(tmp_path, monkeypatch):
+def test_a_hundred_random_problems(tmp_path, monkeypatch):
+    """By trends alone. These are so small that the proof would else try every rival, and could hardly go wrong."""
     monkeypatch.setattr(proof, "SECONDS_TO_ASSUME_NOTHING", 0)
-    assert sum(solved(seed, tmp_path) for seed in range(100, 120)) >= 19
+    assert sum(solved(seed, tmp_path) for seed in range(100)) >= 95
 
 
 @pytest.mark.slow
