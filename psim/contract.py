@@ -224,6 +224,10 @@ class Sampler(Method[Options]):
         Kernels return within about 50 ms, and `psim.interrupt.checkpoint()` is called between them.
         """
 
+    def brief(self, request: Request[Options], plan: Plan) -> Options | None:
+        """Options to rank networks like this one by: short replicates that all run alike, and no pilot. Cheap."""
+        return None
+
     def coupling_samples(self, request: Request[Options]) -> int:
         """How many coupling times the request asks for."""
         return 0

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -37,15 +37,19 @@ from psim.model.network import Network
 from psim.solution import Solution
 
 _ADVICE = "Use method: exact if it covers the network, or raise sampler.window or stop.samples."
+_BRIEFER = 8
 
 
 @dataclass(frozen=True)
 class Options:
+    """A `burn_in` is set by `brief` alone, together with a window. The two then stand in for the pilot."""
+
     window: int | None = None
     extras: Extras = ()
     coupling_samples: int = field(default=200, compare=False)
     max_horizon: int = field(default=10**8, compare=False)
     controls: bool = field(default=True, metadata={"released": False})
+    burn_in: int = field(default=0, metadata={"released": 0})
 
 
 class Coupled(Sampler[Options]):
@@ -76,8 +80,11 @@ class Coupled(Sampler[Options]):
         return Standing.LAST if coverage.refusal(network) is None and is_too_slow(network) else Standing.YIELDING
 
     def plan(self, request: Request[Options]) -> Plan:
-        pilot = run_pilot(request.network, _columns(request), request.seed, request.options.max_horizon)
-        burn_in, lag = lengths(request.network, request.options.window, pilot, self.default_samples)
+        options = request.options
+        pilot = run_pilot(request.network, _columns(request), request.seed, options.max_horizon, options.burn_in)
+        burn_in, lag = lengths(request.network, options.window, pilot, self.default_samples)
+        if options.burn_in:
+            burn_in = pilot.stride * math.ceil(options.burn_in / pilot.stride)
         steps = burn_in + lag + pilot.usual
         settings = {"burn_in": burn_in, "lag": lag, "stride": pilot.stride, "event_rate": pilot.event_rate}
         seconds = steps * step_seconds(request.network)
@@ -86,7 +93,14 @@ class Coupled(Sampler[Options]):
         def revise(model: Model) -> Plan:
             return with_controls(model, _columns(request), request.seed, plan, self.default_samples)
 
-        return with_room(request.network, pilot.slots, _columns(request), revise) if request.options.controls else plan
+        return with_room(request.network, pilot.slots, _columns(request), revise) if options.controls else plan
+
+    def brief(self, request: Request[Options], plan: Plan) -> Options | None:
+        """Only a pilot notices that an infinite queue is unstable."""
+        if request.options.window is not None or not all(each.is_finite for each in request.network.stations):
+            return None
+        burn_in, lag = plan.settings["burn_in"], plan.settings["lag"]
+        return replace(request.options, window=max(burn_in, lag // _BRIEFER), burn_in=burn_in, controls=False)
 
     def layout(self, request: Request[Options], plan: Plan) -> Layout:
         return controlled(_columns(request).layout, plan.settings.get("controls"))

@@ -44,9 +44,11 @@ class Pilot(NamedTuple):
     longest: float
 
 
-def run_pilot(network: Network, columns: Columns, seed: int, horizon: int) -> Pilot:
+def run_pilot(network: Network, columns: Columns, seed: int, horizon: int, known: int = 0) -> Pilot:
+    """With a `known` meeting time, no pairs are run."""
+
     def meetings(model: Model) -> Pilot:
-        times = _meeting_times(Pairs(model, seed, PILOT_STREAM, 0, LANES, horizon))
+        times = np.array([known]) if known else _meeting_times(Pairs(model, seed, PILOT_STREAM, 0, LANES, horizon))
         events, usual = model.step.events, float(np.quantile(times, _QUANTILE))
         stride = LEG * ladder(_STEPS_FOR_A_CLOCK * len(events.clocks) / LEG)
         return Pilot(slots, events.rate, stride, usual, float(times.max()))

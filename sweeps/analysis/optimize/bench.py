@@ -11,6 +11,7 @@ import sys
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 from psim import methods
 from psim.contract import Sampler
@@ -36,10 +37,13 @@ from sweeps.study.settings import Requirement
 from sweeps.study.study import Study
 
 GROWTH = 4
+_BRIEF_SAMPLES = 64
 # All in seconds of a nominal core.
 _SOLVED_IN_THE_SEARCH, _SOLVED_FOR_A_VERDICT = 0.15, 0.03  # most verdicts are plain from a few samples
 _FOR_A_VERDICT = 4.0
+_DEAR_ROUND = 2.0
 _OVERHEAD = 0.004
+_WELL_SEEN = 0.02  # a standard error, as a share of the estimate
 # The intervals of the search only suggest which way a metric goes, and where more samples would be wasted.
 _SEARCH_CONFIDENCE = 1 - 1e-5
 
@@ -48,7 +52,7 @@ class Bench:
     """`seen` has the search's latest trial of each design, and `judged` the evidence. A solver's trial is in both.
 
     `level` says how often the search has raised its samples. Under `auto`, it takes a method that sees the metrics
-    in `rare`, however small they are.
+    in `rare`, however small they are. `brief` has a method's name and its options for brief trials, while those are on.
     """
 
     def __init__(self, study: Study, journal: Journal, index: int) -> None:
@@ -61,22 +65,42 @@ class Bench:
         self.judged: dict[Design, Trial] = {}
         self.level = 0
         self.rare: tuple[MetricKey, ...] = ()
+        self.brief: tuple[str, Any] | None = None
         self.samples, self.seconds, self.pace = 0, 0.0, 0.0
-        self._stamps: dict[Design, tuple[int, int]] = {}
+        self._stamps: dict[Design, object] = {}
         self._rounds = 0
 
     def look(self, designs: Iterable[Design]) -> Job[list[Trial]]:
         listed = list(designs)
         stale = [design for design in dict.fromkeys(listed) if not self.is_current(design)]
         for trial in (yield from together(map(self._look, stale))):
-            self._stamps[trial.design] = self.level, len(self.rare)
+            self._stamps[trial.design] = self._stamp
             self._keep(trial)
         return [self.seen[design] for design in listed]
 
     def is_current(self, design: Design) -> bool:
-        return design in self.seen and (
-            self.seen[design].is_evidence or self._stamps[design] == (self.level, len(self.rare))
-        )
+        return design in self.seen and (self.seen[design].is_evidence or self._stamps.get(design) == self._stamp)
+
+    @property
+    def _stamp(self) -> object:
+        return self.level, self.rare, self.brief
+
+    def be_brief(self, design: Design) -> None:
+        """From now on, if a round of trials around this one would be dear, and no metric is near to being rare."""
+        trial = self.seen[design]
+        is_plain = not self.rare and all(each.std_error <= _WELL_SEEN * abs(each.estimate) for each in trial.found)
+        if trial.samples and is_plain and not self.brief and 2 * len(design) * trial.seconds > _DEAR_ROUND:
+            point = self._quickest(design, self._point(design))
+            if isinstance(point.method, Sampler) and point.method.name == trial.method and not point.stop.samples:
+                options = point.method.brief(point.request, Work(self._journal, point).plan())
+                self.brief = (trial.method, options) if options else None
+
+    def look_closely(self, design: Design) -> Job[Trial]:
+        """With half the samples that a verdict may have, but on the random numbers of the search."""
+        point = self._quickest(design, self._point(design))
+        trial = yield from self._measure(design, point, self.most_samples() // 2)
+        self.samples, self.seconds = self.samples + trial.samples, self.seconds + trial.seconds
+        return trial
 
     def judge(self, designs: Iterable[Design], more: Sequence[Requirement] = (), fully: bool = False) -> Job[None]:
         """Sample until the requirements, and any `more`, are decided; or `fully`, for a narrow interval."""
@@ -105,7 +129,7 @@ class Bench:
         point, wanted = self._point(design), tuple(dict.fromkeys([*self.rare, *keys]))
         if wanted == self.rare or not point.is_automatic or not self._seeing(point, wanted):
             return False
-        self.rare, self.level = wanted, 0
+        self.rare, self.level, self.brief = wanted, 0, None
         return True
 
     def _seeing(self, point: Point, keys: Sequence[MetricKey]) -> list[Point]:
@@ -148,17 +172,21 @@ class Bench:
             point = self._quickest(design, self._point(design))
         except InputError as error:
             return self._refused(design, error)
-        return (yield from self._measure(design, point))
+        if not self.brief or self.brief[0] != point.method.name:
+            return (yield from self._measure(design, point, _samples(point, self.level)))
+        point = replace(point, request=replace(point.request, options=self.brief[1]))
+        trial = yield from self._measure(design, point, min(_BRIEF_SAMPLES * GROWTH**self.level, point.stop.limit))
+        return replace(trial, is_brief=True)
 
-    def _measure(self, design: Design, point: Point) -> Job[Trial]:
-        work = Work(self._journal, point, _samples(point, self.level))
+    def _measure(self, design: Design, point: Point, samples: int = 0) -> Job[Trial]:
+        work = Work(self._journal, point, samples)
         try:
             yield work
             trial = self._measured(design, Outcome(work, confidence=_SEARCH_CONFIDENCE), is_evidence=not work.samples)
         except ComputationError as error:
             trial = self._blank(design, point.network, point, error)
             return replace(trial, is_evidence=trial.feasible is False or not work.samples)  # a verdict may yet be had
-        self.pace = work.plan().seconds if work.samples else self.pace
+        self.pace = work.plan().seconds if work.samples and not self.brief else self.pace
         return trial
 
     def _judge(self, design: Design, seed: int, error: float, more: Sequence[Requirement], fully: bool) -> Job[Trial]:
@@ -185,6 +213,7 @@ class Bench:
 
     def _measured(self, design: Design, outcome: Outcome, is_evidence: bool) -> Trial:
         solution, work = replace(outcome, status="ok").solution(), outcome.work
+        plan = work.plan() if work.samples else None
         verdicts = tuple(evidence.verdict(solution, each) if is_evidence else None for each in self.asked.require)
         feasible = evidence.feasibility(solution, self.asked.require) if is_evidence else None
         if feasible and self.asked.goal and not evidence.has_number(solution, Requirement(self.asked.goal, "<", 0)):
@@ -201,7 +230,7 @@ class Bench:
             solution.method,
             solution.guarantee,
             work.samples,
-            _OVERHEAD + (work.samples * work.plan().seconds if work.samples else work.point.forecast.setup),
+            _OVERHEAD + (plan.pilot_seconds + work.samples * plan.seconds if plan else work.point.forecast.setup),
             outcome if feasible else None,
             _loads(work.point.network),
         )

@@ -1,6 +1,7 @@
 """Move to better designs by the estimates, until no step helps. Nothing here is a proof.
 
 A round tries each key a stride to either side, and then the designs that a `Model` of these trials expects most of.
+With many keys, it also tries shorter moves in their directions.
 Strides halve when they do not pay, and the samples rise until the noise is small beside the effect of one step.
 """
 
@@ -16,13 +17,14 @@ from psim.kernels.array_types import Floats
 from psim.metrics import MetricKey
 from sweeps.analysis.optimize.bench import GROWTH, Bench
 from sweeps.analysis.optimize.model import EXCESS, GOAL, Model, merits
-from sweeps.analysis.optimize.space import Design, combined
-from sweeps.analysis.optimize.trial import Measures
+from sweeps.analysis.optimize.space import Design, combined, part_way
+from sweeps.analysis.optimize.trial import Measures, Trial
 from sweeps.execution.job import Headway, Job
 
 WIDEST, NARROW = 0.5, 0.125  # strides, as a share of each value
 _MOST_ROUNDS = 100
 _FEW_KEYS = 4
+_SHARES_OF_A_GUESS = (1 / 2, 1 / 3, 1 / 5, 1 / 10)
 _NOISE_IN_STEPS = 0.125
 _ROUND_SECONDS = 5.0  # nominal
 _ERRORS_OF_MARGIN = 4.0
@@ -37,15 +39,20 @@ class OutOfSight(Exception):
 
 
 class Descent:
-    """A design that is `barred` has failed its proof. `margins` keep the next candidates further inside the limits."""
+    """A design that is `barred` has failed its proof. `margins` keep the next candidates further inside the limits.
+
+    `offsets` correct brief trials for the error that they share.
+    """
 
     def __init__(self, bench: Bench, measures: Measures) -> None:
         self._bench, self._space, self._measures = bench, bench.space, measures
         self.margins = np.zeros(len(bench.asked.require))
+        self.offsets = np.zeros_like(self.margins)
         self.barred: set[Design] = set()
 
     def score(self, design: Design) -> Floats | None:
-        return self._measures.score(self._bench.seen[design], self.margins)
+        trial = self._bench.seen[design]
+        return self._measures.score(trial, self.margins + self.offsets * trial.is_brief)
 
     def merit(self, design: Design) -> tuple[float, ...]:
         if (score := self.score(design)) is None or design in self.barred:
@@ -61,6 +68,8 @@ class Descent:
         return min((trial.design for trial in trials), key=self.merit)
 
     def run(self, start: Design, radius: float) -> Job[Design]:
+        if radius == WIDEST:
+            self._bench.be_brief(start)
         centre = yield from self._descend(start, radius)
         if radius == WIDEST:
             centre = yield from self._change_counts(centre)
@@ -75,9 +84,18 @@ class Descent:
             else:
                 return centre
 
-    def least_margins(self, design: Design) -> Floats:
-        """What the samples of a verdict can be expected to resolve."""
+    def aim(self, design: Design) -> Job[None]:
+        """Set the margins for a first verdict near this design, and the offsets."""
         trial = self._bench.seen[design]
+        if trial.is_brief:
+            close = yield from self._bench.look_closely(design)
+            found, seemed = self._measures.score(close), self._measures.score(trial)
+            if found is not None and seemed is not None:
+                self.offsets, trial = (found - seemed)[EXCESS], close
+        self.margins = self.least_margins(trial)
+
+    def least_margins(self, trial: Trial) -> Floats:
+        """What the samples of a verdict can be expected to resolve."""
         errors = self._measures.errors(trial)[EXCESS] * np.sqrt(trial.samples / self._bench.most_samples())
         return np.asarray(np.minimum(_ERRORS_OF_MARGIN * np.nan_to_num(errors), 0.5))
 
@@ -108,6 +126,9 @@ class Descent:
         best = yield from self.best_of([best, *guesses])
         if best not in guesses[:1] and (score := self.score(guesses[0])) is not None:
             best = yield from self.best_of([best, *model.guesses(score - model.predict(guesses[0]))])
+        if best not in guesses[:1] and len(centre) > _FEW_KEYS:  # the more keys move, the less their effects add up
+            shorter = (part_way(centre, guess, share) for guess in guesses[:2] for share in _SHARES_OF_A_GUESS)
+            best = yield from self.best_of([best, *shorter])
         return best
 
     def _pairs(self, centre: Design, star: Sequence[Design]) -> list[Design]:
@@ -184,7 +205,8 @@ class Descent:
         samples = GROWTH * max(
             bench.seen[each].samples for each in (centre, *self._space.star(centre)) if each in bench.seen
         )
-        is_cheap = bench.example.stop.max_samples or 2 * len(centre) * samples * bench.pace <= _ROUND_SECONDS
+        seconds = GROWTH * bench.seen[centre].seconds if bench.brief else samples * bench.pace
+        is_cheap = bench.example.stop.max_samples or 2 * len(centre) * seconds <= _ROUND_SECONDS
         if not is_cheap or GROWTH * samples > bench.most_samples():
             return False
         bench.level += 1

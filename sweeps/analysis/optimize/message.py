@@ -42,7 +42,7 @@ def _of_best(bench: Bench, conclusion: Conclusion) -> Iterator[str]:
     elif conclusion.reach:
         yield f"No key can be made cheaper by {step} on its own. Other cheaper designs are not all ruled out."
     elif not conclusion.open:
-        yield "The search found no better design, but has not ruled out those next to this one."
+        yield "The search found no better design, but has not ruled out all those next to this one."
     yield from _of_open(bench, conclusion.open, "other" if goal else "cheaper")
 
 

@@ -17,6 +17,7 @@ import numpy as np
 from psim.model.traffic import CRITICAL_LOAD
 from sweeps.analysis.optimize.bench import Bench
 from sweeps.analysis.optimize.exclusion import Reading, Trend
+from sweeps.analysis.optimize.model import EXCESS, GOAL
 from sweeps.analysis.optimize.space import Design, combined, with_place
 from sweeps.analysis.optimize.trial import Measures, Trial
 from sweeps.execution.job import Headway, Job
@@ -28,6 +29,7 @@ SECONDS_TO_ASSUME_NOTHING = 4.0
 _MOST_LISTED = 200_000
 _MOST_EXCHANGES, _MOST_SAMPLED_EXCHANGES = 400, 24
 _BATCH, _FEW_ENOUGH_TO_TRY = 16, 256
+_DEAR_BATCH = 4
 _ROUNDING = 1e-11
 _ROUNDS_TO_JUDGE_THE_PACE = 4
 
@@ -61,9 +63,11 @@ class Proof:
         """`anchors` are promising designs with numbers. Trends are read around the first."""
         yield from self._judge(filter(self._is_rival, anchors if self._best else ()))
         yield from self._try_neighbours()
+        best = self._best
         conclusion = yield from self._try_all(anchors[:1])
         if not conclusion.reach:
-            yield from self._try_neighbours()
+            if self._best is not best:
+                yield from self._try_neighbours()
             is_local = self._best and (near := self._neighbours()) is not None and not any(map(self._is_open, near))
             conclusion.reach = "neighbours" if is_local else ""
             conclusion.open = [each for design, each in self._bench.judged.items() if self._is_open(design)]
@@ -108,11 +112,21 @@ class Proof:
         return [each for each in near if self._is_rival(each)]
 
     def _try_neighbours(self) -> Job[None]:
-        last = self._bench.seconds + SECONDS_FOR_A_PROOF
-        while self._best and self._bench.seconds < last:
-            if not (untried := [each for each in self._neighbours() or () if each not in self._bench.judged]):
+        """Where designs are so dear that their trials were brief, a few at a time and the most promising first."""
+        bench = self._bench
+        last = bench.seconds + SECONDS_FOR_A_PROOF
+        while self._best and bench.seconds < last:
+            if not (untried := [each for each in self._neighbours() or () if each not in bench.judged]):
                 return
-            yield from self._judge(untried)
+            if not any(bench.seen[each].is_brief for each in untried if each in bench.seen):
+                yield from self._judge(untried)
+                continue
+            yield from self._judge(sorted(untried, key=self._promise)[:_DEAR_BATCH])
+
+    def _promise(self, design: Design) -> float:
+        """Less is better: the goal, or else the tightest limit."""
+        score = self._measures.score(self._bench.seen[design]) if design in self._bench.seen else None
+        return math.inf if score is None else float(score[GOAL] if self._asked.goal else score[EXCESS].max())
 
     def _rivals(self) -> np.ndarray | None:
         """The dearest first, since those rule out most. None if they cannot be listed."""
@@ -120,7 +134,10 @@ class Proof:
         least = space.cost((0,) * len(space.keys))
         if bound == least:
             return np.zeros((0, len(space.keys)), dtype=np.int64)
-        most = self._asked.budget if bound is None else bound - _ROUNDING * max(abs(bound), abs(least))
+        noise = 0 if bound is None else _ROUNDING * max(abs(bound), abs(least))
+        if any(0 < abs(each.price) <= noise for each in space.ranges):
+            return None
+        most = self._asked.budget if bound is None else bound - noise
         if (listed := space.all_within(most, _MOST_LISTED)) is None:
             return None
         return listed[0][np.argsort(-listed[1], kind="stable")]

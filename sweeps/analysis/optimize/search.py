@@ -44,6 +44,8 @@ class Optimization:
             return failure(bench, self._journal, self._index, str(error))
         except OutOfSight as error:
             return out_of_sight(bench, self._index, error.design, error.key)
+        if best and bench.brief:
+            bench.brief, bench.level = None, 0  # what is left to try is shown to the user
         equal = (yield from self._diagonal.best()) if self._space.are_alike and best else None
         conclusion = yield from Proof(bench, self._measures, best).run([centre, *([equal] if equal else [])])
         lacking = [False] if self._asked.goal else [False, None]  # with a goal, its verdict ends once it is outdone
@@ -85,9 +87,10 @@ class Optimization:
         """The winner of a search looks better than it is. If it fails on fresh samples, the search asks for more."""
         bench, descent = self._bench, self._descent
         for attempt in range(_MOST_ATTEMPTS):
-            if descent.seems_feasible(centre) and not attempt:
-                descent.margins = descent.least_margins(centre)
-                if not descent.seems_feasible(centre):
+            is_brief = bench.seen[centre].is_brief and descent.score(centre) is not None
+            if not attempt and self._asked.require and (is_brief or descent.seems_feasible(centre)):
+                yield from descent.aim(centre)
+                if is_brief or not descent.seems_feasible(centre):
                     centre = yield from descent.run(centre, NARROW)
             if not descent.seems_feasible(centre):
                 break
@@ -110,11 +113,13 @@ class Optimization:
     def _widen_margins(self, estimated: Trial, judged: Trial, attempt: int) -> bool:
         """By what the search was off, and more each time. False if that is no cure: the event was never even seen."""
         descent = self._descent
-        seemed, found = self._measures.score(estimated), self._measures.score(judged)
+        seemed = self._measures.score(estimated, descent.offsets * estimated.is_brief)
+        found = self._measures.score(judged)
         if seemed is None or found is None or all(judged.verdicts):
             return not attempt
         is_met = np.array(judged.verdicts, dtype=np.bool_)
-        wanted = np.maximum(found - seemed, 0)[EXCESS] + descent.least_margins(judged.design) * 1.5**attempt
+        least = descent.least_margins(judged if estimated.is_brief else estimated)
+        wanted = np.maximum(found - seemed, 0)[EXCESS] + least * 1.5**attempt
         wanted = np.minimum(np.maximum(wanted, 1e-9 - seemed[EXCESS]), _WIDEST_MARGIN)
         descent.margins = np.where(is_met, descent.margins, np.maximum(wanted, descent.margins))
         return all(own.estimate or met for own, met in zip(judged.found[self._measures.first :], is_met, strict=True))
@@ -128,7 +133,8 @@ class Optimization:
             if equal:
                 self._diagonal.spread(self._diagonal.tried[equal])
             roles |= dict.fromkeys(self._diagonal.tried, "equal")
-        yield from self._bench.look(each for each in roles if each not in self._bench.seen)
+        seen = self._bench.seen
+        yield from self._bench.look(each for each in roles if each not in seen or seen[each].is_brief)
         return roles | {best.design: "optimum"}
 
 

@@ -113,5 +113,12 @@ def combined(centre: Design, first: Design, second: Design) -> Design:
     return tuple(one + other - own for own, one, other in zip(centre, first, second, strict=True))
 
 
+def part_way(centre: Design, other: Design, share: float) -> Design:
+    """A share of all steps up, and of all steps down. What rounding takes from one key goes to the next."""
+    moves = np.subtract(other, centre)
+    up, down = (np.diff(np.rint(share * np.maximum(side * moves, 0).cumsum()), prepend=0) for side in (1, -1))
+    return tuple((centre + up - down).astype(int).tolist())
+
+
 def rounded(value: float, digits: int = 13) -> float:
     return float(f"{value:.{digits}g}")

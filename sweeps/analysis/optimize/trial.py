@@ -26,6 +26,7 @@ class Trial:
     `verdicts` (for each requirement) and `feasible` are None unless they are proven. The samples of the search prove
     nothing, since it chose the design by them: only a trial that `is_evidence` has verdicts.
     `seconds` is nominal, never a measured time. `overloaded` are the stations whose `loads` prove it unstable.
+    A trial that `is_brief` has a large error, but shares most of it with the other brief ones.
     """
 
     design: Design
@@ -43,6 +44,7 @@ class Trial:
     outcome: Outcome | None = None
     loads: Mapping[str, float] = field(default_factory=dict)
     overloaded: frozenset[str] = frozenset()
+    is_brief: bool = False
 
 
 class Measures:

@@ -1,6 +1,7 @@
 """Questions with known answers, and what the search may claim of them."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 import psim
 from sweeps.analysis.optimize import bench, proof
 from sweeps.analysis.optimize.exclusion import Reading, Trend
+from sweeps.analysis.optimize.space import part_way
 from tests.analysis.optimize.problems import key, optimize, tandem
 from tests.support.sweeping import erlang_b, queue_law
 
@@ -180,6 +182,44 @@ def test_a_measure_that_turns_rules_out_nothing_between():
     trend = Trend({(0,): Reading(3, 3, True), (2,): Reading(2, 2, True), (4,): Reading(3, 3, True)}, 1)
     assert trend.is_irregular
     assert trend.survivors(np.arange(5)[:, None]).tolist() == [False, True, False, True, False]
+
+
+def test_part_of_a_move_takes_that_share_of_its_steps_each_way():
+    rng = np.random.default_rng(0)
+    for _ in range(40):
+        (centre, other), share = rng.integers(0, 5, (2, 12)), rng.random()
+        whole, part = other - centre, part_way(tuple(centre), tuple(other), share) - centre
+        assert (part * (whole - part) >= 0).all()
+        for side in (1, -1):
+            assert abs(np.maximum(side * part, 0).sum() - share * np.maximum(side * whole, 0).sum()) <= 0.5
+
+
+@pytest.mark.slow
+def test_brief_trials_that_are_all_off_still_lead_to_the_optimum(tmp_path, monkeypatch):
+    """Uncorrected, so low an estimate would ask for several places too many. False alarms: 1e-4."""
+    network, keys = line([1.4, 1.5, 1, 1.3, 1.6, 1.05], "block_after_service", math.inf)
+    block = {"between": {name: [1, 6] for name in keys}, "require": ["network.throughput >= 0.72"]}
+    study, look, shifted = {"network": network, "optimize": block, "confidence": 1 - 1e-4}, bench.Bench._look, []
+
+    def off(self, design):
+        trial = yield from look(self, design)
+        if not trial.is_brief:
+            return trial
+        shifted.append(design)
+        return replace(trial, found=(trial.found[0]._replace(estimate=trial.found[0].estimate - 0.05),))
+
+    def as_found(self, anchors):
+        """The proof would make up for a poor search."""
+        yield from ()
+        return proof.Conclusion(self._best)
+
+    exact = optimize(study | {"method": "exact"}, tmp_path)
+    monkeypatch.setattr(bench, "_DEAR_ROUND", 0)
+    monkeypatch.setattr(bench.Bench, "_look", off)
+    monkeypatch.setattr(proof.Proof, "run", as_found)
+    row = optimize(study | {"method": "coupled"}, tmp_path)
+    assert shifted
+    assert (row["cost"], exact["optimality"]) == (exact["cost"], "proven")
 
 
 @pytest.mark.slow

@@ -6,6 +6,7 @@ import yaml
 
 import psim
 import sweeps
+from sweeps.analysis.optimize import bench
 from sweeps.study.study import Study
 from tests.analysis.optimize.test_search import ROOM, SIDE_BY_SIDE, of_rooms
 from tests.support.sweeping import assert_same_results, stored_replicates
@@ -30,6 +31,7 @@ LOSS = "network.loss_probability <= 0.1"
         ({"between": {"network.stations.a.when_full": [2, 5]}}, {}, "unknown key"),
         ({"cost": {"network.stations.a.capacty": 2}}, {}, "is no key of optimize.between. Did you mean"),
         ({"cost": {A: 0, B: 0}}, {}, "every price is 0"),
+        ({"cost": {A: 1e12, B: 0.01}}, {}, "b.capacity: its price is lost in rounding"),
         ({"require": None}, {}, "say what is wanted"),
         ({"require": [f"a.mean_jobs <= ${{{A}}}"]}, {}, "which the search sets"),
         ({"budget": 9}, {}, "optimize.budget: say what to spend it on"),
@@ -60,8 +62,10 @@ def test_overrides_reach_dotted_keys():
     assert study.example(1).optimize.ranges == ((A, 2, 7, 1), (B, 1, 12, 4))
 
 
-def test_any_workers_and_a_resume_give_the_same_answer(sweep, psim_command):
-    study = of_rooms(LOSS, most=6, method="perfect", stop={"max_samples": 2048})
+@pytest.mark.parametrize("method", ["perfect", pytest.param("coupled", marks=pytest.mark.slow)])
+def test_any_workers_and_a_resume_give_the_same_answer(method, sweep, psim_command, monkeypatch):
+    monkeypatch.setattr(bench, "_DEAR_ROUND", 0)  # so `coupled` has brief trials
+    study = of_rooms(LOSS, most=6, method=method, stop={"max_samples": 2048})
     first = sweep(study)
     drawn = stored_replicates(first.folder)
     for journal in (other := sweep(study, "cluster.batch_size=96", folder="other")).folder.glob("work/*.journal"):
@@ -71,7 +75,8 @@ def test_any_workers_and_a_resume_give_the_same_answer(sweep, psim_command):
         pd.testing.assert_frame_equal(first.designs, again.designs, check_exact=True)
     assert_same_results(first, again)
     assert stored_replicates(first.folder) == drawn
-    assert len(first.samples()) == first.optimum["samples"][0]
+    assert (first.designs["samples"].min() == 64) == (method == "coupled")
+    assert method == "coupled" or len(first.samples()) == first.optimum["samples"][0]
     assert psim_command("verify", first.folder)[0] == 0
 
 
