@@ -17,6 +17,7 @@ import numpy as np
 from psim.model.traffic import CRITICAL_LOAD
 from sweeps.analysis.optimize.bench import Bench
 from sweeps.analysis.optimize.exclusion import Reading, Trend
+from sweeps.analysis.optimize.model import EXCESS, GOAL
 from sweeps.analysis.optimize.space import Design, combined, with_place
 from sweeps.analysis.optimize.trial import Measures, Trial
 from sweeps.execution.job import Headway, Job
@@ -27,7 +28,8 @@ SECONDS_FOR_A_PROOF = 15.0
 SECONDS_TO_ASSUME_NOTHING = 4.0
 _MOST_LISTED = 200_000
 _MOST_EXCHANGES, _MOST_SAMPLED_EXCHANGES = 400, 24
-_BATCH = 16
+_BATCH, _FEW_ENOUGH_TO_TRY = 16, 256
+_DEAR_BATCH = 4
 _ROUNDING = 1e-11
 _ROUNDS_TO_JUDGE_THE_PACE = 4
 
@@ -61,9 +63,11 @@ class Proof:
         """`anchors` are promising designs with numbers. Trends are read around the first."""
         yield from self._judge(filter(self._is_rival, anchors if self._best else ()))
         yield from self._try_neighbours()
+        best = self._best
         conclusion = yield from self._try_all(anchors[:1])
         if not conclusion.reach:
-            yield from self._try_neighbours()
+            if self._best is not best:
+                yield from self._try_neighbours()
             is_local = self._best and (near := self._neighbours()) is not None and not any(map(self._is_open, near))
             conclusion.reach = "neighbours" if is_local else ""
             conclusion.open = [each for design, each in self._bench.judged.items() if self._is_open(design)]
@@ -108,11 +112,21 @@ class Proof:
         return [each for each in near if self._is_rival(each)]
 
     def _try_neighbours(self) -> Job[None]:
-        last = self._bench.seconds + SECONDS_FOR_A_PROOF
-        while self._best and self._bench.seconds < last:
-            if not (untried := [each for each in self._neighbours() or () if each not in self._bench.judged]):
+        """Where designs are so dear that their trials were brief, a few at a time and the most promising first."""
+        bench = self._bench
+        last = bench.seconds + SECONDS_FOR_A_PROOF
+        while self._best and bench.seconds < last:
+            if not (untried := [each for each in self._neighbours() or () if each not in bench.judged]):
                 return
-            yield from self._judge(untried)
+            if not any(bench.seen[each].is_brief for each in untried if each in bench.seen):
+                yield from self._judge(untried)
+                continue
+            yield from self._judge(sorted(untried, key=self._promise)[:_DEAR_BATCH])
+
+    def _promise(self, design: Design) -> float:
+        """Less is better: the goal, or else the tightest limit."""
+        score = self._measures.score(self._bench.seen[design]) if design in self._bench.seen else None
+        return math.inf if score is None else float(score[GOAL] if self._asked.goal else score[EXCESS].max())
 
     def _rivals(self) -> np.ndarray | None:
         """The dearest first, since those rule out most. None if they cannot be listed."""
@@ -120,23 +134,25 @@ class Proof:
         least = space.cost((0,) * len(space.keys))
         if bound == least:
             return np.zeros((0, len(space.keys)), dtype=np.int64)
-        most = self._asked.budget if bound is None else bound - _ROUNDING * max(abs(bound), abs(least))
+        noise = 0 if bound is None else _ROUNDING * max(abs(bound), abs(least))
+        if any(0 < abs(each.price) <= noise for each in space.ranges):
+            return None
+        most = self._asked.budget if bound is None else bound - noise
         if (listed := space.all_within(most, _MOST_LISTED)) is None:
             return None
         return listed[0][np.argsort(-listed[1], kind="stable")]
 
     def _try_all(self, anchors: list[Design]) -> Job[Conclusion]:
         bench, rivals = self._bench, self._rivals()
-        is_stuck = any(each.found and each.feasible is None for each in bench.judged.values())
-        if rivals is None if self._best else is_stuck:
-            return Conclusion(self._best)
-        if (
-            not self._best
-            and (refuted := (yield from self.refute(anchors)))
-            and (rivals is None or len(rivals) > _BATCH**2)
-        ):
-            return refuted
+        if not self._best:
+            if any(each.found and each.feasible is None for each in bench.judged.values()):
+                return Conclusion(None)  # that one can never be ruled out
+            refuted = yield from self.refute(anchors)
+            if refuted and (rivals is None or len(rivals) > _FEW_ENOUGH_TO_TRY):
+                return refuted
         if rivals is not None and len(rivals) > _BATCH:
+            if self._best and self._is_too_dear():
+                return Conclusion(self._best)
             yield from self._read_trends(anchors)
         last, paces = bench.seconds + SECONDS_FOR_A_PROOF, []
         while (rivals := self._rivals()) is not None:
@@ -155,6 +171,14 @@ class Proof:
                 return conclusion
             yield from self._judge(_batch(untried, [trend for *_, trend in trends], _BATCH * (1 + len(paces) // 8)))
         return Conclusion(self._best)
+
+    def _is_too_dear(self) -> bool:
+        """Whether one round of trials near the best would take most of the time that a proof has."""
+        assert self._best is not None
+        near = [
+            self._bench.seen[each].seconds for each in self._space.star(self._best.design) if each in self._bench.seen
+        ]
+        return _BATCH * min(near, default=0) > SECONDS_FOR_A_PROOF / 2
 
     def _read_trends(self, anchors: list[Design]) -> Job[None]:
         """Lines through a good design and through a cheap one, long enough for samples to show a direction."""
