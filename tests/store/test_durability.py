@@ -108,7 +108,7 @@ def test_an_unfinished_edition_stays_apart_from_the_next(sweep, monkeypatch):
     old = sweep(GRID)
     as_if_killed(old.folder)
     monkeypatch.setattr("sweeps.provenance.code_hash", lambda: "later")
-    monkeypatch.setattr("sweeps.execution.driver.Driver.run", lambda driver: False)
+    monkeypatch.setattr("sweeps.execution.driver.Driver.run", lambda driver, closing: False)
     assert sweep(GRID).manifest["counts"] == {"unfinished": 3}
     (kept,) = (old.folder / "history").iterdir()
     assert sweeps.load(kept).manifest["files"] == old.manifest["files"]
