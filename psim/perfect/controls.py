@@ -11,6 +11,7 @@ from psim.causes.cause import Exposure, are_met
 from psim.causes.finding import causes_of
 from psim.contract import Forecast, Plan, Request
 from psim.controls.fit import REPLICATES
+from psim.kernels.array_types import Integers
 from psim.markov.windows.control_pilot import Shape, expected_seconds, fit_controls, shape_of
 from psim.markov.windows.options import SamplerOptions
 from psim.model.network import Network
@@ -25,7 +26,7 @@ def with_controls(algorithm: Algorithm, requests: Requests, pilots: Sequence[Pil
     """A plan that gets none stays as it is, and so gives the numbers of `controls: false`."""
     shapes = (_shape(algorithm, *each) for each in zip(requests, pilots, plans, strict=True))
     tried = {member: shape for member, shape in enumerate(shapes) if shape}
-    revised, starts = plans.copy(), {}
+    revised, starts = plans.copy(), dict[int, Integers]()
     for count, members in groupby(lambda member: _start_count(pilots[member]), tried).items():
         own, schedules = [requests[m] for m in members], [pilots[m].schedule for m in members]
         starts |= dict(zip(members, algorithm.states(own, schedules, PILOT_START, PILOT_START + count), strict=True))
