@@ -17,6 +17,7 @@ from psim import methods
 from sweeps.errors import StoreError
 from sweeps.results.verify import verify
 from sweeps.store.journal import Journal, Kind, Record
+from sweeps.study.points import Points
 from sweeps.study.study import Study
 from tests.results.write_folders import CHEAPEST, CLOSED, FAILING, GRID, SEARCH, TABLES
 
@@ -99,7 +100,7 @@ def test_a_system_that_cannot_sync_folders_is_no_failure(sweep, monkeypatch):
 def test_a_killed_run_is_read_without_any_method_job_or_study(sweep, monkeypatch, study):
     whole = sweep(study)
     as_if_killed(whole.folder)
-    for owner, name in ((methods, "load"), (Study, "__init__"), (Study, "point")):
+    for owner, name in ((methods, "load"), (Study, "__init__"), (Points, "point")):
         monkeypatch.delattr(owner, name)
     assert sweeps.load(whole.folder).manifest["files"] == whole.manifest["files"]
 
