@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from psim.coupled.sites import Site, limits_on, sites_of
 from psim.markov.transitions import Transition
-from psim.model.graphs import reachable
+from psim.model.graphs import tied_groups
 from psim.model.network import Network
 
 
@@ -35,25 +35,19 @@ def lines_of(network: Network) -> tuple[Line, ...]:
         route: {i for j in route.to for stations, _ in limits_on(network, route.origin, j) for i in stations}
         for route in routes
     }
-    linked: dict[object, list[object]] = {}
     has_regions = any(len(awaited[route]) > len(route.to) for route in routes)
-    for route in routes:
+
+    def ties(route: Transition) -> list[tuple[type, object]]:
         # A job that leaves a region frees two places at once, so the order counts among all blocked jobs.
-        ties = [*awaited[route], *["regions"] * has_regions, *[route.name] * sites[route.origin].is_struck]
-        for tie in ((type(each), each) for each in ties):
-            linked.setdefault(route, []).append(tie)
-            linked.setdefault(tie, []).append(route)
+        found = [*awaited[route], *["regions"] * has_regions, *[route.name] * sites[route.origin].is_struck]
+        return [(type(each), each) for each in found]
+
     lines: list[Line] = []
-    placed: set[object] = set()
-    for route in routes:
-        if route not in placed:
-            group = reachable([route], linked)
-            placed |= group
-            own = [each for each in routes if each in group]
-            countable = [each for each in own if _is_countable(sites[each.origin])]
-            counted = max(countable, key=lambda each: sites[each.origin].servers, default=None)
-            waits = frozenset(i for each in own for i in awaited[each])
-            lines.append(Line(tuple(each for each in own if each != counted), counted, waits))
+    for own in tied_groups(routes, ties):
+        countable = [each for each in own if _is_countable(sites[each.origin])]
+        counted = max(countable, key=lambda each: sites[each.origin].servers, default=None)
+        waits = frozenset(i for each in own for i in awaited[each])
+        lines.append(Line(tuple(each for each in own if each != counted), counted, waits))
     return _downstream_first(lines)
 
 

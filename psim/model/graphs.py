@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 Node = TypeVar("Node", bound=Hashable)
@@ -26,3 +26,15 @@ def reverse(successors: Mapping[Node, Iterable[Node]]) -> dict[Node, list[Node]]
         for target in targets:
             predecessors.setdefault(target, []).append(node)
     return predecessors
+
+
+def tied_groups(nodes: Collection[Node], ties: Callable[[Node], Iterable[Hashable]]) -> Iterator[list[Node]]:
+    """The nodes that share a tie, directly or through others, in their given order. No tie may equal a node."""
+    held: dict[Hashable, list[Hashable]] = {node: list(ties(node)) for node in nodes}
+    linked = held | reverse(held)
+    placed: set[Hashable] = set()
+    for node in nodes:
+        if node not in placed:
+            group = reachable([node], linked)
+            placed |= group
+            yield [each for each in nodes if each in group]

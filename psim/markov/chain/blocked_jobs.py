@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from psim.kernels.array_types import Flags
 from psim.markov.transitions import Choice, Transition, struck_stations, transitions_of
-from psim.model.graphs import reachable
+from psim.model.graphs import tied_groups
 from psim.model.network import Network
 
 MAX_ORDERS = 150_000
@@ -143,20 +143,8 @@ def waiting_lines(network: Network, servers: Sequence[int], bounds: Sequence[int
     }
     regions = [{network.index[name] for name in region.stations} for region in entered]
     awaited = {kind: set(kind.to).union(*(each for each in regions if each.intersection(kind.to))) for kind in kinds}
-    linked: dict[object, list[object]] = {}
-    for kind in kinds:
-        for tie in [*awaited[kind], *([("origin", kind.origin)] if kind.origin in struck else [])]:
-            linked.setdefault(kind, []).append(tie)
-            linked.setdefault(tie, []).append(kind)
-    lines: list[WaitingLine] = []
-    placed: set[object] = set()
-    for kind in kinds:
-        if kind not in placed:
-            group = reachable([kind], linked)
-            placed |= group
-            members = [each for each in kinds if each in group]
-            lines.append(WaitingLine(members, {j for each in members for j in awaited[each]}, servers, bounds, jobs))
-    return lines
+    groups = tied_groups(kinds, lambda kind: [*awaited[kind], *[("origin", kind.origin)] * (kind.origin in struck)])
+    return [WaitingLine(own, {j for each in own for j in awaited[each]}, servers, bounds, jobs) for own in groups]
 
 
 def _full(order: Order) -> set[int]:
